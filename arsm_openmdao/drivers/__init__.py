@@ -1,0 +1,1 @@
+"""One thin OpenMDAO driver per method."""

@@ -1,0 +1,1 @@
+"""The algorithms. They import no OpenMDAO, print nothing and open no file."""

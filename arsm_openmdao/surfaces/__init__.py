@@ -1,0 +1,1 @@
+"""Response surfaces: sampling plans, fits, and the optimization on a surface."""

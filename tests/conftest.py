@@ -1,0 +1,40 @@
+import importlib.util
+import os
+import shutil
+
+# The matrices are small, so threads only get in the way of the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENMDAO_USE_MPI", "0")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def need():
+    """Skip, saying what to install, when a program or module is missing. Under CI, fail."""
+
+    def check(*, install, program=None, module=None):
+        if shutil.which(program) if program else importlib.util.find_spec(module):
+            return
+        report = pytest.fail if os.environ.get("CI") else pytest.skip
+        report(f"{program or module} is missing: {install}")
+
+    return check
