@@ -1,0 +1,133 @@
+"""Named columns of numbers from a CSV file, however a spreadsheet or a solver saved it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arsm_openmdao.evaluation._csv_header import Header, find_header
+from arsm_openmdao.evaluation._csv_numbers import decimal_marks_in, readings
+from arsm_openmdao.evaluation._csv_text import Row, read_text, split_rows
+
+_SUCCESS_WORDS = {"": True, "true": True, "yes": True, "false": False, "no": False}
+
+
+@dataclass(frozen=True)
+class CsvColumns:
+    """Values by label, which rows are failed runs, and each row's number in the file, counted from 1."""
+
+    values: dict[str, NDArray[np.float64]]
+    failed: NDArray[np.bool_]
+    rows: list[int]
+
+
+def read_csv_columns(path: Path, required: Sequence[str], optional: Sequence[str]) -> CsvColumns:
+    """Read design variables (`required`) and responses (`optional`), matching columns by name.
+
+    A response without a column is left out, and one that is empty or failed is NaN. Whatever is
+    ambiguous or missing raises a ValueError that names the place and the fix.
+    """
+    labels = list(dict.fromkeys([*required, *optional]))
+    text = read_text(path, labels)
+    header = find_header(path, text, labels)
+    columns = header.locate(labels)
+    taken = list(columns.values())
+    header.refuse_units([label for label in labels if label not in columns], taken)
+    header.refuse_missing([label for label in required if label not in columns])
+    status_columns = header.locate(["failure", "success"], taken)
+
+    rows = list(_data_rows(header, text))
+    if not rows:
+        raise ValueError(f"{path} has no rows below its header in row {header.row}. Add one row per design.")
+    table = _Table(header, rows, taken)
+    values = {label: table.numbers(columns[label], label in required) for label in labels if label in columns}
+    failed = table.marked_as_failed(status_columns)
+    for label, numbers in values.items():
+        failed |= np.isnan(numbers) & table.filled(columns[label])
+    return CsvColumns(values, failed, [row.number for row in rows])
+
+
+def _data_rows(header: Header, text: str) -> Iterator[Row]:
+    width = None
+    for row in split_rows(header.path, text, header.separator):
+        # Files joined end to end repeat their header.
+        if row.number <= header.row or row.cells == header.names:
+            continue
+        if width is None:
+            # A trailing separator is harmless only on every row: on some, it betrays shifted cells.
+            surplus = row.cells[len(header.names) :] + header.names[len(row.cells) :]
+            width = len(header.names if any(surplus) else row.cells)
+        if len(row.cells) != width or any(row.cells[len(header.names) :]):
+            raise ValueError(
+                f"{header.path}, row {row.number} has {len(row.cells)} cells, which does not fit the "
+                f"{len(header.names)} of the header in row {header.row} or the rows between. Give every "
+                f"row one cell per column, and put quotes around a cell that holds {header.separator!r}."
+            )
+        yield row
+
+
+@dataclass
+class _Table:
+    header: Header
+    rows: list[Row]
+    numeric_columns: list[int]
+
+    def numbers(self, column: int, required: bool) -> NDArray[np.float64]:
+        return np.array([self._number(row, column, required) for row in self.rows])
+
+    def filled(self, column: int) -> NDArray[np.bool_]:
+        return np.array([bool(row.cells[column]) for row in self.rows])
+
+    def marked_as_failed(self, status_columns: dict[str, int]) -> NDArray[np.bool_]:
+        failed = np.zeros(len(self.rows), dtype=bool)
+        if "failure" in status_columns:
+            failed |= self.filled(status_columns["failure"])
+        if "success" in status_columns:
+            failed |= [not self._succeeded(row, status_columns["success"]) for row in self.rows]
+        return failed
+
+    def _number(self, row: Row, column: int, required: bool) -> float:
+        number = self._reading(row, column) if row.cells[column] else math.nan
+        if math.isfinite(number):
+            return number
+        if required:
+            raise self._error(row, column, "is no value for a design variable. Enter one or delete the row.")
+        return math.nan
+
+    def _reading(self, row: Row, column: int) -> float:
+        by_mark = readings(row.cells[column])
+        if not by_mark:
+            raise self._error(
+                row, column, "is not a number. Write one such as 1.5e3, or for a failed run's response, nan."
+            )
+        if len(set(by_mark.values())) == 1 or math.isnan(by_mark["."]):
+            return next(iter(by_mark.values()))
+        if len(self._decimal_marks) == 1:
+            return by_mark[next(iter(self._decimal_marks))]
+        # Semicolons are the sign of a language in which the point may group thousands.
+        if not self._decimal_marks and "." in row.cells[column] and self.header.separator != ";":
+            return by_mark["."]
+        small, large = sorted(by_mark.values(), key=abs)
+        raise self._error(row, column, f"could be {small:g} or {large:g}. Write {small:.4f} or {large:g}.")
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks_in(row.cells[column] for row in self.rows for column in self.numeric_columns)
+
+    def _succeeded(self, row: Row, column: int) -> bool:
+        word = row.cells[column].casefold()
+        if word in _SUCCESS_WORDS:
+            return _SUCCESS_WORDS[word]
+        numbers = list(readings(word).values())
+        if not numbers or math.isnan(numbers[0]):
+            raise self._error(row, column, "does not say whether the run succeeded. Write 1 or 0.")
+        return numbers[0] != 0
+
+    def _error(self, row: Row, column: int, complaint: str) -> ValueError:
+        cell = repr(row.cells[column][:60]) if row.cells[column] else "an empty cell"
+        place = f"{self.header.path}, row {row.number}, column {column + 1} ({self.header.names[column]!r})"
+        return ValueError(f"{place}: {cell} {complaint}")

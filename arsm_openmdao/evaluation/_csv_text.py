@@ -1,0 +1,95 @@
+"""From the bytes of a CSV file to rows of cells."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+MAX_CSV_BYTES = 200_000_000
+
+# UTF-32 first, because its little-endian mark begins with that of UTF-16.
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAMPLE_BYTES = 65536
+_END_OF_FILE = "\0"
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def read_text(path: Path, labels: Sequence[str]) -> str:
+    """Decode the file. The labels expected in it tell one Windows code page from another."""
+    content = _read_bytes(path)
+    if content.startswith(_WORKBOOK_SIGNATURES):
+        raise ValueError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
+    text = content.decode(_encoding(content, labels), errors="replace")
+    if "\0" in text:
+        raise ValueError(f"{path} holds binary data, not text. Save the table again as CSV in UTF-8.")
+    # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
+    return text.rstrip("\x1a").replace("\ufeff", "")
+
+
+def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+    """Yield the rows that hold anything, numbered by the line on which each starts."""
+    # An unclosed quote swallows the rest of the file without an error; it then swallows the marker too.
+    lines = chain(io.StringIO(text, newline=None), [_END_OF_FILE])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for raw_cells in reader:
+            cells = [cell.strip() for cell in raw_cells]
+            if cells == [_END_OF_FILE]:
+                return
+            if cells and cells[-1].endswith(_END_OF_FILE):
+                raise csv.Error("a quotation mark is never closed")
+            if any(cells):
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"{path}, row {number}: {error}. Remove or close the quote there.") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        size = path.stat().st_size
+        if size <= MAX_CSV_BYTES:
+            return path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path} can't be read: {error.strerror}. Check the path.") from error
+    raise ValueError(
+        f"{path} has {size:,} bytes, over the limit of {MAX_CSV_BYTES:,} for a CSV file. "
+        "Keep only the columns of the design variables and responses."
+    )
+
+
+def _encoding(content: bytes, labels: Sequence[str]) -> str:
+    for mark, encoding in _MARKED_ENCODINGS.items():
+        if content.startswith(mark):
+            return encoding
+    sample = content[:_SAMPLE_BYTES]
+    # In UTF-16 every digit and separator comes with a zero byte, always on the same side.
+    even_zeros, odd_zeros = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(sample) / 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return max(_CODE_PAGES, key=lambda page: _count_labels(sample.decode(page, "replace"), labels))
+    return "utf-8"
+
+
+def _count_labels(text: str, labels: Sequence[str]) -> int:
+    folded = text.casefold()
+    return sum(label.partition("[")[0].casefold() in folded for label in labels)
