@@ -99,6 +99,7 @@ def test_spellings_of_a_number(cell, number):
         ("h;f\n1.234;0.5", 1.234),
         ('h,f\n"1,234",0.5', 1234),
         ("h,f\n1.234,5", 1.234),
+        ("h;f\n1,234;0.5\n0,5;0.5", 1.234),
         ("h\n1,5", 1.5),
     ],
 )
@@ -173,7 +174,7 @@ def test_a_response_named_like_a_status_column_is_a_response():
     [
         ("h;f\n1,234;5", r"row 2, column 1 \('h'\): '1,234' could be 1.234 or 1234\. Write"),
         ("h;f\n5;1.234", r"row 2, column 2 \('f'\): '1.234' could be"),
-        ("h;f\n0,5;0.5\n1,234;1", "row 3, column 1 .* could be"),
+        ("h;f\n1;0.5\n1,234;0,5", "row 3, column 1 .* could be"),
         ("h,f,h\n1,2,3", "row 1: columns 1 and 3 both match 'h'"),
         ("h,f\n1,2\n3", "row 3 has 1 cells"),
         ("h,f\n1,5,2", "row 2 has 3 cells"),

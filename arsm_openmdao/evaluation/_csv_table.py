@@ -106,17 +106,24 @@ class _Table:
             )
         if len(set(by_mark.values())) == 1 or math.isnan(by_mark["."]):
             return next(iter(by_mark.values()))
-        if len(self._decimal_marks) == 1:
-            return by_mark[next(iter(self._decimal_marks))]
+        marks = self._decimal_marks[column]
+        if len(marks) == 1:
+            return by_mark[next(iter(marks))]
         # Semicolons are the sign of a language in which the point may group thousands.
-        if not self._decimal_marks and "." in row.cells[column] and self.header.separator != ";":
+        if not marks and "." in row.cells[column] and self.header.separator != ";":
             return by_mark["."]
         small, large = sorted(by_mark.values(), key=abs)
         raise self._error(row, column, f"could be {small:g} or {large:g}. Write {small:.4f} or {large:g}.")
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        return decimal_marks_in(row.cells[column] for row in self.rows for column in self.numeric_columns)
+    def _decimal_marks(self) -> dict[int, set[str]]:
+        """The marks that each column shows or, if it shows none, that the others do."""
+        shown = {
+            column: decimal_marks_in(row.cells[column] for row in self.rows)
+            for column in self.numeric_columns
+        }
+        anywhere = set().union(*shown.values())
+        return {column: marks or anywhere for column, marks in shown.items()}
 
     def _succeeded(self, row: Row, column: int) -> bool:
         word = row.cells[column].casefold()
