@@ -1,0 +1,55 @@
+"""The ways in which any run can end. Each method declares its own stopping rules beside its loop."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str  # becomes the result's exit_status; named after the option that set the rule
+    reason: str
+    advice: str
+    converged: bool = False
+
+
+class Stop(Exception):
+    """Ends a method from inside an evaluation."""
+
+    def __init__(self, ending: Ending) -> None:
+        super().__init__(ending.reason)
+        self.ending = ending
+
+
+BUDGET = Ending(
+    "NUMBER_OF_EVALUATIONS",
+    "the cap on model runs was reached",
+    "Raise number_of_evaluations and set resume=True to go on from here; no run is repeated.",
+)
+MAXIMUM_ITERATIONS = Ending(
+    "MAXIMUM_ITERATIONS",
+    "the cap on iterations was reached",
+    "Raise maximum_iterations and set resume=True to go on from here; no run is repeated.",
+)
+FAILED_EVALUATION = Ending(
+    "FAILED_EVALUATION",
+    "a model run failed",
+    "Mend the cause, or set on_failed_evaluation='ignore'; then resume=True goes on from here.",
+)
+TOO_MANY_FAILURES = Ending(
+    "MAX_FAILED_EVALUATIONS",
+    "more runs failed than max_failed_evaluations allows",
+    "Look for what the failed runs in driver.history share, and bar it by a bound or an input constraint.",
+)
+INTERRUPTED = Ending("INTERRUPTED", "the run was interrupted", "Set resume=True to go on from here.")
+ERROR = Ending("ERROR", "an exception was raised", "Mend the cause; then resume=True goes on from here.")
+NO_NEW_DESIGNS = Ending(
+    "NO_NEW_DESIGNS",
+    "every design that the method can still propose has been run",
+    "Widen the bounds or add levels if you expect a better design.",
+    converged=True,
+)
+ALL_FIXED = Ending(
+    "ALL_VARIABLES_FIXED",
+    "the bounds leave only one design",
+    "Give at least one variable a lower bound below its upper bound.",
+    converged=True,
+)

@@ -1,0 +1,92 @@
+"""The problem as its user stated it: names, shapes, units and limits."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An input or response. Its arrays are flat, and in the units that it was declared in."""
+
+    name: str
+    shape: tuple[int, ...]
+    lower: Array
+    upper: Array
+    scaler: Array  # NaN where none was declared; a negative one maximizes an objective
+    units: str | None = None
+    indices: tuple[int, ...] | None = None  # flat positions in the source, if only some are used
+    integer: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.lower.size
+
+    @property
+    def labels(self) -> list[str]:
+        """A name per element: ``x`` for a scalar, else ``x[i]`` by its position in the source."""
+        if self.indices is None and self.size == 1:
+            return [self.name]
+        return [f"{self.name}[{i}]" for i in self.indices or range(self.size)]
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Everything that names a problem. A point lists the inputs, a result the responses."""
+
+    driver: str
+    design: tuple[Variable, ...]
+    objectives: tuple[Variable, ...]
+    constraints: tuple[Variable, ...] = ()
+    input_constraints: tuple[Variable, ...] = ()
+    parameters: tuple[Variable, ...] = ()  # inputs that are varied but not designed
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the model's other independent inputs
+
+    @property
+    def inputs(self) -> tuple[Variable, ...]:
+        return self.design + self.parameters
+
+    @property
+    def responses(self) -> tuple[Variable, ...]:
+        return self.objectives + self.constraints
+
+    @property
+    def signs(self) -> Array:
+        """Per objective element: 1 to minimize, -1 to maximize."""
+        return np.where(joined(v.scaler for v in self.objectives) < 0, -1.0, 1.0)
+
+
+def joined(parts: Iterable[Any]) -> Array:
+    """The parts as one flat array, which is empty if there are none."""
+    return np.concatenate([np.empty(0), *(np.ravel(part) for part in parts)]).astype(float)
+
+
+def labels_of(variables: Iterable[Variable]) -> list[str]:
+    return [label for variable in variables for label in variable.labels]
+
+
+def slices_of(variables: Sequence[Variable]) -> dict[str, slice]:
+    """Where each variable lies in the flat array of them all."""
+    ends = np.cumsum([0, *(variable.size for variable in variables)]).tolist()
+    return {variable.name: slice(ends[i], ends[i + 1]) for i, variable in enumerate(variables)}
+
+
+def by_name(variables: Sequence[Variable], values: Array) -> dict[str, Any]:
+    """A flat array as a dict of copies, each in its variable's shape and type."""
+    slices = slices_of(variables)
+    named: dict[str, Any] = {v.name: values[slices[v.name]].reshape(v.shape).copy() for v in variables}
+    for variable in variables:
+        value = named[variable.name]
+        if variable.integer and np.all(value == np.rint(value)):
+            named[variable.name] = value.astype(int) if variable.shape else int(value)
+    return named
+
+
+def describe(variables: Sequence[Variable], values: Array, most: int = 12) -> str:
+    """``a = 1, b = 2``, for a message."""
+    pairs = [f"{label} = {value:.8g}" for label, value in zip(labels_of(variables), values, strict=True)]
+    return ", ".join(pairs[:most]) + (f" and {len(pairs) - most} more" if len(pairs) > most else "")

@@ -1,0 +1,171 @@
+"""What a method works with: the problem, the results so far, and one way to get more."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, Indices, Mask
+from ._limits import Limits
+from ._space import Space
+
+
+@dataclass(frozen=True)
+class Note:
+    """Why a batch is run. It goes with each of its runs to the history, journal and recorders."""
+
+    iteration: int
+    phase: str
+    move_limits: float | None = None  # the half-width of the search box, as a share of the range
+    predicted: Array | None = None  # per point, the objectives that the surface expects
+    details: Mapping[str, Any] = field(default_factory=dict)  # anything else, as JSON values
+    candidate: bool = True  # False for points that are no designs: they are run as given, and never best
+
+
+class Study:
+    """The table of results, one row per distinct point.
+
+    ``y`` holds the objectives and then the constraints, in the user's units and signs. A failed
+    point's row is NaN. Rows from earlier runs are there before the method starts. A method must
+    decide from these rows and ``rng`` alone, never from the budget or the clock: that is what lets
+    a resumed run replay its journal.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        signs: Array,
+        limits: Limits,
+        response_count: int,
+        run: Callable[["Study", Array, Note], Indices],
+        tolerance: float = 0.005,
+        seed: int = 0,
+    ) -> None:
+        self.space, self.signs, self.limits, self.tolerance = space, signs, limits, tolerance
+        self.rng = np.random.default_rng(seed)
+        self.chosen: int | None = None  # a method with its own idea of the best row keeps it here
+        self.held: set[int] = set()  # rows that it may yet choose, though others look better
+        self.count = 0
+        self._run = run
+        self._rows: dict[bytes, int] = {}
+        self._x, self._y = np.empty((16, space.size)), np.empty((16, response_count))
+        self._rule_values = np.empty((16, space.rules.values(space.start).size))
+        self._violation, self._candidate = np.empty(16), np.empty(16, bool)
+        self._first_rows: list[int] = []
+        self._anchor = space.start if space.admits(space.start) else None
+        self._settle_sizes()
+
+    @property
+    def x(self) -> Array:
+        return self._x[: self.count]
+
+    @property
+    def y(self) -> Array:
+        return self._y[: self.count]
+
+    @property
+    def rule_values(self) -> Array:
+        return self._rule_values[: self.count]
+
+    @property
+    def objectives(self) -> Array:
+        """Signed, so that smaller is better."""
+        return self.y[:, : self.signs.size] * self.signs
+
+    @property
+    def succeeded(self) -> Mask:
+        return np.isfinite(self.y[:, 0])
+
+    @property
+    def eligible(self) -> Mask:
+        """The rows that may be the answer: designs that ran, within the bounds and on their levels."""
+        return self.succeeded & self._candidate[: self.count]
+
+    @property
+    def violation(self) -> Array:
+        """The worst violation as a share of its limit's size, input constraints included."""
+        return self._violation[: self.count]
+
+    @property
+    def feasible(self) -> Mask:
+        return self.eligible & (self.violation <= self.tolerance)
+
+    def evaluate(self, points: Array, note: Note) -> Indices:
+        """Run a batch, and return each point's row. Known points cost nothing.
+
+        Designs are first moved into the space, so read the points back from ``x``. Raises ``Stop``
+        when the run has to end; a method lets that pass.
+        """
+        points = np.atleast_2d(points)
+        if note.candidate:
+            points = np.array([self.admit(point) for point in points]).reshape(points.shape)
+        return self._run(self, points + 0.0, note)
+
+    def admit(self, x: Array) -> Array:
+        """The design that would be run for ``x``."""
+        x = self.space.repair(x, self._anchor)
+        if self._anchor is None and self.space.rules.allow(x):
+            self._anchor = x
+        return x
+
+    def row_of(self, x: Array) -> int | None:
+        return self._rows.get((x + 0.0).tobytes())
+
+    def add(self, x: Array, y: Array | None, candidate: bool = True) -> int:
+        """Enter a result, or a failure if ``y`` is None. A retry's result replaces the failure."""
+        row = self._rows.setdefault((x + 0.0).tobytes(), self.count)
+        if row == self.count:
+            self._make_room()
+            self.count += 1
+        self._x[row], self._y[row] = x, np.nan if y is None else y
+        self._rule_values[row] = self.space.rules.values(x)
+        self._candidate[row] = False
+        if candidate:
+            self.make_candidate(row)
+        changed = slice(row, row + 1)
+        if y is not None and len(self._first_rows) <= self.space.size:
+            self._first_rows.append(row)
+            self._settle_sizes()
+            changed = slice(0, self.count)
+        self._violation[changed] = self._shares(changed).max(axis=1, initial=0.0)
+        return row
+
+    def make_candidate(self, row: int) -> None:
+        self._candidate[row] = np.array_equal(self._x[row], self.space.snap(self._x[row]))
+
+    def best(self) -> int | None:
+        """The best design's row: the least violating one if none is feasible, None if nothing ran."""
+        return self.best_by(self.objectives.sum(axis=1)) if self.chosen is None else self.chosen
+
+    def best_by(self, score: Array, among: Mask | None = None) -> int | None:
+        """The feasible row with the lowest score, which gains nothing by using up the tolerance."""
+        rows = np.flatnonzero(self.eligible if among is None else self.eligible & among)
+        feasible = rows[self.violation[rows] <= self.tolerance]
+        if not feasible.size:
+            return int(rows[np.lexsort([score[rows], self.violation[rows]])[0]]) if rows.size else None
+        lowest = int(feasible[np.argmin(score[feasible])])
+        if self.violation[lowest] <= 0:
+            return lowest
+        # Near an optimum, the score's spread over a constraint's spread is about its multiplier.
+        distance = np.linalg.norm((self.x[rows] - self.x[lowest]) / self.space.span, axis=1)
+        near = rows[np.argsort(distance, kind="stable")[: 2 * (self.space.size + 1)]]
+        spread = np.std(self._shares(near), axis=0)
+        price = 2 * np.std(score[near]) / np.where(spread > 0, spread, np.inf)
+        charge = np.max(np.maximum(self._shares(feasible), 0) * price, axis=1)
+        return int(feasible[np.argmin(score[feasible] + charge)])
+
+    def _shares(self, rows: slice | Indices) -> Array:
+        on_inputs = self.space.rules.limits.excess(self._rule_values[rows]) / self.rule_sizes
+        on_inputs = np.where(np.isnan(on_inputs), np.inf, on_inputs)
+        return np.hstack([self.limits.excess(self._y[rows]) / self.sizes, on_inputs])
+
+    def _settle_sizes(self) -> None:
+        self.sizes = self.limits.sizes(self._y[self._first_rows])
+        self.rule_sizes = self.space.rules.limits.sizes(np.nan_to_num(self._rule_values[self._first_rows]))
+
+    def _make_room(self) -> None:
+        if self.count == len(self._x):
+            for name in ("_x", "_y", "_rule_values", "_violation", "_candidate"):
+                table = getattr(self, name)
+                setattr(self, name, np.concatenate([table, np.empty_like(table)]))
