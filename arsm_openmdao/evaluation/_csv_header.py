@@ -59,9 +59,7 @@ class Header:
                 f"{_listed(self.names)}. Add or rename columns so that each design variable has one."
             )
 
-    def _match(
-        self, labels: Sequence[str], names: dict[int, str], spelling: Callable[[str], str]
-    ) -> dict[str, int]:
+    def _match(self, labels: Sequence[str], names: dict[int, str], spelling: Callable[[str], str]) -> dict[str, int]:
         columns_by_name: dict[str, list[int]] = {}
         for column, name in names.items():
             columns_by_name.setdefault(spelling(name), []).append(column)

@@ -118,10 +118,7 @@ class _Table:
     @cached_property
     def _decimal_marks(self) -> dict[int, set[str]]:
         """The marks that each column shows or, if it shows none, that the others do."""
-        shown = {
-            column: decimal_marks_in(row.cells[column] for row in self.rows)
-            for column in self.numeric_columns
-        }
+        shown = {column: decimal_marks_in(row.cells[column] for row in self.rows) for column in self.numeric_columns}
         anywhere = set().union(*shown.values())
         return {column: marks or anywhere for column, marks in shown.items()}
 

@@ -1,0 +1,155 @@
+"""The journal file: opened by one run at a time, and only ever added to."""
+
+import contextlib
+import itertools
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..problem._history import Evaluation
+from ..problem._statement import Statement
+from . import _journal_format as journal_format
+from ._journal_format import Contents, Line
+
+_held: set[Path] = set()  # a process can always take its own file lock again, so that alone won't do
+
+
+class Journal:
+    """Opens ``path`` for a run. ``past`` is what it held, if the run resumes."""
+
+    def __init__(self, path: Path, statement: Statement, tolerance: float, resume: bool) -> None:
+        self.path, self.past = path, None
+        with contextlib.ExitStack() as opened:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            opened.enter_context(_locked(path))
+            if resume:
+                self.past = _read_for(statement, path)
+            elif path.exists():
+                _set_aside(path)
+            self._file = opened.enter_context(path.open("ab", buffering=0))
+            self._length = self.past.whole_bytes if self.past else 0
+            self._file.truncate(self._length)
+            self.write(journal_format.start_line(statement, tolerance))
+            if self.past:
+                self._merge_parts(self.past)
+            self.close = opened.pop_all().close
+
+    def write(self, line: Line) -> None:
+        text = journal_format.encode(line)
+        try:
+            written = 0
+            while written < len(text):
+                written += self._file.write(text[written:])
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._length)
+            raise OSError(
+                error.errno,
+                f"The journal '{self.path}' can't be written: {error.strerror}. The runs already in it are "
+                "safe. Free some disk space, then go on with resume=True.",
+            ) from error
+        self._length += len(text)
+
+    def drop_parts(self) -> None:
+        for part in _parts(self.path):
+            part.unlink()
+
+    def _merge_parts(self, past: Contents) -> None:
+        known = {run.number for run in past.evaluations}
+        for part in _parts(self.path):
+            for text in part.read_bytes().split(b"\n")[:-1]:
+                run = journal_format.evaluation_from(json.loads(text), past.statement)
+                if run.number not in known:
+                    self.write(journal_format.run_line(run))
+                    past.evaluations.append(run)
+        self.drop_parts()
+
+
+def write_part(path: Path, group: int, run: Evaluation) -> None:
+    """Save an MPI group's result beside the journal, until the first rank can enter it there."""
+    with open(f"{path}.part{group}", "ab") as file:
+        file.write(journal_format.encode(journal_format.run_line(run)))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def states_folder(path: Path) -> Path:
+    return path.with_name(f"{path.name}.states")
+
+
+def _parts(path: Path) -> list[Path]:
+    return sorted(item for item in path.parent.iterdir() if item.name.startswith(f"{path.name}.part"))
+
+
+def _read_for(statement: Statement, path: Path) -> Contents | None:
+    past = journal_format.read(path) if path.exists() else None
+    if past is None:
+        warnings.warn(f"resume=True, but '{path}' holds no journal yet: starting afresh.", stacklevel=2)
+        return None
+    if differences := list(_differences(past.statement, statement)):
+        raise ValueError(
+            f"The journal '{path}' is of another problem: {'; '.join(differences[:5])}. "
+            "Undo that change, or set resume=False to set the journal aside and start afresh."
+        )
+    past.evaluations = [journal_format.restated(run, statement) for run in past.evaluations]
+    return past
+
+
+def _differences(old: Statement, new: Statement) -> Iterator[str]:
+    for kind, group in (("input", "inputs"), ("response", "responses")):
+        before, now = ({v.name: v for v in getattr(statement, group)} for statement in (old, new))
+        yield from (f"it has the {kind} '{name}', and this problem hasn't" for name in before if name not in now)
+        yield from (f"it lacks the {kind} '{name}'" for name in now if name not in before)
+        for name, aspect in itertools.product([n for n in now if n in before], ("size", "units", "indices")):
+            if (was := getattr(before[name], aspect)) != (value := getattr(now[name], aspect)):
+                yield f"'{name}' has the {aspect} {was} there and {value} here"
+    yield from journal_format.changed_settings(old, new)
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    aside = next(name for name in names if not name.exists())
+    for companion in (*_parts(path), states_folder(path)):
+        if companion.exists():
+            with contextlib.suppress(OSError):
+                companion.rename(aside.with_name(aside.name + companion.name.removeprefix(path.name)))
+    path.rename(aside)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    # The lock is on a file of its own, since reading the journal in this process would release one on it.
+    # It is of the kind that a forked worker doesn't inherit and that ends with its process.
+    lock = path.resolve().with_name(f".{path.name}.lock")
+    in_use = RuntimeError(
+        f"Another run is using the journal '{path}'. Wait for it to end, or give this one another journal."
+    )
+    if lock in _held:
+        raise in_use
+    with lock.open("ab") as file:
+        try:
+            _lock(file.fileno())
+        except (BlockingIOError, PermissionError):
+            raise in_use from None
+        except OSError as error:
+            warnings.warn(f"The journal can't be locked against a second run here: {error}", stacklevel=2)
+        _held.add(lock)
+        try:
+            yield
+        finally:
+            _held.discard(lock)
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,0 +1,201 @@
+"""The journal's lines, to and from JSON. ``docs/restart.md`` describes them."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._ending import Ending
+from ..problem._history import Evaluation, Table, Verdict
+from ..problem._statement import Statement, Variable, joined, labels_of, slices_of
+
+FORMAT, VERSION = "arsm-openmdao journal", 1
+GROUPS = ("design", "parameters", "objectives", "constraints", "input_constraints")
+Line = dict[str, Any]
+
+
+@dataclass
+class Contents:
+    """What a journal holds."""
+
+    statement: Statement  # the latest: limits may have changed along the way
+    tolerance: float
+    evaluations: list[Evaluation] = field(default_factory=list)
+    replay_from: int = 0  # the evaluations before this one are data, the others a method's own sequence
+    end: Line | None = None
+    whole_bytes: int = 0  # the length without a torn last line
+
+
+def is_journal(path: Path) -> bool:
+    with path.open("rb") as file:
+        return FORMAT.encode() in file.read(100)
+
+
+def encode(line: Line) -> bytes:
+    return json.dumps(plain(line), allow_nan=False).encode() + b"\n"
+
+
+def plain(value: Any) -> Any:
+    """``value`` in JSON's own types, with None for a number that isn't finite."""
+    if isinstance(value, np.ndarray) and np.all(np.isfinite(value)):
+        return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def start_line(statement: Statement, tolerance: float) -> Line:
+    problem = {group: [asdict(variable) for variable in getattr(statement, group)] for group in GROUPS}
+    problem |= {"driver": statement.driver, "settings": dict(statement.settings)}  # type: ignore[dict-item]
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "event": "start",
+        "problem": problem,
+        "tolerance": tolerance,
+    }
+
+
+def run_line(run: Evaluation) -> Line:
+    def named(variables: tuple[Variable, ...], values: Array) -> Line:
+        return {name: values[part] for name, part in slices_of(variables).items()}
+
+    statement = run._statement
+    return {
+        "event": "run",
+        "number": run.number,
+        "iteration": run.iteration,
+        "phase": run.phase,
+        "design": named(statement.inputs, run._x),
+        "responses": None if run.failure else named(statement.responses, run._y),
+        "input_constraints": named(statement.input_constraints, run._rule_values),
+        "failure": run.failure,
+        "time": run.time,
+        "candidate": run._candidate,
+        "details": dict(run._details),
+    }
+
+
+def end_line(verdict: Verdict, evaluations: list[Evaluation]) -> Line:
+    """Runs are named by their inputs, since the journal has them in their order of arrival."""
+    best = None if verdict.best is None else evaluations[verdict.best]._x
+    pareto = [evaluations[position]._x for position in verdict.pareto]
+    return {"event": "end", **asdict(verdict), "best": best, "pareto": pareto}
+
+
+def verdict_from(end: Line, evaluations: list[Evaluation]) -> Verdict:
+    positions = {tuple(run._x): i for i, run in enumerate(evaluations) if not run.failure}
+    return Verdict(
+        end["tolerance"],
+        np.array(end["sizes"], float),
+        Ending(**end["ending"]),
+        end["success"],
+        end["feasible"],
+        None if end["best"] is None else positions.get(tuple(end["best"])),
+        [positions[tuple(x)] for x in end["pareto"] if tuple(x) in positions],
+        {name: Table(**table) for name, table in end["tables"].items()},
+        end["remarks"],
+    )
+
+
+def read(path: Path, warn: bool = True) -> Contents | None:
+    """The journal's contents, or None if not even its first line was finished."""
+    contents, length = None, 0
+    with path.open("rb") as file:
+        for number, text in enumerate(file, 1):
+            if not text.endswith(b"\n") and (number > 1 or text.startswith(b'{"format"'[: len(text)])):
+                if warn:
+                    warnings.warn(f"Dropped the torn last line of the journal '{path}'.", stacklevel=2)
+                break
+            try:
+                contents = _take(contents, json.loads(text))
+            except (ValueError, KeyError, TypeError, AttributeError) as error:
+                raise ValueError(f"Line {number} of the journal '{path}' can't be read: {error}") from error
+            length += len(text)
+            contents.whole_bytes = length
+    return contents
+
+
+def _take(contents: Contents | None, line: Line) -> Contents:
+    if contents is None or line["event"] == "start":
+        if line.get("format") != FORMAT:
+            raise ValueError("this is not a journal of arsm_openmdao.")
+        if line["version"] > VERSION:
+            raise ValueError(f"its format version is {line['version']}; upgrade arsm-openmdao to read it.")
+        statement = _statement_from(line["problem"])
+        contents = contents or Contents(statement, line["tolerance"])
+        contents.evaluations = [restated(run, statement) for run in contents.evaluations]
+        contents.statement, contents.tolerance, contents.end = statement, line["tolerance"], None
+    elif line["event"] == "run":
+        contents.evaluations.append(evaluation_from(line, contents.statement))
+    elif line["event"] == "restart":
+        contents.replay_from = len(contents.evaluations)
+    elif line["event"] == "end":
+        contents.end = line
+    return contents
+
+
+def evaluation_from(line: Line, statement: Statement) -> Evaluation:
+    def flat(variables: tuple[Variable, ...], named: Line | None) -> Array:
+        if named is None:
+            return np.full(sum(variable.size for variable in variables), np.nan)
+        return joined(np.array(named[v.name], float).reshape(v.size) for v in variables)
+
+    return Evaluation(
+        line["number"],
+        line["iteration"],
+        line["phase"],
+        line["failure"],
+        line["time"],
+        statement,
+        flat(statement.inputs, line["design"]),
+        flat(statement.responses, line["responses"]),
+        flat(statement.input_constraints, line["input_constraints"]),
+        line["details"],
+        line["candidate"],
+    )
+
+
+def restated(run: Evaluation, statement: Statement) -> Evaluation:
+    """The same run under a later statement, whose variables may come in another order."""
+    design, responses = run.design, run.responses
+    x = joined(design[variable.name] for variable in statement.inputs)
+    y = joined(responses[variable.name] for variable in statement.responses)
+    rules = run._rule_values
+    if labels_of(run._statement.input_constraints) != labels_of(statement.input_constraints):
+        rules = np.full(len(labels_of(statement.input_constraints)), np.nan)
+    return replace(run, _statement=statement, _x=x, _y=y, _rule_values=rules)
+
+
+def changed_settings(old: Statement, new: Statement) -> Iterator[str]:
+    for name, value in plain(dict(new.settings)).items():
+        if old.settings.get(name, value) != value:
+            yield f"the model's input '{name}' is {old.settings[name]} there and {value} here"
+
+
+def _statement_from(problem: Line) -> Statement:
+    groups: Line = {group: tuple(map(_variable_from, problem[group])) for group in GROUPS}
+    return Statement(problem["driver"], settings=problem["settings"], **groups)
+
+
+def _variable_from(item: Line) -> Variable:
+    lower, upper, scaler = (np.array(item[key], float) for key in ("lower", "upper", "scaler"))
+    return Variable(
+        item["name"],
+        tuple(item["shape"]),
+        np.where(np.isnan(lower), -np.inf, lower),
+        np.where(np.isnan(upper), np.inf, upper),
+        scaler,
+        item["units"],
+        None if item["indices"] is None else tuple(item["indices"]),
+        item["integer"],
+    )

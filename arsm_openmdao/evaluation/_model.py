@@ -1,0 +1,78 @@
+"""What the evaluation core needs of a model, and what passes between it and a back end."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..problem._arrays import Array
+from ..problem._statement import Statement
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Every variable of the model."""
+
+    layout: str  # a digest of the variables' names and sizes
+    inputs: Array
+    outputs: Array
+    residuals: Array
+    discrete_inputs: dict[str, Any]
+    discrete_outputs: dict[str, Any]
+
+    @property
+    def nbytes(self) -> int:
+        return self.inputs.nbytes + self.outputs.nbytes + self.residuals.nbytes
+
+
+class Model(Protocol):
+    statement: Statement
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether ``record`` has any effect."""
+
+    def capture(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
+
+    def solve(self, x: Array, number: int) -> tuple[Array | None, str | None]:
+        """Run at ``x``: the responses and None, or None and the cause of the failure."""
+
+    def assume(self, x: Array, y: Array) -> None:
+        """Show a result without running; the outputs that it doesn't give become NaN."""
+
+    def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None: ...
+
+    def stop_solvers(self) -> None:
+        """End the external programs that are running now. Called from another thread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    number: int
+    x: Array
+    start: State  # every run of a batch starts from the same state, wherever it runs
+    folder: Path | None = None
+    files: Sequence[Path] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    number: int
+    y: Array | None
+    failure: str | None = None
+    time: float = 0.0
+    state: State | None = None
+    error: BaseException | None = None  # a bug in the model, on its way back from a worker
+
+
+Outcomes = Generator[Outcome, None, None]
+
+
+class Backend(Protocol):
+    def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
+        """Yield outcomes as they arrive. Start no further job once ``go_on`` is false.
+
+        Closing the iterator ends the runs that are under way.
+        """
