@@ -1,0 +1,69 @@
+"""The warps that a response may be fitted in. Engineering responses are near power laws, perhaps shifted."""
+
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._limits import Limits
+from ._priors import Kernels, Prior
+from ._surface import Warp
+
+UNUSUAL_POLE_PENALTY = 1.0  # nats
+FREE_POLE_PENALTY = 2.0
+NEAREST_POLE = 7.0  # in e-foldings of the distance from the centre to the edge of the data
+POLE_PRIORS = (Prior(0.1, 0.5, 0.0), Prior(0.1, 0.5, 1e-3))
+ZOOMS = 4
+
+
+class Bends:
+    """For responses ``y``, with the centre's row first. A pole must lie clear of the data and the limits."""
+
+    def __init__(self, y: Array, lower: Array, upper: Array) -> None:
+        self.y, self._lower, self._upper = y, lower, upper
+        seen = np.vstack([y, *(np.where(np.isfinite(limit), limit, y[0]) for limit in (lower, upper))])
+        self._least, self._most = seen.min(axis=0), seen.max(axis=0)
+
+    def named(self) -> tuple[Array, Array]:
+        """Rows of bends, and of their log priors: none, a plain logarithm, and those of ``ratio - 1``."""
+        count = self.y.shape[1]
+        bends, priors = [np.zeros(count)], [np.zeros(count)]
+        below, above = self._upper == 0, self._lower == 0
+        for pole, usual, unusual in ((0.0, np.True_, np.False_), (-1.0, below, above), (1.0, above, below)):
+            is_clear = ((pole < self._least) | (pole > self._most)) & (usual | unusual)
+            if is_clear.any():
+                bends.append(np.where(is_clear, 1 / np.where(is_clear, self.y[0] - pole, 1), 0))
+                priors.append(np.where(is_clear, np.where(usual, 0, -UNUSUAL_POLE_PENALTY), -np.inf))
+        return np.array(bends), np.array(priors)
+
+    def likeliest(self, offsets: Array) -> Array:
+        """The bend that makes each response most nearly linear: it finds ``allowed`` in ``allowed - stress``."""
+        kernels, columns = Kernels(offsets, POLE_PRIORS), np.arange(self.y.shape[1])
+        best, width = np.zeros(columns.size), NEAREST_POLE
+        for count in (15, *[7] * (ZOOMS - 1)):
+            trials = np.clip(best + np.linspace(-width, width, count)[:, None], -NEAREST_POLE, NEAREST_POLE)
+            likelihoods = self.likelihoods(kernels, self._bend_at(trials))[0].max(axis=0)
+            best, width = trials[likelihoods.argmax(axis=0), columns], 2 * width / (count - 1)
+        return self._bend_at(best)
+
+    def likelihoods(self, kernels: Kernels, bends: Array) -> tuple[Array, Array]:
+        """The log likelihood and the variance, by prior, row of ``bends`` and response."""
+        z = Warp(self.y[0], bends).apply(self.y[1:, None])
+        variances = kernels.variances(z.reshape(len(z), -1))
+        shape = (-1, *bends.shape)
+        # Scaled to the geometric mean of the slopes, as Box and Cox do, the centre counts like any point.
+        jacobian = -(bends * z).sum(axis=0) * len(z) / len(self.y)
+        return kernels.likelihoods(variances).reshape(shape) + jacobian, variances.reshape(shape)
+
+    def _bend_at(self, place: Array) -> Array:
+        """The pole comes in from infinity as ``place`` leaves 0: from below if it is positive."""
+        spread = np.where(self._most > self._least, self._most - self._least, 1.0)
+        gap = spread / np.maximum(np.expm1(np.abs(place)), 1e-12)
+        bend = 1 / np.where(place > 0, self.y[0] - self._least + gap, self.y[0] - self._most - gap)
+        return np.where(place == 0, 0, bend)
+
+
+def limit_values(limits: Limits, count: int) -> tuple[Array, Array]:
+    """The lower and upper limit of each of ``count`` responses."""
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    for side, values in ((limits.sign < 0, lower), (limits.sign > 0, upper)):
+        values[limits.column[side]] = limits.value[side]
+    return lower, upper

@@ -1,0 +1,223 @@
+"""The optimization on a surface: first as feasible as the move limits allow, then as good."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..problem._arrays import Array, Indices, Mask
+from ..problem._limits import Limits
+from ..problem._space import Space
+from ._frame import Frame
+from ._surface import Surface
+
+FEASIBLE = 1e-9
+TRADED_FEASIBILITY = 0.05  # where a step can't reach feasibility, the share of its gain that the objective gets
+LIMITS_PER_VARIABLE = 3  # no more start in the working set, since few more than one can be active
+MOST_TAKE_BACKS = 8
+MOST_ITERATIONS = 80
+DIFFERENCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Planes that a step must not pass: ``normals @ u <= offsets``, in the subproblem's frame."""
+
+    normals: Array
+    offsets: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    x: Array
+    objective: float  # warped and signed
+    violation: float
+    price: float  # the sum of the multipliers: what the objective gains from a unit of violation
+    kept: int  # the constraint limits that were in the working set
+    is_cut: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Minimize ``sign`` times the surface's first response, under ``limits`` and the space's input constraints."""
+
+    surface: Surface
+    sign: float
+    limits: Limits
+    sizes: Array
+    space: Space
+    rule_sizes: Array
+    frame: Frame
+    screening: float = np.inf  # limits with a wider margin start outside the working set
+    back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
+    cuts: Cuts | None = field(default=None)
+
+    def standing(self, z: Array, rule_values: Array) -> tuple[Array, Array]:
+        """The objective and the worst violation, from warped responses: one row or many."""
+        shares = np.concatenate([self.limit_shares(z), self.rule_shares(rule_values)], axis=-1)
+        return self.sign * z[..., 0], shares.max(axis=-1, initial=0.0)
+
+    def predicted(self, x: Array) -> tuple[Array, Array]:
+        """``standing`` on the surface, for one point or many."""
+        rules = self.space.rules
+        values = np.apply_along_axis(rules.values, -1, x) if len(rules.limits) else x[..., :0]
+        return self.standing(self.surface.warped(x), values)
+
+    def limit_shares(self, z: Array) -> Array:
+        """Each limit's excess. Near the limit that is a share of its size; far off, the warp tames it."""
+        return z[..., self.limits.column] * self.gains - self.levels
+
+    def rule_shares(self, rule_values: Array) -> Array:
+        return np.nan_to_num(self.space.rules.limits.excess(rule_values) / self.rule_sizes, nan=1e6, posinf=1e6)
+
+    def solve(self, start: Array, lower: Array, upper: Array) -> Step:
+        """A local optimum between ``lower`` and ``upper``, with every variable taken as continuous."""
+        x = start = np.clip(start, lower, upper)
+        shares = self.limit_shares(self.surface.warped(start))
+        kept = self.limits.equality.copy()
+        kept[np.argsort(-shares, kind="stable")[: LIMITS_PER_VARIABLE * (self.space.size + 5)]] = True
+        kept &= (shares >= -self.screening) | self.limits.equality
+        for _ in range(MOST_TAKE_BACKS):
+            x, price, is_cut = _Program(self, np.flatnonzero(kept), start, lower, upper).solve()
+            shares = self.limit_shares(self.surface.warped(x))
+            broken = np.flatnonzero(~kept & (shares > max(shares[kept].max(initial=0.0), FEASIBLE)))
+            if not broken.size:
+                break
+            kept[broken[np.argsort(-shares[broken], kind="stable")[: 2 * (self.space.size + 5)]]] = True
+        objective, violation = self.predicted(x)
+        return Step(x, float(objective), float(violation), price, int(kept.sum()), is_cut)
+
+    @cached_property
+    def gains(self) -> Array:
+        warp = self.surface.warp[self.limits.column]
+        return self.limits.sign * warp.stretch(warp.apply(self.limits.value)) / self.sizes
+
+    @cached_property
+    def levels(self) -> Array:
+        at_limit = self.surface.warp[self.limits.column].apply(self.limits.value)
+        return at_limit * self.gains - np.where(self.limits.equality, 0, self.back_off)
+
+
+class _Program:
+    """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and cuts."""
+
+    def __init__(self, problem: Subproblem, kept: Indices, start: Array, lower: Array, upper: Array) -> None:
+        self._problem, self._kept, self._box = problem, kept, (lower, upper)
+        self._surface = problem.surface.select(np.r_[0, problem.limits.column[kept]])
+        self._gains, self._levels = np.r_[problem.sign, problem.gains[kept]], np.r_[0, problem.levels[kept]]
+        self._origin, low, high = (problem.frame.to_unit(x) for x in (start, lower, upper))
+        self._free = np.flatnonzero(high > low)
+        self._start, self._unit = start, np.max(high - low) / 2
+        self._bounds = (np.column_stack([low, high]) - self._origin[:, None])[self._free] / (self._unit or 1)
+        self._cached: tuple[bytes, Array] = (b"-", start)
+
+    def solve(self) -> tuple[Array, float, bool]:
+        """The step's end, its price, and whether a cut holds it back."""
+        if not self._free.size:
+            return self._start, 0.0, False
+        here = np.zeros(self._free.size)
+        values = self._values(here)
+        corners = [np.abs(self._values(corner / 2) - values) for corner in self._bounds.T]
+        scales = np.max([np.linalg.norm(self._jacobian(here), axis=1), *np.minimum(corners, 1e3)], axis=0)
+        scales = np.where(scales > 0, scales, 1.0)
+        scales[1:] = np.maximum(scales[1:], 1e-9)
+        equality, soft = self._kinds(values[1:])
+        allowed, fallback = np.where(equality, FEASIBLE * scales[1:], 0.0), here
+        if (worst := values[1:].max(initial=0.0)) > FEASIBLE:
+            fallback = self._least_violating(worst, soft, scales[1:])
+            least = self._values(fallback)[1:].max()
+            if least > FEASIBLE + 1e-6 * worst:
+                allowed = allowed + soft * (least + TRADED_FEASIBILITY * (worst - least))
+        for origin in (here, fallback) if fallback.any() else (here,):
+            if found := self._lowest(origin, allowed, scales, fallback):
+                return self._x(found[0]), *self._price(found[1] * scales[0] / scales[1:], equality)
+        return self._x(fallback), 0.0, False
+
+    def _kinds(self, shares: Array) -> tuple[Mask, Mask]:
+        """Which rows are equalities, and which may stay violated: not a cut or input constraint that holds."""
+        parts = (self._problem.limits.equality[self._kept], self._problem.space.rules.limits.equality)
+        equality = np.zeros(shares.size, bool)
+        equality[: sum(map(len, parts))] = np.concatenate(parts)
+        return equality, equality | (np.arange(shares.size) < self._kept.size) | (shares > FEASIBLE)
+
+    def _least_violating(self, worst: float, soft: Mask, scales: Array) -> Array:
+        unit = min(worst, scales[np.argmax(self._values(np.zeros(self._free.size))[1:])])
+        scales, slope = np.maximum(scales, unit * soft), np.r_[np.zeros(self._free.size), 1.0]
+        constraint = {
+            "type": "ineq",
+            "fun": lambda v: (soft * unit * v[-1] - self._values(v[:-1])[1:]) / scales,
+            "jac": lambda v: np.column_stack([-self._jacobian(v[:-1])[1:], soft * unit]) / scales[:, None],
+        }
+        found = minimize(
+            lambda v: v[-1],
+            slope * worst / unit,
+            jac=lambda v: slope,
+            method="SLSQP",
+            bounds=[*self._bounds, (0, None)],
+            constraints=constraint,
+            options={"ftol": 1e-8, "maxiter": MOST_ITERATIONS},
+        ).x[:-1]
+        return found if self._values(found)[1:].max() < worst else np.zeros(found.size)
+
+    def _lowest(self, origin: Array, allowed: Array, scales: Array, rival: Array) -> tuple[Array, Array] | None:
+        """The optimum and its multipliers, unless SLSQP ends infeasible or no better than ``rival``."""
+        constraint = {
+            "type": "ineq",
+            "fun": lambda v: (allowed - self._values(v)[1:]) / scales[1:],
+            "jac": lambda v: -self._jacobian(v)[1:] / scales[1:, None],
+        }
+        result = minimize(
+            lambda v: self._values(v)[0] / scales[0],
+            origin,
+            jac=lambda v: self._jacobian(v)[0] / scales[0],
+            method="SLSQP",
+            bounds=self._bounds,
+            constraints=constraint if allowed.size else (),
+            options={"ftol": 1e-10, "maxiter": MOST_ITERATIONS},
+        )
+        to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
+        is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
+        return (result.x, np.nan_to_num(result.multipliers[: allowed.size])) if is_good else None
+
+    def _price(self, multipliers: Array, equality: Mask) -> tuple[float, bool]:
+        first_cut = self._kept.size + len(self._problem.space.rules.limits)
+        # An equality's two sides follow each other, and only their difference is determined.
+        net = np.abs(np.diff(multipliers[equality].reshape(-1, 2))).sum()
+        on_responses = multipliers[: self._kept.size][~equality[: self._kept.size]]
+        return float(net + np.abs(on_responses).sum()), bool(np.any(multipliers[first_cut:] > 0))
+
+    def _x(self, v: Array) -> Array:
+        if self._cached[0] != v.tobytes():
+            u = self._origin.copy()
+            u[self._free] += v * self._unit
+            x = np.where(u == self._origin, self._start, self._problem.frame.from_unit(u))
+            # SLSQP stops a rounding short of a bound.
+            for side, near in enumerate(np.abs(v[:, None] - self._bounds).T < 1e-9):
+                x[self._free[near]] = self._box[side][self._free[near]]
+            self._cached = (v.tobytes(), np.clip(x, *self._box))
+        return self._cached[1]
+
+    def _values(self, v: Array) -> Array:
+        x, problem = self._x(v), self._problem
+        parts = [self._surface.warped(x) * self._gains - self._levels]
+        if len(problem.space.rules.limits):
+            parts.append(self._rules(x))
+        if problem.cuts:
+            parts.append(problem.cuts.normals @ problem.frame.to_unit(x) - problem.cuts.offsets)
+        return np.concatenate(parts)
+
+    def _jacobian(self, v: Array) -> Array:
+        x, problem = self._x(v), self._problem
+        slope = problem.frame.slope(x)
+        parts = [self._surface.warped_jacobian(x) * self._gains[:, None] / slope]
+        if len(problem.space.rules.limits):
+            moves = np.where(x + DIFFERENCE / slope > problem.space.upper, -DIFFERENCE, DIFFERENCE)
+            moved = np.array([self._rules(point) for point in x + np.diag(moves / slope)])
+            parts.append((moved - self._rules(x)).T / moves)
+        if problem.cuts:
+            parts.append(problem.cuts.normals)
+        return np.concatenate(parts)[:, self._free] * self._unit
+
+    def _rules(self, x: Array) -> Array:
+        return self._problem.rule_shares(self._problem.space.rules.values(x))
