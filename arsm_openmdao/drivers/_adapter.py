@@ -1,0 +1,285 @@
+"""The only file that touches OpenMDAO's private state. It holds for OpenMDAO 3.39 and later."""
+
+import contextlib
+import copy
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import openmdao.api as om
+from openmdao.core.driver import Driver
+
+from ..evaluation._job import end_program
+from ..evaluation._model import State
+from ..problem._arrays import Array
+from ..problem._statement import Statement, joined, labels_of, slices_of
+from ._ports import Port, make_port
+
+LONGEST_SETTING = 8  # a longer array is journalled as a digest
+
+
+class OpenMDAODriver(Driver):
+    """Turns OpenMDAO's private driver hooks into a few of our own."""
+
+    _case_metadata: Mapping[str, Any] = {}
+    _may_group = True
+
+    def _check_before_recording(self, recorder_files: list[Path]) -> None:
+        """Called just before recorders empty their files."""
+
+    def _model_comm(self, comm: Any) -> Any:
+        return comm
+
+    def _setup_comm(self, comm: Any) -> Any:
+        return self._model_comm(comm)
+
+    def _setup_driver(self, problem: om.Problem) -> None:
+        super()._setup_driver(problem)
+        systems = list(problem.model.system_iter(include_self=True, recurse=True))
+        owners = [self, problem, *systems, *(s.nonlinear_solver for s in systems if s.nonlinear_solver)]
+        files = [
+            (problem.get_outputs_dir() if recorder._use_outputs_dir else Path()) / recorder._filepath
+            for owner in owners
+            for recorder in owner._rec_mgr
+            if isinstance(recorder, om.SqliteRecorder)
+        ]
+        self._check_before_recording(files)
+
+    def _run(self) -> Any:
+        # The adapter runs the components before and after the loop itself, however the run ends.
+        options = self._problem().options
+        self._may_group, options["group_by_pre_opt_post"] = options["group_by_pre_opt_post"], False
+        try:
+            return super()._run()
+        finally:
+            options["group_by_pre_opt_post"] = self._may_group
+
+    def _get_name(self) -> str:
+        return type(self).__name__.removesuffix("Driver")
+
+    def _get_recorder_metadata(self, case_name: str) -> dict[str, Any]:
+        return {**super()._get_recorder_metadata(case_name), **self._case_metadata}
+
+
+class Adapter:
+    """An OpenMDAO problem as the evaluation core's model. Values move in the declared units, unscaled.
+
+    With ``grouped``, components that no design variable feeds run once before the loop, and those
+    that feed no response once after it, as OpenMDAO's ``group_by_pre_opt_post`` asks.
+    """
+
+    def __init__(self, problem: om.Problem, parameters: Sequence[str] = (), grouped: bool = False) -> None:
+        self.problem, self._model, self._driver = problem, problem.model, problem.driver
+        design, objectives, constraints = (
+            [self._declared_port(name, meta) for name, meta in group.items()]
+            for group in (self._driver._designvars, self._driver._objs, self._driver._cons)
+        )
+        varied = [self._parameter_port(name) for name in parameters]
+        self.input_ports, self.response_ports = design + varied, objectives + constraints
+        groups = {"design": design, "objectives": objectives, "constraints": constraints, "parameters": varied}
+        variables = {name: tuple(port.variable for port in ports) for name, ports in groups.items()}
+        self.statement = Statement(type(self._driver).__name__, settings=self._settings(), **variables)
+        self._grouped = grouped and self._driver._may_group and self._stages_are_sound()
+
+    @property
+    def is_watched(self) -> bool:
+        return self._driver._rec_mgr.has_recorders() or bool(self._driver.options["debug_print"])
+
+    def inputs(self) -> Array:
+        return joined(port.get() for port in self.input_ports)
+
+    def source_of(self, name: str) -> str:
+        """The output that a variable's value comes from. Raises KeyError for an unknown name."""
+        try:
+            if hasattr(self._model, "_resolver"):
+                return str(self._model._resolver.source(name))
+            return str(self._model.get_source(name))
+        except (KeyError, RuntimeError) as error:
+            raise KeyError(name) from error
+
+    def is_independent(self, source: str) -> bool:
+        meta = self._model._var_allprocs_abs2meta["output"].get(source)
+        return meta is not None and "openmdao:indep_var" in meta["tags"]
+
+    def external_codes(self) -> list[Any]:
+        kinds = (om.ExternalCodeComp, om.ExternalCodeImplicitComp)
+        return list(self._model.system_iter(recurse=True, typ=kinds))
+
+    def stop_solvers(self) -> None:
+        for component in self.external_codes():
+            if program := getattr(component, "_process", None):
+                end_program(program)
+
+    def detach_recorders(self) -> "Adapter":
+        """For a worker: two processes that write to one database corrupt it."""
+        for system in self._model.system_iter(include_self=True, recurse=True):
+            _silence(system)
+        return self
+
+    def capture(self) -> State:
+        inputs, outputs, residuals = (vector.asarray(copy=True) for vector in self._vectors)
+        discrete = [{name: _copied(store[name]) for name in store} for store in self._discrete]
+        return State(self._layout, inputs, outputs, residuals, *discrete)
+
+    def restore(self, state: State) -> None:
+        if state.layout != self._layout:
+            raise ValueError("problem_factory builds another model than the driver's own: their variables differ.")
+        for vector, values in zip(self._vectors, (state.inputs, state.outputs, state.residuals), strict=True):
+            vector.set_val(values)
+        for store, saved in zip(self._discrete, (state.discrete_inputs, state.discrete_outputs), strict=True):
+            for name, value in saved.items():
+                store[name] = _copied(value)
+
+    def begin(self) -> None:
+        if self._grouped and self._model._pre_components:
+            self._solve_stage("pre")
+
+    def finish(self) -> None:
+        if self._grouped and self._model._post_components:
+            self._solve_stage("post")
+
+    def solve(self, x: Array, number: int) -> tuple[Array | None, str | None]:
+        _set_all(self.input_ports, x)
+        try:
+            with self._coordinate(number):
+                self._solve_stage("iter")
+        except om.AnalysisError as error:
+            self._model._clear_iprint()
+            return None, str(error) or "AnalysisError"
+        y = joined(port.get() for port in self.response_ports)
+        if (bad := np.flatnonzero(~np.isfinite(y))).size:
+            return None, f"the response '{labels_of(self.statement.responses)[bad[0]]}' is {y[bad[0]]}"
+        return y, None
+
+    def assume(self, x: Array, y: Array) -> None:
+        outputs = self._model._outputs
+        for name in self._model._var_abs2meta["output"]:
+            if not self.is_independent(name):
+                outputs._abs_get_val(name, flat=True)[:] = np.nan
+        if np.all(np.isfinite(y)):
+            _set_all(self.response_ports, y)
+        _set_all(self.input_ports, x)
+
+    def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None:
+        driver = self._driver
+        driver._case_metadata = {"success": int(success), "msg": json.dumps(message)}
+        with self._coordinate(number):
+            driver._pre_run_model_debug_print()
+            driver._post_run_model_debug_print()
+            driver.record_iteration()
+        driver._case_metadata = {}
+
+    def totals(self) -> Array:
+        """OpenMDAO's total derivatives at the model's present state: a row per response, a column per input."""
+        of, wrt = ([port.variable.name for port in ports] for ports in (self.response_ports, self.input_ports))
+        scaled = self._driver._compute_totals(of, wrt, return_format="array")
+        rows, columns = (joined(v.scaler for v in part) for part in (self.statement.responses, self.statement.inputs))
+        return np.asarray(scaled * np.nan_to_num(columns, nan=1.0) / np.nan_to_num(rows, nan=1.0)[:, None])
+
+    @property
+    def _vectors(self) -> tuple[Any, Any, Any]:
+        return self._model._inputs, self._model._outputs, self._model._residuals
+
+    @property
+    def _discrete(self) -> tuple[Any, Any]:
+        return self._model._discrete_inputs, self._model._discrete_outputs
+
+    @cached_property
+    def _layout(self) -> str:
+        metas = self._model._var_abs2meta
+        sizes = [(name, int(meta["size"])) for io in ("input", "output") for name, meta in metas[io].items()]
+        return _digest(repr(sizes).encode())
+
+    @contextlib.contextmanager
+    def _coordinate(self, number: int) -> Iterator[None]:
+        stack = self._driver._recording_iter
+        stack.push((self._driver._get_name(), number - 1))
+        depth = len(stack.stack)
+        try:
+            yield
+        finally:
+            while len(stack.stack) >= depth:
+                stack.pop()
+
+    def _stages_are_sound(self) -> bool:
+        """OpenMDAO sorts components into stages by their partials, which a wrapped solver may not declare."""
+        outside = {*(self._model._pre_components or ()), *(self._model._post_components or ())}
+        if not outside or not self._model._missing_partials:
+            return True
+        graph = self._model._get_dataflow_graph()
+        fed = set().union(*(nx.descendants(graph, port.source) for port in self.input_ports))
+        needed = set().union(*(nx.ancestors(graph, port.source) for port in self.response_ports))
+        return fed.isdisjoint(self._model._pre_components) and needed.isdisjoint(self._model._post_components)
+
+    def _solve_stage(self, stage: str) -> None:
+        with self._model._relevance.nonlinear_active(stage) if self._grouped else contextlib.nullcontext():
+            self._model.run_solve_nonlinear()
+
+    def _declared_port(self, name: str, meta: Mapping[str, Any]) -> Port:
+        limits_are_scaled = not hasattr(Driver, "autoscaler")  # up to OpenMDAO 3.43
+        return make_port(self._model, name, meta, self._source_units(meta["source"]), limits_are_scaled)
+
+    def _parameter_port(self, name: str) -> Port:
+        source = self.source_of(name)
+        value = np.ravel(self._model.get_val(source, get_remote=True))
+        meta = {"source": source, "lower": value, "upper": value}
+        return make_port(self._model, name, meta, self._source_units(source), limits_are_scaled=False)
+
+    def _source_units(self, source: str) -> str | None:
+        return self._model._var_allprocs_abs2meta["output"].get(source, {}).get("units")
+
+    def _settings(self) -> dict[str, Any]:
+        """The independent inputs that are no design variables: a journal holds only while they stay as they are."""
+        metas = self._model._var_allprocs_abs2meta["output"]
+        feeds = {source: target for target, source in sorted(self._model._conn_global_abs_in2out.items())}
+        settings = {}
+        for source in filter(self.is_independent, metas):
+            value = np.array(self._model.get_val(source, get_remote=True), float).ravel()
+            ports = [port for port in self.input_ports[: len(self._driver._designvars)] if port.source == source]
+            value = np.delete(value, [i for port in ports for i in port.variable.indices or range(value.size)])
+            if value.size:
+                name = feeds.get(source, source) if source.startswith("_auto_ivc.") else source
+                settings[name] = value.tolist() if value.size <= LONGEST_SETTING else _digest(value.tobytes())
+        return settings
+
+
+def adapt_new_problem(factory: Callable[[], om.Problem], parameters: Sequence[str]) -> Adapter:
+    """Build a worker's own problem. Its recorders go before they can empty the parent's files."""
+    problem = factory()
+    if not isinstance(problem, om.Problem):
+        raise TypeError(f"problem_factory must return an openmdao Problem, not {type(problem).__name__}.")
+    problem.driver = Driver()
+    problem._rec_mgr._recorders = []
+    if problem._metadata is None or not problem._metadata["setup_status"]:
+        problem.setup()
+    for system in problem.model.system_iter(include_self=True, recurse=True):
+        _silence(system)
+    problem.final_setup()
+    return Adapter(problem, parameters)
+
+
+def _silence(system: Any) -> None:
+    search = getattr(system.nonlinear_solver, "linesearch", None)
+    for owner in (system, system.nonlinear_solver, search):
+        if owner is not None:
+            owner._rec_mgr._recorders = []
+
+
+def _set_all(ports: Sequence[Port], values: Array) -> None:
+    slices = slices_of([port.variable for port in ports])
+    for port in ports:
+        port.set(values[slices[port.variable.name]])
+
+
+def _copied(value: Any) -> Any:
+    """Plain data is copied. Any other discrete object, such as a handle to a solver, is shared."""
+    return copy.deepcopy(value) if isinstance(value, np.ndarray | list | dict | set) else value
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,0 +1,97 @@
+"""ARSMDriver."""
+
+import warnings
+
+from ..methods import _arsm
+from ..problem._ending import Ending
+from ..problem._study import Study
+from ..problem._task import Task
+from ._base import BaseDriver
+from ._options import (
+    FINITE,
+    POSITIVE,
+    check_start_up,
+    declare_count,
+    declare_number,
+    declare_start_up,
+    declare_transform,
+)
+
+
+class ARSMDriver(BaseDriver):
+    """Local optimization on adaptive response surfaces, for one objective.
+
+    After N + 1 runs it fits a surface to each response, runs the optimum that it finds on them inside
+    move limits, and fits again. It needs no derivatives, and takes noise and failed runs.
+
+    Parameters
+    ----------
+    **options
+        Any of the driver's options. ``docs/arsm.md`` and ``docs/options.md`` list them.
+    """
+
+    _default_evaluations = 25
+
+    def _declare_options(self) -> None:
+        super()._declare_options()
+        options = self.options
+        for name, default, desc in (
+            ("absolute_convergence", 0.001, "the objective by less than this share of its start value"),
+            ("relative_convergence", 1.0, "the objective by less than this percentage"),
+            (
+                "design_variable_convergence",
+                0.001,
+                "each variable by less than this share of its range and start",
+            ),
+        ):
+            declare_number(options, name, default, POSITIVE, f"Stop when two designs in a row change {desc}.")
+        declare_start_up(options, move_limit_fraction=0.15)
+        declare_transform(options)
+        declare_number(
+            options,
+            "constraint_screening",
+            50.0,
+            FINITE,
+            "Constraints with a wider margin, in percent, enter a step only if it would break them. Below 0: none.",
+        )
+        options.declare(
+            "response_surface",
+            "SORS",
+            values=("SORS", "SRSM"),
+            desc="A full quadratic, or linear and square terms from fewer first runs, for many variables.",
+        )
+        declare_count(options, "sample_points", 0, 0, "SRSM's first runs, the start among them. 0 is automatic.")
+        options.declare(
+            "solver",
+            "SQP",
+            values=("SQP", "Hybrid"),
+            desc="How the surface is searched. Hybrid adds a global, mixed-integer search.",
+        )
+        declare_count(options, "points_per_iteration", 1, 1, "The runs of each iteration, made as one batch.")
+        options.declare(
+            "revision",
+            "A-multi",
+            values=("A", "B", "A-multi", "B-multi"),
+            desc="B resamples from wider move limits before it accepts convergence. Only multi ones run batches.",
+        )
+
+    def _check(self, task: Task) -> None:
+        settings = self._settings(_arsm.Settings)
+        check_start_up(self.options)
+        if settings.points_per_iteration > 1 and not settings.together:
+            raise ValueError(
+                f"points_per_iteration={settings.points_per_iteration} needs a revision that runs batches. "
+                f"Set revision='{settings.revision}-multi'."
+            )
+        if settings.sample_points and settings.response_surface == "SORS":
+            raise ValueError("sample_points has no effect on SORS. Set response_surface='SRSM', or leave it at 0.")
+        first, cap = settings.first_runs(task.space.size), self._cap(task)
+        if task.space.size and cap <= first and self.options["use_inclusion_matrix"] == "no":
+            warnings.warn(
+                f"number_of_evaluations={cap} leaves no room after the first {first} runs. Raise it, or start from "
+                "fewer runs with response_surface='SRSM' and sample_points.",
+                stacklevel=2,
+            )
+
+    def _search(self, study: Study) -> Ending:
+        return _arsm.optimize(study, self._settings(_arsm.Settings))

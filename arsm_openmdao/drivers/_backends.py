@@ -1,0 +1,73 @@
+"""Chooses where the runs are made, from the options."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from ..evaluation._executor import Remote
+from ..evaluation._job import Serial
+from ..evaluation._model import Backend, Outcome
+from ..evaluation._processes import CAN_FORK, Processes
+from ..evaluation._ranks import Ranks, World
+from ._adapter import Adapter, adapt_new_problem
+from ._options import Options
+
+
+def split_comm(comm: Any, options: Options) -> Any:
+    """The ranks of this rank's own copy of the model."""
+    per_model = options["procs_per_model"]
+    if not options["run_parallel"] or comm.size == 1:
+        return comm
+    if comm.size % per_model:
+        raise ValueError(f"procs_per_model={per_model} doesn't divide the {comm.size} MPI ranks evenly.")
+    return comm.Split(comm.rank % (comm.size // per_model))
+
+
+def uses_folders(options: Options, world: World) -> bool:
+    parallel = options["workers"] > 1 or options["executor"] is not None or world.groups > 1
+    return bool(options["run_directories"] or parallel)
+
+
+def check_workers(options: Options, world: World) -> None:
+    chosen = {"workers": options["workers"] > 1, "executor": options["executor"] is not None}
+    chosen["run_parallel" if options["run_parallel"] else "MPI"] = options["run_parallel"] or world.size > 1
+    if len(used := [name for name, is_used in chosen.items() if is_used]) > 1:
+        raise ValueError(f"{used[0]} and {used[1]} can't be combined. Choose one way to run in parallel.")
+    if options["procs_per_model"] > 1 and not options["run_parallel"]:
+        raise ValueError("procs_per_model has no effect without run_parallel=True.")
+    if options["run_parallel"] and world.size == 1:
+        warnings.warn("run_parallel=True, but this is not an MPI run: the runs are made one by one.", stacklevel=2)
+    if options["problem_factory"] is None and (chosen["executor"] or (chosen["workers"] and not CAN_FORK)):
+        raise ValueError(
+            f"{used[0]} needs problem_factory, a function that builds the Problem: one can't be sent to a worker."
+        )
+    if isinstance(options["executor"], ThreadPoolExecutor):
+        raise ValueError("Threads share one working directory, so their runs can't be kept apart. Use workers.")
+    if options["run_files"] and not uses_folders(options, world):
+        raise ValueError("run_files has no effect without run_directories=True or a parallel run.")
+    for file in options["run_files"]:
+        if not Path(file).exists():
+            raise FileNotFoundError(f"run_files: there is no '{Path(file).resolve()}'.")
+
+
+def make_backend(options: Options, adapter: Adapter, world: World, keep: Callable[[Outcome], None]) -> Backend:
+    parameters = [variable.name for variable in adapter.statement.parameters]
+    build = functools.partial(adapt_new_problem, options["problem_factory"], parameters)
+    if world.size > 1:
+        return Ranks(adapter, world, keep)
+    if options["executor"] is not None:
+        return Remote(options["executor"], build)
+    if options["workers"] > 1:
+        return Processes(adapter.detach_recorders if CAN_FORK else build, options["workers"])
+    return Serial(adapter)
+
+
+def fresh_folder(root: Path, number: int) -> Path:
+    """A folder that no run has used: an old one holds stale output, and may be worth keeping."""
+    name = f"run_{number:04d}"
+    names = itertools.chain([name], (f"{name}.{copy}" for copy in itertools.count(2)))
+    return next(root / name for name in names if not (root / name).exists())

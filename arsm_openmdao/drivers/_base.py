@@ -1,0 +1,254 @@
+"""What the five drivers share."""
+
+import functools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import openmdao.api as om
+from numpy.typing import ArrayLike
+
+from ..evaluation._ranks import World
+from ..problem import _ending as endings
+from ..problem._arrays import Array, Mask
+from ..problem._ending import Ending
+from ..problem._history import History
+from ..problem._statement import Statement
+from ..problem._study import Note, Study
+from ..problem._task import Task, check_limits, make_task
+from ._adapter import Adapter, OpenMDAODriver
+from ._backends import check_workers, split_comm, uses_folders
+from ._input_constraints import InputConstraint, values_of
+from ._options import declare_common
+from ._session import Session
+from ._what_if import WhatIf
+
+Settings = TypeVar("Settings")
+UNCAPPED = 10**9
+
+
+class BaseDriver(OpenMDAODriver):
+    """A subclass declares its options and gives ``_search``; the other hooks have defaults."""
+
+    _default_evaluations: ClassVar[int | None] = None
+    _takes_several_objectives: ClassVar[bool] = False
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for feature in (
+            "optimization",
+            "inequality_constraints",
+            "equality_constraints",
+            "two_sided_constraints",
+            "linear_constraints",
+            "linear_only_designvars",
+        ):
+            if feature in self.supports:
+                self.supports[feature] = True
+        self.supports["multiple_objectives"] = self._takes_several_objectives
+        self.supports["distributed_design_vars"] = False
+        self._input_constraints: dict[str, InputConstraint] = {}
+        self._levels: dict[str, Array] = {}
+        self._session: Session | None = None
+
+    def add_input_constraint(
+        self,
+        name: str,
+        function: Callable[[Mapping[str, Any]], ArrayLike],
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        equals: ArrayLike | None = None,
+    ) -> None:
+        """Add a constraint that is computed from the design variables alone, without a model run.
+
+        Once a design is known that meets these constraints, no run breaks an inequality among them.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the summary and the report.
+        function : callable
+            Takes a dict of the design variables, in their declared units, and returns a number or array.
+        lower, upper, equals : float or array_like, optional
+            Its limits: ``lower``, ``upper`` or both, or else ``equals``.
+        """
+        if name in self._input_constraints:
+            raise ValueError(f"There is already an input constraint '{name}'.")
+        if not callable(function):
+            raise TypeError(f"The input constraint '{name}' needs a function of the design variables.")
+        if (equals is None) == (lower is None and upper is None):
+            raise ValueError(f"The input constraint '{name}' needs lower, upper or both, or else equals.")
+        if equals is not None:
+            lower = upper = equals
+        limits = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        self._input_constraints[name] = InputConstraint(name, function, *limits)
+
+    def set_levels(self, name: str, levels: ArrayLike) -> None:
+        """Let a design variable take only catalogue values.
+
+        Parameters
+        ----------
+        name : str
+            A design variable, or one element of it such as ``"x[2]"``.
+        levels : array_like
+            The values, in the variable's declared units. Those outside its bounds are never run.
+        """
+        try:
+            values = np.unique(np.asarray(levels, float))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"set_levels: the levels of '{name}' must be numbers.") from error
+        if not values.size or not np.all(np.isfinite(values)):
+            raise ValueError(f"set_levels: '{name}' needs one or more levels, all finite.")
+        self._levels[name] = values
+
+    @property
+    def history(self) -> History:
+        """Every evaluation of the latest run."""
+        return self._latest.ledger.history
+
+    @property
+    def surface(self) -> WhatIf:
+        """The response surface around the best design. Call it with the variables to change."""
+        has_logs = "transform" not in self.options or self.options["transform"] == "auto"
+        return WhatIf(self._latest.task, self._latest.ledger.study, has_logs)
+
+    def get_exit_status(self) -> str:
+        """Name the rule that stopped the run."""
+        ending = self._session and self._session.ledger.verdict.ending
+        return ending.status if ending else "NOT_RUN"
+
+    def run(self) -> bool:
+        """Optimize, and return True if that failed, as OpenMDAO expects."""
+        self.result.reset()
+        self._session = None
+        self._session = session = self._open_session()
+        try:
+            session.run(self._search_or_run_once, self._judge)
+        finally:
+            self.result.model_evals, self.result.model_time = (
+                session.evaluator.runs,
+                session.evaluator.seconds,
+            )
+            self.iter_count = sum(bool(run.number) for run in self.history)
+        if session.ledger.verdict.ending is endings.FAILED_EVALUATION:
+            raise om.AnalysisError(f"{session.evaluator.last_failure}\n{endings.FAILED_EVALUATION.advice}")
+        return not session.ledger.verdict.success
+
+    def _declare_options(self) -> None:
+        declare_common(self.options, self._default_evaluations)
+
+    def _parameters(self, adapter: Adapter) -> Sequence[str]:
+        """The inputs that the method varies beside the design variables. They come last in the space."""
+        return ()
+
+    def _always_varied(self, statement: Statement) -> Mask:
+        """Per input element: whether it stays in the space although its bounds are equal."""
+        return np.zeros(sum(variable.size for variable in statement.inputs), bool)
+
+    def _cap(self, task: Task) -> int:
+        return int(self.options["number_of_evaluations"] or UNCAPPED)
+
+    def _check(self, task: Task) -> None:
+        """Refuse, before any run, what this driver can't do."""
+
+    def _search(self, study: Study) -> Ending:
+        """Run the method. It is called again, with more data, if a resumed run departs from its journal."""
+        raise NotImplementedError
+
+    def _conclude(self, study: Study, ending: Ending) -> bool:
+        """Add the method's findings to the verdict, however it ended, and say whether that is a normal end."""
+        return ending.converged
+
+    def _settings(self, kind: type[Settings]) -> Settings:
+        """Fill a method's settings dataclass from the options of the same names."""
+        names = [item.name for item in fields(kind)]  # type: ignore[arg-type]
+        return kind(**{name: self.options[name] for name in names if name in self.options})
+
+    @property
+    def _latest(self) -> Session:
+        if self._session is None:
+            raise AttributeError("The driver has no results yet. Call run_driver() first.")
+        return self._session
+
+    def _open_session(self) -> Session:
+        problem, options = self._problem(), self.options
+        world = World(problem.comm, problem.model.comm)
+        check_workers(options, world)
+        self._check_data_options()
+        parameters = self._parameters(Adapter(problem))
+        # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
+        adapter = Adapter(problem, parameters, grouped=not parameters and not uses_folders(options, world))
+        task = self._make_task(adapter)
+        self._check(task)
+        self._warn_of_hard_failures(adapter)
+        return Session(options, adapter, task, world, self._cap(task))
+
+    def _make_task(self, adapter: Adapter) -> Task:
+        statement, start = adapter.statement, adapter.inputs()
+        count = statement.signs.size
+        if not statement.design:
+            raise ValueError("The model has no design variable. Add one with add_design_var.")
+        if not count:
+            raise ValueError("The model has no objective. Add one with add_objective.")
+        if count > 1 and not self._takes_several_objectives:
+            raise ValueError(
+                f"{statement.driver} takes one objective, and the model has {count}. Combine them into one, "
+                "or find their Pareto front with ApproximationLoopDriver."
+            )
+        rules = list(self._input_constraints.values())
+        statement = replace(statement, input_constraints=tuple(rule.declare(statement, start) for rule in rules))
+        check_limits(statement.input_constraints, "input constraint")
+        return make_task(
+            statement,
+            start,
+            self._levels,
+            functools.partial(values_of, rules, statement),
+            self._always_varied(statement),
+            self.options["constraint_violation_tol"] / 100,
+            self.options["seed"],
+        )
+
+    def _search_or_run_once(self, study: Study) -> Ending:
+        if study.space.size:
+            return self._search(study)
+        study.evaluate(study.space.start, Note(0, "start"))
+        return endings.ALL_FIXED
+
+    def _judge(self, ending: Ending) -> None:
+        ledger = self._latest.ledger
+        is_normal = self._conclude(ledger.study, ending)
+        ledger.update_verdict()
+        ledger.verdict.success = is_normal and ledger.verdict.feasible
+
+    def _check_data_options(self) -> None:
+        use, matrix = self.options["use_inclusion_matrix"], self.options["inclusion_matrix"]
+        if self.options["resume"] and self.options["journal"] is None:
+            raise ValueError("resume=True needs a journal, and journal is None.")
+        if use != "no" and matrix is None:
+            raise ValueError(f"use_inclusion_matrix='{use}' needs inclusion_matrix, which is None.")
+        if use == "no" and matrix is not None:
+            warnings.warn("inclusion_matrix is ignored while use_inclusion_matrix='no'.", stacklevel=2)
+
+    def _warn_of_hard_failures(self, adapter: Adapter) -> None:
+        if self.options["on_failed_evaluation"] == "ignore" or self.options["retries"]:
+            for component in adapter.external_codes():
+                if component.options["fail_hard"]:
+                    warnings.warn(
+                        f"A bad return code from '{component.pathname}' will end the whole run. Set its option "
+                        "fail_hard=False to have that count as a failed evaluation.",
+                        stacklevel=2,
+                    )
+
+    def _model_comm(self, comm: Any) -> Any:
+        return split_comm(comm, self.options)
+
+    def _check_before_recording(self, recorder_files: list[Path]) -> None:
+        source = self.options["inclusion_matrix"]
+        if isinstance(source, str | Path) and Path(source).resolve() in map(Path.resolve, recorder_files):
+            raise ValueError(
+                f"'{source}' is both the inclusion matrix and a recorder's file, and the recorder would empty it. "
+                "Record to another file."
+            )

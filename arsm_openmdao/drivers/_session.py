@@ -1,0 +1,133 @@
+"""One call of ``run_driver``: opens the evaluation core, runs a method, and leaves the best design."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from ..evaluation._evaluator import Evaluator, Policy
+from ..evaluation._inclusion import Included, include, read_columns
+from ..evaluation._journal import Journal, states_folder
+from ..evaluation._journal_format import Contents
+from ..evaluation._ledger import Ledger
+from ..evaluation._model import Outcome
+from ..evaluation._ranks import World
+from ..evaluation._states import States, load_states
+from ..problem import _ending as endings
+from ..problem._ending import Ending
+from ..problem._study import Study
+from ..problem._task import Task
+from ..reporting._progress import Progress
+from ..reporting._summary import summarize
+from ._adapter import Adapter
+from ._backends import fresh_folder, make_backend, uses_folders
+from ._case_database import read_cases
+from ._options import Options
+
+
+class Session:
+    def __init__(self, options: Options, adapter: Adapter, task: Task, world: World, cap: int) -> None:
+        self.task, self.adapter, self.world = task, adapter, world
+        self._options = options
+        self.folder: Path = adapter.problem.get_outputs_dir(mkdir=world.is_root).resolve()
+        self._journal_path = None if options["journal"] is None else self.folder / options["journal"]
+        self._journal: Journal | None = None
+        self._prints = options["disp"] and world.is_root
+        # Read first: the inclusion matrix may be the very journal that is about to be set aside.
+        self._included = world.from_root(self._read_included)
+        past = world.from_root(self._open_journal)
+        try:
+            adapter.begin()
+            self.ledger = Ledger(task, adapter, self._journal, self._open_states(past), self._show)
+            self._progress = Progress(self.ledger.history, cap)
+            backend = make_backend(options, adapter, world, self._keep_apart)
+            self.evaluator = Evaluator(self.ledger, backend, self._policy(cap), past)
+        except BaseException:
+            if self._journal:
+                self._journal.close()
+            raise
+
+    def run(self, method: Callable[[Study], Ending], conclude: Callable[[Ending], None]) -> None:
+        """However ``method`` ends, the best design is left in the model and the journal is closed."""
+        ending = endings.ERROR
+        try:
+            ending = self.evaluator.drive(method, self._included)
+        except KeyboardInterrupt:
+            ending = endings.INTERRUPTED
+            raise
+        finally:
+            self.ledger.verdict.ending = ending
+            try:
+                self.evaluator.take_in_the_rest()
+                conclude(ending)
+                self._leave_best(ending)
+            finally:
+                self.ledger.close()
+            if self._prints:
+                print(summarize(self.ledger.history), flush=True)
+
+    def _leave_best(self, ending: Ending) -> None:
+        ledger = self.ledger
+        state = self.evaluator.best_state(may_run=ending not in (endings.ERROR, endings.INTERRUPTED))
+        if (best := ledger.history.best) is None:
+            self.adapter.restore(ledger.initial_state)
+            return
+        ledger.show_in_model(best, state)
+        if state is None:
+            warnings.warn(
+                "The best design came from a file and could not be run again. The model holds that design "
+                "with its objectives and constraints; run_model() computes the other outputs.",
+                stacklevel=2,
+            )
+        elif ending is not endings.ERROR:
+            self.adapter.finish()
+        ledger.record_best()
+        if self._journal and self.world.groups > 1 and ending not in (endings.ERROR, endings.INTERRUPTED):
+            self._journal.drop_parts()
+
+    def _read_included(self) -> Included:
+        use, source = self._options["use_inclusion_matrix"], self._options["inclusion_matrix"]
+        if use == "no":
+            return Included()
+        ports = self.adapter.input_ports + self.adapter.response_ports
+        columns = read_columns(source, self.task, functools.partial(read_cases, ports=ports))
+        return include(columns, source, self.task, replaces_start=use == "without_initial")
+
+    def _open_journal(self) -> Contents | None:
+        if self._journal_path is None:
+            return None
+        self._journal = Journal(self._journal_path, self.task.statement, self.task.tolerance, self._options["resume"])
+        return self._journal.past
+
+    def _open_states(self, past: Contents | None) -> States:
+        if self._journal_path is None or self.world.model_size > 1:  # there a rank holds only part of a state
+            return States({}, None)
+        folder, layout = states_folder(self._journal_path), self.adapter.capture().layout
+        saved = self.world.from_root(lambda: load_states(folder, layout)) if past else {}
+        return States(saved, folder if self.world.is_root else None)
+
+    def _policy(self, cap: int) -> Policy:
+        options = self._options
+
+        def new_folder(number: int) -> Path | None:
+            if not uses_folders(options, self.world):
+                return None
+            return self.world.from_root(lambda: fresh_folder(self.folder / "runs", number))
+
+        return Policy(
+            cap,
+            options["on_failed_evaluation"] == "ignore",
+            options["max_failed_evaluations"],
+            options["retries"],
+            new_folder,
+            [Path(file).absolute() for file in options["run_files"]],
+        )
+
+    def _keep_apart(self, outcome: Outcome) -> None:
+        if self._journal_path and self.world.groups > 1:
+            self.ledger.save_apart(self._journal_path, self.world.group, outcome)
+
+    def _show(self, is_new: bool) -> None:
+        if self._prints:
+            for line in self._progress.lines(is_new):
+                print(line, flush=True)

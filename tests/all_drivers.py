@@ -1,0 +1,33 @@
+"""The drivers that the common suites hold to the promises. A driver joins by a line in ``DRIVERS``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pytest
+
+import arsm_openmdao as arsm
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Called with options, it makes the driver. ``prepare`` may set it up for a design variable ``x``."""
+
+    kind: type
+    options: dict = field(default_factory=dict)
+    prepare: Callable = lambda driver: None
+    needs_bounds: bool = False
+    takes_discrete: bool = True
+    ends_at_budget: bool = False  # its normal end, and a success if feasible
+    scatters: bool = False  # some runs are not designs, and may pass the bounds and input constraints
+
+    def __call__(self, **options):
+        driver = self.kind(**({"disp": False} | self.options | options))
+        self.prepare(driver)
+        return driver
+
+
+DRIVERS = {
+    "arsm": Entry(arsm.ARSMDriver, {"number_of_evaluations": 50, "relative_convergence": 0.01}),
+}
+
+every_driver = pytest.mark.parametrize("make", DRIVERS.values(), ids=DRIVERS)
