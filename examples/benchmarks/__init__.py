@@ -1,0 +1,1 @@
+"""Test problems, and the suites that ``examples/benchmark.py`` runs on them."""
