@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-Responses = tuple[float, Any]  # the objective, and the ratios that must not pass 1
+Responses = tuple[Any, Any]  # the objective, and the ratios that must not pass 1
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,9 @@ def gearbox(x: Array) -> Responses:
     spans, shafts, pitch = x[3:5], x[5:], module * teeth
     gears = 0.7854 * face * module**2 * np.polyval([3.3333, 14.9334, -43.0934], teeth)
     weight = gears + shafts**2 @ (7.4777 * shafts + 0.7854 * spans - 1.508 * face)
-    stresses = np.sqrt((745 * spans / pitch) ** 2 + [16.9e6, 157.5e6]) / ([110, 85] * shafts**3)
+    stresses = np.sqrt((745 * spans / pitch) ** 2 + [16.9e6, 157.5e6]) / (shafts**3 * [110, 85])
     on_teeth = [27 / (face * module * pitch), 397.5 / (face * pitch**2)]
-    proportions = [pitch / 40, 5 * module / face, face / (12 * module), *(([1.5, 1.1] * shafts + 1.9) / spans)]
+    proportions = [pitch / 40, 5 * module / face, face / (12 * module), *((shafts * [1.5, 1.1] + 1.9) / spans)]
     return weight, [*on_teeth, *(1.93 * spans**3 / (pitch * shafts**4)), *stresses, *proportions]
 
 
@@ -97,9 +97,9 @@ def hollow_cantilever(x: Array) -> Responses:
 
 
 def ten_bar_stresses(areas: Array) -> Array:
-    """By the force method, with bars 5 and 10 as the redundant ones. In ksi."""
+    """By the force method, with bars 7 and 9 as the redundant ones. In ksi."""
     r = np.sqrt(0.5)
-    loaded = 100 * np.array([3, 1, -1, 0, 1, 1, 0, -4 * r, 0, -2 * r])
+    loaded = 100 * np.array([3, 1, -1, 0, 2, 1, 0, -4 * r, 0, -2 * r])
     loops = np.array([[-r, 0, -r, 0, -r, 0, 1, 1, 0, 0], [0, -r, 0, -r, -r, -r, 0, 0, 1, 1]])
     flexible = loops * TEN_BAR_LENGTHS / areas
     return (loaded - np.linalg.solve(flexible @ loops.T, flexible @ loaded) @ loops) / areas
