@@ -2,7 +2,9 @@
 
     python examples/xfoil_airfoil.py [--workers 2]
 
-The thickness and the camber line each have three weights of a class-shape transformation.
+The wing is a small drone's: at its low Reynolds number, laminar separation bubbles make the flow
+hard to solve. The thickness and the camber line each have three weights of a class-shape
+transformation (Kulfan, 2008).
 """
 
 import argparse
@@ -21,8 +23,8 @@ from numpy.typing import NDArray
 
 from arsm_openmdao import ARSMDriver
 
-LIFT_COEFFICIENT = 0.8
-REYNOLDS_NUMBER = 5e5
+LIFT_COEFFICIENT = 1.0
+REYNOLDS_NUMBER = 1e5
 MIN_THICKNESS = 0.12
 # Close to a NACA 2412.
 START_THICKNESS, START_CAMBER = (0.342, 0.282, 0.29), (0.09, 0.08, 0.07)
@@ -37,7 +39,6 @@ LOAD airfoil.dat
 PANE
 OPER
 VISC {REYNOLDS_NUMBER:g}
-ITER 60
 PACC
 polar.txt
 

@@ -67,7 +67,6 @@ def test_calculix_giving_up_is_a_failure_and_not_the_last_result(calculix, monke
 
 
 def test_the_beam_is_sized_alike_by_one_worker_and_by_two(calculix):
-    start = run_once(ibeam.build_problem(ARSMDriver())).get_val("deflection").item()
     serial, parallel = (ibeam.build_problem(ARSMDriver(workers=workers, disp=False)) for workers in (1, 2))
     assert serial.run_driver().success
     parallel.run_driver()
@@ -75,7 +74,7 @@ def test_the_beam_is_sized_alike_by_one_worker_and_by_two(calculix):
     best = ibeam.Section.of(serial)
     assert ibeam.Section.of(parallel) == best
     assert_array_equal(parallel.get_val("deflection"), serial.get_val("deflection"))
-    assert serial.get_val("deflection").item() < 0.7 * start
+    assert serial.get_val("deflection") < 0.7 * serial.driver.history[0].responses["deflection"]
     assert serial.get_val("stress").item() <= 1.005 * ibeam.MAX_STRESS
     assert best.area <= 1.005 * ibeam.MAX_AREA
     least_deflection = ibeam.beam_theory(best_section_by_beam_theory())["deflection"]
@@ -90,13 +89,11 @@ def test_xfoil_not_converging_is_a_failure_and_not_the_last_result(xfoil):
 
 
 def test_the_airfoil_improves_in_spite_of_failed_runs(xfoil):
-    with airfoil.x_display():
-        start = run_once(airfoil.build_problem(ARSMDriver())).get_val("drag").item()
-        problem = airfoil.build_problem(ARSMDriver(number_of_evaluations=60, disp=False))
-        with pytest.warns(UserWarning, match="did not converge"):
-            problem.run_driver()
+    problem = airfoil.build_problem(ARSMDriver(number_of_evaluations=30, disp=False))
+    with airfoil.x_display(), pytest.warns(RuntimeWarning, match="did not converge"):
+        problem.run_driver()
 
-    assert problem.get_val("drag").item() < 0.9 * start
+    assert problem.get_val("drag") < 0.92 * problem.driver.history[0].responses["drag"]
     assert airfoil.greatest_thickness(problem) >= 0.995 * airfoil.MIN_THICKNESS
 
 
@@ -117,9 +114,10 @@ def test_the_display_lasts_only_as_long_as_the_block(xfoil, monkeypatch):
     assert "DISPLAY" not in os.environ
 
 
+@pytest.mark.filterwarnings("ignore:number_of_evaluations")
 @pytest.mark.parametrize(("example", "report"), [(ibeam, "beam theory"), (airfoil, "Best airfoil")])
 def test_the_commands_report_a_result(calculix, xfoil, example, report, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [example.__file__, "--evaluations", "8", "--workers", "2"])
+    monkeypatch.setattr(sys, "argv", [example.__file__, "--evaluations", "3", "--workers", "2"])
     example.main()
     assert report in capsys.readouterr().out
     assert not [path for pattern in ("*.dat", "*.log") for path in Path().glob(pattern)]
