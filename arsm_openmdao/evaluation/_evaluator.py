@@ -118,8 +118,8 @@ class Evaluator:
         if places:
             self._run_with_retries(points, places, note)
         rows = np.array([study.row_of(point) for point in points], dtype=np.intp)
-        for row in rows[~study.eligible[rows]] if note.candidate else ():
-            study.make_candidate(row)
+        for place in filter(note.is_design, np.flatnonzero(~study.eligible[rows]).tolist()):
+            study.make_candidate(rows[place])
         return rows
 
     def _run_with_retries(self, points: Array, places: list[int], note: Note) -> None:

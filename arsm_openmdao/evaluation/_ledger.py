@@ -56,7 +56,7 @@ class Ledger:
         self._planned[number] = Evaluation(
             number,
             note.iteration,
-            note.phase,
+            note.extras.get(place, note.phase),
             None,
             0.0,
             self.task.statement,
@@ -64,7 +64,7 @@ class Ledger:
             np.full(self.study.y.shape[1], np.nan),
             self.study.space.rules.values(x),
             journal_format.plain(details),
-            note.candidate,
+            note.is_design(place),
         )
         return self._planned[number]._x
 

@@ -21,6 +21,10 @@ class Note:
     predicted: Array | None = None  # per point, the objectives that the surface expects
     details: Mapping[str, Any] = field(default_factory=dict)  # anything else, as JSON values
     candidate: bool = True  # False for points that are no designs: they are run as given, and never best
+    extras: Mapping[int, str] = field(default_factory=dict)  # such points in a batch of designs: place and phase
+
+    def is_design(self, place: int) -> bool:
+        return self.candidate and place not in self.extras
 
 
 class Study:
@@ -98,9 +102,8 @@ class Study:
         when the run has to end; a method lets that pass.
         """
         points = np.atleast_2d(points)
-        if note.candidate:
-            points = np.array([self.admit(point) for point in points]).reshape(points.shape)
-        return self._run(self, points + 0.0, note)
+        admitted = [self.admit(point) if note.is_design(place) else point for place, point in enumerate(points)]
+        return self._run(self, np.reshape(admitted, points.shape) + 0.0, note)
 
     def admit(self, x: Array) -> Array:
         """The design that would be run for ``x``."""
