@@ -1,5 +1,6 @@
 """The optimization on a surface: first as feasible as the move limits allow, then as good."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -52,6 +53,7 @@ class Subproblem:
     screening: float = np.inf  # limits with a wider margin start outside the working set
     back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
     cuts: Cuts | None = field(default=None)
+    slsqp_options: Mapping[str, float] = field(default_factory=dict)
 
     def standing(self, z: Array, rule_values: Array) -> tuple[Array, Array]:
         """The objective and the worst violation, from warped responses: one row or many."""
@@ -174,7 +176,7 @@ class _Program:
             method="SLSQP",
             bounds=self._bounds,
             constraints=constraint if allowed.size else (),
-            options={"ftol": 1e-10, "maxiter": MOST_ITERATIONS},
+            options={"ftol": 1e-10, "maxiter": MOST_ITERATIONS, **self._problem.slsqp_options},
         )
         to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
         is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
