@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 import openmdao.api as om
 from openmdao.core.driver import Driver
+from openmdao.utils import reports_system
 
 from ..evaluation._job import end_program
 from ..evaluation._model import State
@@ -261,6 +262,22 @@ def adapt_new_problem(factory: Callable[[], om.Problem], parameters: Sequence[st
         _silence(system)
     problem.final_setup()
     return Adapter(problem, parameters)
+
+
+def add_default_report(name: str, about: str, kind: str, method: str, write: Callable[[Any, str], None]) -> None:
+    """Have OpenMDAO call ``write(driver, problem's name)`` after every call of a driver class's method."""
+
+    def hook(driver: Driver) -> None:
+        problem = driver._problem()
+        if problem._has_active_report(name):  # hooks go by the problem's name, which another may have had
+            write(driver, problem._name)
+
+    # register_report would stop after the first call, and leave a second run with the first one's page.
+    report = reports_system.Report(name, about)
+    report.register_hook_args(fname=method, class_name=kind, inst_id=None, pre=None, post=hook)
+    reports_system._reports_registry.setdefault(name, report)
+    if name not in reports_system._default_reports:
+        reports_system._default_reports.append(name)
 
 
 def _silence(system: Any) -> None:
