@@ -1,6 +1,7 @@
 import importlib.util
 import os
 import shutil
+import sys
 
 # The matrices are small, so threads only get in the way of the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -38,3 +39,9 @@ def need():
         report(f"{program or module} is missing: {install}")
 
     return check
+
+
+@pytest.fixture
+def no_matplotlib(monkeypatch):
+    for name in ("matplotlib", "matplotlib.figure", "matplotlib.pyplot", "matplotlib.style"):
+        monkeypatch.setitem(sys.modules, name, None)

@@ -23,11 +23,14 @@ from ._adapter import Adapter, OpenMDAODriver
 from ._backends import check_workers, split_comm, uses_folders
 from ._input_constraints import InputConstraint, values_of
 from ._options import declare_common
+from ._report import register_report
 from ._session import Session
 from ._what_if import WhatIf
 
 Settings = TypeVar("Settings")
 UNCAPPED = 10**9
+
+register_report()  # the entry point does so too, but only for an installed package
 
 
 class BaseDriver(OpenMDAODriver):
@@ -133,6 +136,7 @@ class BaseDriver(OpenMDAODriver):
                 session.evaluator.seconds,
             )
             self.iter_count = sum(bool(run.number) for run in self.history)
+            self._after_any_ending()
         if session.ledger.verdict.ending is endings.FAILED_EVALUATION:
             raise om.AnalysisError(f"{session.evaluator.last_failure}\n{endings.FAILED_EVALUATION.advice}")
         return not session.ledger.verdict.success
@@ -161,6 +165,9 @@ class BaseDriver(OpenMDAODriver):
     def _conclude(self, study: Study, ending: Ending) -> bool:
         """Add the method's findings to the verdict, however it ended, and say whether that is a normal end."""
         return ending.converged
+
+    def _after_any_ending(self) -> None:
+        """The report hooks on here: OpenMDAO skips the hooks of ``run_driver`` when that raises."""
 
     def _settings(self, kind: type[Settings]) -> Settings:
         """Fill a method's settings dataclass from the options of the same names."""

@@ -69,6 +69,10 @@ def labels_of(variables: Iterable[Variable]) -> list[str]:
     return [label for variable in variables for label in variable.labels]
 
 
+def units_of(variables: Iterable[Variable]) -> list[str | None]:
+    return [variable.units for variable in variables for _ in range(variable.size)]
+
+
 def slices_of(variables: Sequence[Variable]) -> dict[str, slice]:
     """Where each variable lies in the flat array of them all."""
     ends = np.cumsum([0, *(variable.size for variable in variables)]).tolist()

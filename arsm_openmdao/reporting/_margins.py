@@ -10,6 +10,7 @@ from ..problem._limits import Limits
 from ..problem._statement import labels_of
 
 LEAST_ACTIVE_MARGIN = 0.005  # a limit this near counts as active, however tight the tolerance
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -53,3 +54,8 @@ class Judge:
 
     def _shares(self, run: Evaluation) -> Array:
         return self._limits.excess(self._values(run)) / self._history._verdict.sizes
+
+
+def percent(share: float) -> float:
+    """To three digits, and 0 for what is only rounding."""
+    return 0.0 if abs(share) < ROUNDING else float(f"{100 * share:.3g}")

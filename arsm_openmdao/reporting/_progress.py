@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from ..problem._history import Evaluation, History
-from ._margins import Judge
+from ._margins import Judge, percent
 
 LARGEST_SHOWN_CAP = 10**6
 
@@ -32,7 +32,7 @@ class Progress:
             f"{run.number} of {self._cap}" if self._cap else str(run.number),
             run.phase,
             "failed" if run.failure else self._objective(run),
-            "" if run.failure else f"{100 * self._judge.violation(run):.3g} %",
+            "" if run.failure else f"{percent(self._judge.violation(run)):g} %",
             "" if best is None else self._objective(best) + mark,
             self._time_left(run),
         )

@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..problem._history import Evaluation, History, Table
-from ..problem._statement import Variable, joined, labels_of
-from ._margins import Judge
+from ..problem._statement import labels_of, units_of
+from ._margins import Judge, Margin, percent
+from ._places import Place, places
 
 MOST_ROWS = 25
-AT_BOUND = 1e-9
 
 
 def summarize(history: History) -> str:
     lines = ["", headline(history), count_runs(history)]
     if best := history.best:
-        for table in (*best_tables(history, best, inactive=False), *history._verdict.tables.values()):
+        for table in (*_best_tables(history, best), *history._verdict.tables.values()):
             lines += ["", *_table_lines(table)]
     return "\n".join([*lines, "", *history._verdict.remarks, f"Next: {next_step(history)}"])
 
@@ -52,39 +50,32 @@ def next_step(history: History) -> str:
     return verdict.ending.advice
 
 
-def best_tables(history: History, best: Evaluation, inactive: bool) -> Iterator[Table]:
+def objective_table(history: History, best: Evaluation) -> Table:
     statement = history._statement
-    objectives = zip(
-        labels_of(statement.objectives), best._y, _units(statement.objectives), statement.signs, strict=False
-    )
-    rows = [[*row, "minimized" if sign > 0 else "maximized"] for *row, sign in objectives]
-    yield Table("Objective", ["name", "value", "units", ""], rows)
-    yield _design_table(statement.design, best)
-    margins = [m for m in Judge(history).margins(best) if inactive or m.standing != "inactive"]
-    rows = [[m.label, m.value, m.relation, m.limit, float(f"{100 * m.margin:.3g}"), m.standing] for m in margins]
-    if statement.constraints or statement.input_constraints:
-        title = "Constraints" if inactive else "Active and violated constraints"
-        yield Table(title, ["name", "value", "", "limit", "margin %", ""], rows)
+    columns = (labels_of(statement.objectives), best._y, units_of(statement.objectives), statement.signs)
+    rows = [[*row, "minimized" if sign > 0 else "maximized"] for *row, sign in zip(*columns, strict=False)]
+    return Table("Objective", ["name", "value", "units", ""], rows)
+
+
+def design_table(places: Sequence[Place]) -> Table:
+    rows = [[p.label, p.value, p.units, p.lower, p.upper, p.standing] for p in places]
+    return Table("Design", ["name", "value", "units", "lower", "upper", ""], rows)
+
+
+def constraint_table(title: str, margins: Sequence[Margin]) -> Table:
+    rows = [[m.label, m.value, m.relation, m.limit, percent(m.margin), m.standing] for m in margins]
+    return Table(title, ["name", "value", "", "limit", "margin %", ""], rows)
 
 
 def cell_text(cell: Any) -> str:
     return "" if cell is None else f"{cell + 0.0:.6g}" if isinstance(cell, float) else str(cell)
 
 
-def _design_table(variables: Sequence[Variable], best: Evaluation) -> Table:
-    lower, upper = joined(v.lower for v in variables), joined(v.upper for v in variables)
-    rows = []
-    for label, value, units, low, high in zip(
-        labels_of(variables), best._x, _units(variables), lower, upper, strict=False
-    ):
-        at_low, at_high = np.isclose(value, [low, high], rtol=AT_BOUND, atol=0)
-        standing = "fixed" if low == high else "at lower" if at_low else "at upper" if at_high else ""
-        rows.append([label, value, units, low, high, standing])
-    return Table("Design", ["name", "value", "units", "lower", "upper", ""], rows)
-
-
-def _units(variables: Sequence[Variable]) -> list[str | None]:
-    return [variable.units for variable in variables for _ in range(variable.size)]
+def _best_tables(history: History, best: Evaluation) -> Iterator[Table]:
+    yield objective_table(history, best)
+    yield design_table(places(history, best))
+    if margins := Judge(history).margins(best):
+        yield constraint_table("Active and violated constraints", [m for m in margins if m.standing != "inactive"])
 
 
 def _table_lines(table: Table) -> Iterator[str]:

@@ -1,0 +1,29 @@
+"""The ``arsm-report`` command."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from .evaluation._journal_format import is_journal
+from .evaluation._journal_history import read_history
+from .reporting._page import write_page
+from .reporting._summary import count_runs, headline
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="arsm-report", description="Write the HTML report of a run from its journal, also while it is going."
+    )
+    parser.add_argument("journal", type=Path, metavar="JOURNAL", help="such as NAME_out/evaluations.jsonl")
+    parser.add_argument("-o", "--output", type=Path, metavar="PAGE", help="default: the journal's path, with .html")
+    options = parser.parse_args(arguments)
+    try:
+        history = read_history(options.journal)
+        page = options.output or options.journal.with_suffix(".html")
+        if page.is_file() and is_journal(page):
+            raise ValueError(f"'{page}' is a journal, and the page would overwrite it. Name another file with -o.")
+        write_page(history, page, str(Path(*options.journal.resolve().parts[-2:])))
+    except (OSError, ValueError) as error:
+        parser.exit(1, f"{parser.prog}: {error}\n")
+    print(headline(history), count_runs(history), f"Report: {page}", sep="\n")
+    return 0

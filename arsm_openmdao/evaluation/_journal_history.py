@@ -1,0 +1,67 @@
+"""A history from a journal alone, without the model. The run that writes it may still be going."""
+
+from pathlib import Path
+
+import moocore
+import numpy as np
+
+from ..problem._arrays import Array, Indices
+from ..problem._history import Evaluation, History, Verdict
+from ..problem._limits import Limits
+from ..problem._space import Rules, Space
+from ..problem._statement import joined
+from ..problem._study import Note, Study
+from . import _journal_format as journal_format
+from ._journal_format import Contents
+
+
+def read_history(path: Path) -> History:
+    """Takes no lock and changes nothing. A half-written last line is left out."""
+    if not path.is_file():
+        where = "A driver writes it to NAME_out/evaluations.jsonl, unless its option journal says otherwise."
+        raise FileNotFoundError(f"There is no journal file '{path}'. {where}")
+    contents = journal_format.read(path, warn=False)
+    if contents is None:
+        raise ValueError(f"The journal '{path}' is still empty. Try again once its run has started.")
+    runs = sorted(contents.evaluations, key=lambda run: run.number)  # workers finish in any order
+    verdict = journal_format.verdict_from(contents.end, runs) if contents.end else _verdict_so_far(contents, runs)
+    history = History(contents.statement, verdict)
+    history._evaluations.extend(runs)
+    return history
+
+
+def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
+    """A study judges the runs, so that the best one is the one that the progress rows show."""
+    statement = contents.statement
+    lower, upper = joined(v.lower for v in statement.inputs), joined(v.upper for v in statement.inputs)
+    points = np.array([run._x for run in runs] or [np.clip(0, lower, upper)])
+    reach = np.ptp(points, axis=0)
+    varied = (lower < upper) | (reach > 0)
+    span = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, np.where(reach > 0, reach, 1))
+
+    recorded = {tuple(run._x[varied]): run._rule_values for run in runs}
+    unknown = np.full(sum(v.size for v in statement.input_constraints), np.nan)
+    rules = Rules(lambda x: recorded.get(tuple(x), unknown), Limits.of(statement.input_constraints))
+    space = Space(
+        lower[varied], upper[varied], points[0, varied], span[varied], np.zeros(varied.sum(), bool), rules=rules
+    )
+    limits = Limits.of(statement.constraints, statement.signs.size)
+    count = sum(v.size for v in statement.responses)
+    study = Study(space, statement.signs, limits, count, _no_model, contents.tolerance)
+
+    positions = {}
+    for position, run in enumerate(runs):
+        row = study.row_of(run._x[varied])
+        if row is None or not study.succeeded[row]:
+            positions[study.add(run._x[varied], None if run.failure else run._y, run._candidate)] = position
+    verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.rule_sizes])
+    if (best := study.best()) is not None:
+        verdict.best, verdict.feasible = positions[best], bool(study.feasible[best])
+    if verdict.feasible and statement.signs.size > 1:
+        rows = np.flatnonzero(study.feasible)
+        verdict.pareto = [positions[row] for row in rows[moocore.is_nondominated(study.objectives[rows])]]
+    return verdict
+
+
+def _no_model(study: Study, points: Array, note: Note) -> Indices:
+    raise RuntimeError("A journal has no model to run.")

@@ -1,0 +1,106 @@
+"""Plots of a run, for notebooks and scripts. They need matplotlib.
+
+Each takes ``driver.history`` or the path of a journal, whose run may still be going, and returns a
+pyplot figure. Each raises ValueError if the run holds nothing of what it shows.
+"""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .evaluation._journal_history import read_history
+from .problem._history import History
+from .reporting import _result_plots, _run_plots
+from .reporting._canvas import Plot, pyplot_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["design", "margins", "move_limits", "pareto", "predictions", "progress", "reliability"]
+
+
+def progress(source: History | str | PathLike[str]) -> Figure:
+    """Plot each objective and the worst violation, run by run, with the failed runs marked.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_run_plots.progress, source)
+
+
+def design(source: History | str | PathLike[str]) -> Figure:
+    """Plot the best design and the start between their bounds.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_result_plots.design, source)
+
+
+def margins(source: History | str | PathLike[str]) -> Figure:
+    """Plot the margins of the best design's tightest constraints.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_result_plots.margins, source)
+
+
+def move_limits(source: History | str | PathLike[str]) -> Figure:
+    """Plot the move limits, run by run.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_run_plots.move_limits, source)
+
+
+def predictions(source: History | str | PathLike[str]) -> Figure:
+    """Plot the objectives that the surfaces predicted against those that the model gave.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_run_plots.predictions, source)
+
+
+def pareto(source: History | str | PathLike[str]) -> Figure:
+    """Plot the Pareto front of a run with several objectives.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_result_plots.pareto, source)
+
+
+def reliability(source: History | str | PathLike[str]) -> Figure:
+    """Plot the target and the achieved reliability index of SORA's constraints.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, or a journal.
+    """
+    return _show(_result_plots.reliability, source)
+
+
+def _show(plot: Plot, source: History | str | PathLike[str]) -> Figure:
+    if isinstance(source, str | PathLike):
+        source = read_history(Path(source))
+    if not isinstance(source, History):
+        raise TypeError(f"A plot takes driver.history or the path of a journal, not {type(source).__name__}.")
+    return plot(source, pyplot_figure)

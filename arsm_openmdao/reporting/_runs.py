@@ -1,0 +1,28 @@
+"""A history as arrays, with an entry per evaluation."""
+
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._history import History
+from ._margins import Judge
+
+
+class Runs:
+    def __init__(self, history: History) -> None:
+        self._history, judge, count = history, Judge(history), history._statement.signs.size
+        self.number = np.array([run.number for run in history], float)
+        self.objectives = np.array([run._y[:count] for run in history]).reshape(len(history), count)
+        self.violation = np.array([judge.violation(run) for run in history])
+        self.failed = np.array([bool(run.failure) for run in history], bool)
+        is_design = np.array([run._candidate for run in history], bool)
+        self.feasible = is_design & (self.violation <= history._verdict.tolerance)
+        self.infeasible = is_design & ~self.feasible & ~self.failed
+        self.probe = ~is_design & ~self.failed  # run for what it tells, and never an answer
+
+    def detail(self, key: str, width: int = 1) -> Array:
+        """What the method noted under ``key``, a row each. NaN where it noted no ``width`` numbers."""
+        table = np.full((len(self._history), width), np.nan)
+        for row, run in zip(table, self._history, strict=True):
+            if np.size(value := run._details.get(key, ())) == width:
+                row[:] = np.array(value, float)
+        return table
