@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -43,7 +44,9 @@ def branch_and_bound(problem: Subproblem, start: Array, lower: Array, upper: Arr
     return best
 
 
-def evolve(problem: Subproblem, start: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Step:
+def evolve(
+    problem: Subproblem, start: Array, lower: Array, upper: Array, rng: np.random.Generator, **options: Any
+) -> Step:
     """Branch and bound, or differential evolution and a local finish if that finds a better step."""
     local = branch_and_bound(problem, start, lower, upper)
     low, high = problem.frame.to_unit(lower), problem.frame.to_unit(upper)
@@ -51,7 +54,7 @@ def evolve(problem: Subproblem, start: Array, lower: Array, upper: Array, rng: n
     def designs(shares: Array) -> Array:
         return problem.space.snap(problem.frame.from_unit(low + shares * (high - low)))
 
-    first = rng.random((POPULATION, start.size))
+    first = rng.random((options.pop("population_size", POPULATION), start.size))
     price = max(4 * local.price, 100 * np.ptp(problem.predicted(designs(first))[0]))
 
     def merit(shares: Array) -> Array:
@@ -61,13 +64,12 @@ def evolve(problem: Subproblem, start: Array, lower: Array, upper: Array, rng: n
     found = differential_evolution(
         merit,
         [(0, 1)] * start.size,
-        strategy="rand1bin",
-        maxiter=GENERATIONS,
         init=first,
         polish=False,
         updating="deferred",
         vectorized=True,
         rng=rng,
+        **({"strategy": "rand1bin", "maxiter": GENERATIONS} | options),
     )
     return min(local, with_levels_of(problem, designs(found.x), lower, upper), key=rank)
 
