@@ -1,7 +1,9 @@
 """OpenMDAO drivers for models whose solvers are slow, noisy, without derivatives and prone to fail."""
 
 from .drivers._arsm import ARSMDriver
+from .drivers._global_arsm import GlobalARSMDriver
 
 __all__ = [
     "ARSMDriver",
+    "GlobalARSMDriver",
 ]

@@ -28,6 +28,7 @@ class Entry:
 
 DRIVERS = {
     "arsm": Entry(arsm.ARSMDriver, {"number_of_evaluations": 50, "relative_convergence": 0.01}),
+    "global": Entry(arsm.GlobalARSMDriver, {"number_of_evaluations": 30}, needs_bounds=True, ends_at_budget=True),
 }
 
 every_driver = pytest.mark.parametrize("make", DRIVERS.values(), ids=DRIVERS)

@@ -1,0 +1,83 @@
+"""GlobalARSMDriver."""
+
+import warnings
+
+import numpy as np
+
+from ..methods import _global
+from ..problem._ending import BUDGET, Ending
+from ..problem._study import Study
+from ..problem._task import Task
+from ..surfaces._plans import composite_size, saturated_size
+from ._base import BaseDriver
+from ._options import FINITE, between, declare_flag, declare_number, declare_transform
+
+RUNS_PER_VARIABLE = 40
+MOST_NAMED = 5
+
+
+class GlobalARSMDriver(BaseDriver):
+    """Global optimization within bounds, for one objective.
+
+    It samples the whole space, finishes promising basins with the local ARSM, and keeps looking
+    elsewhere until ``number_of_evaluations`` is spent: by default 40 (N + 1) runs for N variables.
+    With ``refine=False`` it is the method of Wang (2003), which cuts the space down around the optimum.
+
+    Parameters
+    ----------
+    **options
+        Any of the driver's options. ``docs/global.md`` and ``docs/options.md`` list them.
+    """
+
+    def _declare_options(self) -> None:
+        super()._declare_options()
+        options = self.options
+        declare_flag(options, "refine", True, "Finish basins and keep the whole space open. False is Wang's method.")
+        options.declare(
+            "sampling",
+            "lhd_II",
+            values=("lhd_I", "lhd_II", "ccd"),
+            desc="A Latin hypercube that inherits points by Method I or II, or a central composite design.",
+        )
+        declare_number(
+            options,
+            "design_space_tolerance",
+            0.001,
+            between(0, 1),
+            "The share of each range at which a basin is finished. With refine=False, the run ends there.",
+        )
+        declare_number(options, "target_objective", None, FINITE, "Stop at a feasible design that is this good.")
+        declare_transform(options)
+
+    def _cap(self, task: Task) -> int:
+        return int(self.options["number_of_evaluations"] or RUNS_PER_VARIABLE * (task.space.size + 1))
+
+    def _check(self, task: Task) -> None:
+        space, cap, options = task.space, self._cap(task), self.options
+        if unbounded := [f"'{task.labels[i]}'" for i in np.flatnonzero(np.isinf(space.upper - space.lower))]:
+            more = f" and {len(unbounded) - MOST_NAMED} more" if len(unbounded) > MOST_NAMED else ""
+            raise ValueError(
+                f"A global search needs a lower and an upper bound on {', '.join(unbounded[:MOST_NAMED])}{more}. "
+                "Give both in add_design_var, or use ARSMDriver, which needs none."
+            )
+        if options["sampling"] == "ccd" and space.size and composite_size(space.size) > cap:
+            raise ValueError(
+                f"A central composite design in {space.size} variables takes {composite_size(space.size)} runs, and "
+                f"number_of_evaluations allows {cap}. Raise it, or set sampling='lhd_II'."
+            )
+        first = saturated_size(space.size)
+        if not options["refine"] and space.size and cap <= first and options["use_inclusion_matrix"] == "no":
+            warnings.warn(
+                f"number_of_evaluations={cap} leaves no room after the first {first} runs. Raise it, or set "
+                "refine=True, which starts from fewer.",
+                stacklevel=2,
+            )
+
+    def _search(self, study: Study) -> Ending:
+        return _global.optimize(study, self._settings(_global.Settings))
+
+    def _conclude(self, study: Study, ending: Ending) -> bool:
+        target = self.options["target_objective"]
+        if target is not None and ending is not _global.TARGET:
+            self._latest.ledger.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
+        return ending.converged or ending is BUDGET

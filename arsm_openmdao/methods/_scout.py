@@ -1,0 +1,132 @@
+"""Where in the whole space a better design is likeliest, by expected improvement (Jones and others, 1998)."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import erfcx, log_ndtr
+
+from ..problem._arrays import Array, Indices
+from ..problem._study import Study
+from ..surfaces._frame import Frame, step_frame
+from ..surfaces._kriging import Kriging
+
+SPACING = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out
+MOST_POINTS, MOST_LIMITS = 200, 12
+RETUNE_GROWTH = 1.25
+CANDIDATES, PARENTS, CHILDREN = 300, 6, 120
+MUTATIONS = (0.1, 0.03, 0.01)
+PROJECTED = 3
+FAILURE_SHARPNESS = 6
+
+
+def ranking(study: Study) -> Indices:
+    """The designs that ran: the feasible ones by their objective, then the others by their violation."""
+    rows = np.flatnonzero(study.eligible)
+    return rows[np.lexsort([study.objectives[rows, 0], np.where(study.feasible, 0, study.violation)[rows]])]
+
+
+class Scout:
+    """Proposes one design at a time, from kriging models of the objective and the constraints."""
+
+    def __init__(self, study: Study, has_logs: bool) -> None:
+        self._study, self._has_logs = study, has_logs
+        self.frame = Frame.linear(study.space)
+        self._tuned_at = 0
+        self._parameters: list[Array] = []
+
+    def propose(self) -> Array | None:
+        """A design that was not run yet, or None if none is found."""
+        study, space = self._study, self._study.space
+        rows = self._spaced_rows()
+        models = self._fit(rows) if rows.size > 1 else []
+        low, high = self.frame.to_unit(space.lower), self.frame.to_unit(space.upper)
+        u = study.rng.uniform(low, high, (CANDIDATES, space.size))
+        if rows.size:
+            parents = self.frame.to_unit(study.x[rows[:PARENTS]])
+            u = np.vstack([u, self._mutate(parents, MUTATIONS[0]), self._mutate(parents[:1], 3 * MUTATIONS[0])])
+        x = space.snap(self.frame.from_unit(u))
+        scores = self._promise(x, models)
+        for size in MUTATIONS:
+            parents = self.frame.to_unit(x[self._leaders(x, scores, PARENTS)])
+            children = space.snap(self.frame.from_unit(self._mutate(parents, size)))
+            x, scores = np.vstack([x, children]), np.r_[scores, self._promise(children, models)]
+        x = x[self._leaders(x, scores, PROJECTED)]
+        if space.rules.limits.equality.any():
+            x = np.array([space.project(point, equalities=True) for point in x])
+        x = np.array([study.admit(point) for point in x])
+        return next((point for point in x[np.argsort(-self._promise(x, models))] if study.row_of(point) is None), None)
+
+    def _spaced_rows(self) -> Indices:
+        """The best designs that keep their distance from each other, best first."""
+        rows = ranking(self._study)
+        u = step_frame(self._study.space, self._has_logs).to_unit(self._study.x[rows])
+        distance, spacing = cdist(u, u), SPACING * np.sqrt(u.shape[1])
+        while True:
+            kept = np.ones(rows.size, bool)
+            for i in range(rows.size):
+                if kept[i]:
+                    kept[i + 1 :] &= distance[i, i + 1 :] > spacing
+            if kept.sum() <= MOST_POINTS:
+                return rows[kept]
+            spacing *= 1.2
+
+    def _fit(self, rows: Indices) -> list[Kriging]:
+        """The objective's model, and that of the limits if any was ever broken."""
+        study = self._study
+        excess = study.limits.excess(study.y[rows]) / study.sizes
+        worst = excess.argmax(axis=1)[excess.max(axis=1) > 0] if excess.size else np.empty(0, np.intp)
+        blame = np.bincount(worst, minlength=len(study.limits)) + np.any(excess > 0, axis=0)
+        limits = np.argsort(-blame, kind="stable")[: min(MOST_LIMITS, np.count_nonzero(blame))]
+        groups = [y for y in (study.objectives[rows], excess[:, limits]) if y.size]
+        if study.count < RETUNE_GROWTH * self._tuned_at and len(groups) == len(self._parameters):
+            u = self.frame.to_unit(study.x[rows])
+            return [Kriging.fit(u, y, self._has_logs, p) for y, p in zip(groups, self._parameters, strict=True)]
+        logarithmic = step_frame(study.space, self._has_logs)
+        frames = [Frame.linear(study.space), logarithmic][: 1 + logarithmic.logs.any()]
+        fits = [[Kriging.tune(frame.to_unit(study.x[rows]), y, self._has_logs) for y in groups] for frame in frames]
+        best = int(np.argmax([sum(model.evidence for model in models) for models in fits]))
+        self.frame, self._tuned_at = frames[best], study.count
+        self._parameters = [model.parameters for model in fits[best]]
+        return fits[best]
+
+    def _promise(self, x: Array, models: list[Kriging]) -> Array:
+        """The logarithm of the expected improvement, times the chances to be feasible and to run."""
+        study, u = self._study, self.frame.to_unit(x)
+        distance = cdist(u, self.frame.to_unit(study.x)) + 1e-12
+        nearest = distance.min(axis=1)
+        if not models:
+            return nearest
+        scores = np.where(nearest < SPACING, -1e6 / nearest, 0.0)
+        if study.feasible.any():
+            mean, deviation = (part[:, 0] for part in models[0].predict(u))
+            lowest = models[0].warp.apply(study.objectives[study.feasible].min())
+            scores += np.log(deviation) + _log_improvement((lowest - mean) / deviation)
+        else:
+            scores += np.log(nearest)
+        for model in models[1:]:
+            mean, deviation = model.predict(u)
+            scores += log_ndtr((model.warp.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
+        if not study.succeeded.all():
+            odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
+            scores -= np.log1p(odds**FAILURE_SHARPNESS)
+        return scores
+
+    def _mutate(self, parents: Array, size: float) -> Array:
+        """Each child moves some variables: often few, so that what is good in its parent survives."""
+        rng, shape = self._study.rng, (CHILDREN, parents.shape[1])
+        draws = rng.random(shape)
+        moved = draws <= np.maximum(rng.random((CHILDREN, 1)), draws.min(axis=1, keepdims=True))
+        return parents[rng.integers(len(parents), size=CHILDREN)] + moved * rng.normal(0, size, shape)
+
+    def _leaders(self, x: Array, scores: Array, count: int) -> list[int]:
+        """The best candidates that the input constraints allow, or the best of all if they allow none."""
+        order, allow = np.argsort(-scores, kind="stable").tolist(), self._study.space.rules.allow
+        return list(itertools.islice((i for i in order if allow(x[i])), count)) or order[:count]
+
+
+def _log_improvement(t: Array) -> Array:
+    """``log(pdf(t) + t cdf(t))`` of the standard normal, which underflows long before it stops mattering."""
+    size = np.minimum(np.abs(t), 1e4)
+    tail = np.log1p(-size * np.sqrt(np.pi / 2) * erfcx(size / np.sqrt(2))) - size**2 / 2 - np.log(2 * np.pi) / 2
+    return np.where(t > 0, np.log(np.abs(t) + np.exp(tail)), tail)

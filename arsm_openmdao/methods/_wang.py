@@ -1,0 +1,146 @@
+"""The global method of Wang (2003): fit a quadratic, cut away where it is high, and sample what is left.
+
+G. G. Wang, Adaptive response surface method using inherited Latin hypercube design points,
+Journal of Mechanical Design 125, 210-220.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem._arrays import Array, Indices
+from ..problem._ending import NO_NEW_DESIGNS, Ending
+from ..problem._study import Note, Study
+from ..surfaces._failure_cuts import failure_cuts
+from ..surfaces._frame import Frame
+from ..surfaces._level_sets import LevelSets
+from ..surfaces._mixed_search import branch_and_bound, rank
+from ..surfaces._plans import saturated_size
+from ..surfaces._polynomial import fit_polynomial
+from ..surfaces._subproblem import Subproblem
+from ._box import Box
+
+SMALL_SPACE = Ending(
+    "DESIGN_SPACE_TOLERANCE",
+    "the design space has shrunk to its tolerance",
+    "Cutting can lose the optimum: try another seed, or set refine=True and resume=True to search on.",
+    converged=True,
+)
+CONCAVE = Ending(
+    "CONCAVE_SURFACE",
+    "the surface is concave, and its optimum on the boundary is the best design",
+    "Nothing, unless you expect a dip between the runs: then set refine=True and resume=True to search on.",
+    converged=True,
+)
+LEAST_CUT = 0.05  # of a variable's present range
+CLOSING_IN = 0.25
+MOST_REPLACEMENTS = 3
+SAME_DESIGN = 1e-6  # of the box
+FLAT = 1e-9
+
+
+def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Ending | None]:
+    """Yields after each batch: an ending if one of the method's rules holds."""
+    space = study.space
+    box, accepted = Box(space.lower, space.upper), np.empty(0, np.intp)
+    for iteration in itertools.count(1):
+        known = study.count
+        note = Note(iteration, "sample", float(np.max(box.width / space.span)) / 2, None, _corners(box))
+        rows = np.union1d(_run_sample(study, box, sampling, note), accepted)
+        yield None
+        model = _Model(study, box, rows)
+        optimum = model.optimum()
+        predicted = model.surface.values(optimum[None])[:, :1]
+        (row,) = study.evaluate(optimum, replace(note, phase="optimum", predicted=predicted))
+        is_best = row == study.best()
+        yield None
+        if is_best and model.is_concave:
+            # It gets one more fit, with its optimum among the data, to prove the surface wrong.
+            yield CONCAVE if row in rows else None
+            reduced = box
+        else:
+            reduced = model.reduced_box(study.x[row])
+        if study.count == known and np.array_equal(reduced.width, box.width) and (row in rows or not is_best):
+            yield NO_NEW_DESIGNS
+        box = reduced
+        # A central composite design is biased by an extra point, so it takes only one that leads.
+        accepted = np.intersect1d([row] if is_best else accepted[accepted == study.best()], box.rows(study))
+        yield SMALL_SPACE if np.all(box.width < tolerance * space.span) else None
+
+
+def _corners(box: Box) -> dict[str, Array]:
+    return {"box_lower": box.lower, "box_upper": box.upper}
+
+
+def _run_sample(study: Study, box: Box, sampling: str, note: Note) -> Indices:
+    """Complete the box's sample, replacing runs that fail, and return the rows to fit."""
+    size = saturated_size(study.space.size)
+    inherited = box.rows(study)
+    ran = study.evaluate(box.sample(study, sampling, size, study.x[inherited]), note)
+    rows = np.union1d(ran[study.succeeded[ran]], inherited[: 0 if sampling == "ccd" else None])
+    for attempt in itertools.count():
+        if rows.size and (rows.size >= size or study.succeeded[ran].all() or attempt >= MOST_REPLACEMENTS):
+            break
+        ran = study.evaluate(box.sample(study, "lhd_I", size, study.x[rows]), note)
+        rows = np.union1d(rows, ran[study.succeeded[ran]])
+    return rows
+
+
+class _Model:
+    """One iteration's least-squares quadratics."""
+
+    def __init__(self, study: Study, box: Box, rows: Indices) -> None:
+        self._study, self._box, self._rows = study, box, rows
+        self._frame = replace(Frame.linear(study.space), scale=np.where(box.width > 0, box.width, study.space.span))
+        self.surface = fit_polynomial(study.x[rows], study.y[rows], self._frame, box.lower)
+        sign, moves = study.signs[0], box.width > 0
+        self._hessian = sign * self.surface.hessian() * np.outer(moves, moves)
+        gradient = sign * self.surface.jacobian(box.lower)[0] * box.width
+        self._levels = LevelSets(self._height(box.lower), gradient, self._hessian, study.rng)
+        best = study.best_by(study.objectives[:, 0], np.isin(np.arange(study.count), rows))
+        self._best = int(rows[0]) if best is None else best
+
+    @property
+    def is_concave(self) -> bool:
+        """Constraints on responses need a smaller box to be fitted well, whatever the objective's shape."""
+        spread = np.ptp(self._study.objectives[self._rows])
+        return not len(self._study.limits) and bool(np.linalg.eigvalsh(self._hessian)[-1] <= FLAT * spread)
+
+    def optimum(self) -> Array:
+        """Under the constraints, from two starts: the global optimum without them, and the best design."""
+        study, box, frame = self._study, self._box, self._frame
+        cuts = (
+            None if study.succeeded.all() else failure_cuts(frame.to_unit(study.x), study.succeeded, self._best, 1)[0]
+        )
+        x = box.at(self._levels.lowest())
+        if len(study.limits) or len(study.space.rules.limits) or cuts or study.space.discrete.any():
+            space, sign = study.space, study.signs[0]
+            problem = Subproblem(
+                self.surface, sign, study.limits, study.sizes, space, study.rule_sizes, frame, cuts=cuts
+            )
+            starts = (x, np.clip(study.x[self._best], box.lower, box.upper))
+            x = min((branch_and_bound(problem, start, box.lower, box.upper) for start in starts), key=rank).x
+        distance = frame.distance(study.x, x)
+        return study.x[np.argmin(distance)] if distance.min() < SAME_DESIGN else x
+
+    def reduced_box(self, optimum: Array) -> Box:
+        """Cut at the second highest value, or the next, until a bound moves far enough."""
+        study, box = self._study, self._box
+        optimum = np.clip(optimum, box.lower, box.upper)
+        values = np.sort(study.objectives[self._rows, 0])[::-1]
+        # A threshold under the constrained optimum would leave no feasible design.
+        for threshold in values[1:][values[1:] >= self._height(optimum)]:
+            kept = self._levels.box(threshold)
+            if kept and np.max(np.maximum(kept[0], 1 - kept[1])) >= LEAST_CUT:
+                return Box(*map(box.at, kept)).on_levels(study.space).around(optimum)
+        # No threshold helps. The paper is silent on that; the bounds close in on the two best guesses.
+        core = Box(optimum, optimum).around(np.clip(study.x[self._best], box.lower, box.upper))
+        lower, upper = (
+            old + CLOSING_IN * (new - old) for old, new in ((box.lower, core.lower), (box.upper, core.upper))
+        )
+        return Box(lower, upper).on_levels(study.space)
+
+    def _height(self, x: Array) -> float:
+        return float(self._study.signs[0] * self.surface.values(x)[0])

@@ -1,0 +1,135 @@
+"""Gaussian processes over the whole space: what the results suggest far from them, and how surely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from ..problem._arrays import Array
+from ._surface import Warp
+
+# The parameters are logarithms: of the additive part's length, its weight, the nugget, and a length per variable.
+# Each row holds the prior's median and deviation, and the bounds.
+ADDITIVE_LENGTH = (np.log(0.2), 1.0, np.log(0.02), np.log(2.0))
+ADDITIVE_WEIGHT = (np.log(0.3), 3.0, np.log(1e-3), np.log(1e3))
+NUGGET = (np.log(1e-6), 4.0, np.log(1e-8), 0.0)
+LENGTH = (np.log(0.4), 1.0, np.log(0.02), np.log(10.0))
+SHORT_START = np.log(0.25)  # ripples look like noise from the prior's lengths, so tuning also starts below them
+POLES = (1.0, 0.2, 0.04)  # beyond the extreme result, in units of its distance from the median
+MOST_TUNING_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Responses that share a kernel, each under its likeliest warp.
+
+    The kernel is a Matérn 5/2 in all variables, plus a sum of bell curves in one variable each. Where
+    the data favour the sum, a result says something about every design that shares a value with it.
+    """
+
+    u: Array
+    parameters: Array
+    warp: Warp
+    evidence: float  # the log posterior, up to a constant
+    _factor: Array
+    _means: Array
+    _weights: Array
+    _variances: Array
+
+    @classmethod
+    def fit(cls, u: Array, y: Array, has_logs: bool, parameters: Array) -> "Kriging":
+        """To the columns of ``y`` at the points ``u``, whose coordinates have a range of about 1."""
+        return _Likelihood(u, y, has_logs).model(parameters)
+
+    @classmethod
+    def tune(cls, u: Array, y: Array, has_logs: bool) -> "Kriging":
+        """``fit``, with the likeliest parameters."""
+        likelihood = _Likelihood(u, y, has_logs)
+        usual, _, lower, upper = likelihood.prior
+        short = usual + np.r_[SHORT_START, -usual[1], 0, np.zeros(u.shape[1])]
+        bounds, options = np.column_stack([lower, upper]), {"maxiter": MOST_TUNING_STEPS, "ftol": 1e-3}
+        found = [
+            minimize(likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+            for start in (usual, short)
+        ]
+        return likelihood.model(min(found, key=lambda result: result.fun).x)
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        """The warped responses' means and standard deviations, a row per point."""
+        length, weight, _, *lengths = np.exp(self.parameters)
+        gaps = (np.subtract.outer(new, old) for new, old in zip(u.T / length, self.u.T / length, strict=True))
+        bells = sum(np.exp(-0.5 * gap**2) for gap in gaps)
+        joint = _matern(cdist(u / lengths, self.u / lengths))[0]
+        covariance = (joint + weight / u.shape[1] * bells) / (1 + weight)
+        known = np.sum(solve_triangular(self._factor, covariance.T, lower=True, check_finite=False) ** 2, axis=0)
+        deviation = np.sqrt(np.outer(np.maximum(1 - known, 1e-12), self._variances))
+        return self._means + covariance @ self._weights, deviation
+
+
+class _Likelihood:
+    """Of the kernel's parameters, with each response's mean, variance and warp profiled out."""
+
+    def __init__(self, u: Array, y: Array, has_logs: bool) -> None:
+        self._u, self._origin = u, np.median(y, axis=0)
+        self._squares = (u.T[:, :, None] - u.T[:, None, :]) ** 2
+        self.prior = np.array([ADDITIVE_LENGTH, ADDITIVE_WEIGHT, NUGGET, *[LENGTH] * u.shape[1]]).T
+        self._bends = _bends(y)[: None if has_logs else 1]
+        self._z = Warp(self._origin, self._bends).apply(y[:, None])
+        self._jacobians = -np.sum(self._bends * self._z, axis=0)
+
+    def model(self, parameters: Array) -> Kriging:
+        return self._solve(parameters, self._kernel(parameters)[0])
+
+    def loss(self, parameters: Array) -> tuple[float, Array]:
+        """The negative log posterior, and its gradient."""
+        kernel, joint, slope, bells = self._kernel(parameters)
+        model = self._solve(parameters, kernel)
+        length, weight, nugget, *lengths = np.exp(parameters)
+        inverse = cho_solve((model._factor, True), np.eye(len(kernel)), check_finite=False)
+        pull = (model._variances.size * inverse - (model._weights / model._variances) @ model._weights.T) / 2
+        share = weight / (1 + weight)
+        gradient = np.r_[
+            share * np.vdot(pull, np.mean(bells * self._squares, axis=0)) / length**2,
+            share * (1 - share) * np.vdot(pull, bells.mean(axis=0) - joint),
+            nugget * np.trace(pull),
+            (1 - share) * np.tensordot(self._squares, pull * slope) / np.square(lengths),
+        ]
+        return -model.evidence, gradient + (parameters - self.prior[0]) / self.prior[1] ** 2
+
+    def _kernel(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
+        length, weight, nugget, *lengths = np.exp(parameters)
+        joint, slope = _matern(cdist(self._u / lengths, self._u / lengths))
+        bells = np.exp(self._squares * (-0.5 / length**2))
+        return (joint + weight * bells.mean(axis=0)) / (1 + weight) + nugget * np.eye(len(joint)), joint, slope, bells
+
+    def _solve(self, parameters: Array, kernel: Array) -> Kriging:
+        count, factor = len(kernel), cholesky(kernel, lower=True, check_finite=False)
+        z = self._z.reshape(count, -1)
+        solved = cho_solve((factor, True), np.column_stack([np.ones(count), z]), check_finite=False)
+        means = solved[:, 0] @ z / solved[:, 0].sum()
+        weights = solved[:, 1:] - np.outer(solved[:, 0], means)
+        variances = np.maximum(np.sum((z - means) * weights, axis=0) / count, 1e-200)
+        scores = self._jacobians - count / 2 * np.log(variances).reshape(self._bends.shape)
+        responses = scores.shape[1]
+        won = scores.argmax(axis=0) * responses + np.arange(responses)
+        evidence = scores.flat[won].sum() - responses * np.log(np.diag(factor)).sum()
+        evidence -= np.sum(((parameters - self.prior[0]) / self.prior[1]) ** 2) / 2
+        warp = Warp(self._origin, self._bends.flat[won])
+        return Kriging(self._u, parameters, warp, evidence, factor, means[won], weights[:, won], variances[won])
+
+
+def _matern(distance: Array) -> tuple[Array, Array]:
+    """The correlation, and minus its derivative over the distance."""
+    r = np.sqrt(5) * distance
+    decay = np.exp(-r)
+    return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
+
+
+def _bends(y: Array) -> Array:
+    """A row per warp: none, then logarithms about poles below the lowest result and above the highest."""
+    middle = np.median(y, axis=0)
+    gaps = np.array([(middle - end) * (1 + pole) for end in (y.min(axis=0), y.max(axis=0)) for pole in POLES])
+    is_clear = np.abs(gaps) > 1e-30 * np.ptp(y, axis=0)
+    return np.vstack([np.zeros(y.shape[1]), np.where(is_clear, 1 / np.where(is_clear, gaps, 1), 0)])
