@@ -14,15 +14,27 @@ from ..problem._study import Note, Study
 from . import _journal_format as journal_format
 from ._journal_format import Contents
 
+WHERE = "A driver writes one to NAME_out/evaluations.jsonl, unless its option journal says otherwise."
+
 
 def read_history(path: Path) -> History:
     """Takes no lock and changes nothing. A half-written last line is left out."""
     if not path.is_file():
-        where = "A driver writes it to NAME_out/evaluations.jsonl, unless its option journal says otherwise."
-        raise FileNotFoundError(f"There is no journal file '{path}'. {where}")
+        raise FileNotFoundError(f"There is no journal file '{path}'. {WHERE}")
+    if not path.stat().st_size:
+        raise ValueError(f"The journal '{path}' is still empty. Try again once its run has started.")
+    if not journal_format.is_journal(path):
+        raise ValueError(f"'{path}' is not a journal. {WHERE}")
     contents = journal_format.read(path, warn=False)
     if contents is None:
-        raise ValueError(f"The journal '{path}' is still empty. Try again once its run has started.")
+        raise ValueError(f"The first line of the journal '{path}' is unfinished, so it holds no run.")
+    try:
+        return _history_of(contents)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"The journal '{path}' is damaged: a value is missing or wrong ({error!r}).") from error
+
+
+def _history_of(contents: Contents) -> History:
     runs = sorted(contents.evaluations, key=lambda run: run.number)  # workers finish in any order
     verdict = journal_format.verdict_from(contents.end, runs) if contents.end else _verdict_so_far(contents, runs)
     history = History(contents.statement, verdict)

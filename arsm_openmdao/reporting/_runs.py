@@ -6,13 +6,16 @@ from ..problem._arrays import Array
 from ..problem._history import History
 from ._margins import Judge
 
+LARGEST = 1e50  # some solvers answer 1e308 for "no result", which would overflow an axis
+
 
 class Runs:
     def __init__(self, history: History) -> None:
         self._history, judge, count = history, Judge(history), history._statement.signs.size
         self.number = np.array([run.number for run in history], float)
-        self.objectives = np.array([run._y[:count] for run in history]).reshape(len(history), count)
-        self.violation = np.array([judge.violation(run) for run in history])
+        objectives = np.reshape([run._y[:count] for run in history], (len(history), count))
+        self.objectives = np.clip(objectives, -LARGEST, LARGEST)
+        self.violation = np.minimum([judge.violation(run) for run in history], LARGEST)
         self.failed = np.array([bool(run.failure) for run in history], bool)
         is_design = np.array([run._candidate for run in history], bool)
         self.feasible = is_design & (self.violation <= history._verdict.tolerance)
@@ -25,4 +28,4 @@ class Runs:
         for row, run in zip(table, self._history, strict=True):
             if np.size(value := run._details.get(key, ())) == width:
                 row[:] = np.array(value, float)
-        return table
+        return np.clip(table, -LARGEST, LARGEST)

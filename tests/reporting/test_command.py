@@ -91,7 +91,13 @@ def test_a_live_front_holds_the_feasible_designs_that_none_beats():
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(None, "no journal file"), (b"", "still empty"), (b"x,f\n1,2\n", "journal"), (b"\xff\x00\n", "journal")],
+    [
+        (None, "no journal file"),
+        (b"", "still empty"),
+        (b"x,f\n1,2\n", "not a journal"),
+        (b'{"format": "arsm-openmdao journal", "ver', "unfinished"),
+        (b'{"format": "arsm-openmdao journal"}\n', "Line 1"),
+    ],
 )
 def test_a_file_that_is_no_journal_gets_one_line_of_error(content, message, capsys):
     if content is not None:
@@ -102,6 +108,13 @@ def test_a_file_that_is_no_journal_gets_one_line_of_error(content, message, caps
     assert exit.value.code == 1
     assert message in error
     assert not Path("file.html").exists()
+
+
+def test_a_damaged_end_line_is_named_as_damage():
+    run(number_of_evaluations=4)
+    JOURNAL.write_bytes(JOURNAL.read_bytes() + b'{"event": "end"}\n')
+    with pytest.raises(ValueError, match="damaged"):
+        read_history(JOURNAL)
 
 
 def test_the_page_never_overwrites_a_journal(capsys):

@@ -134,6 +134,11 @@ def test_a_run_without_any_result_has_a_page(count):
     assert len(page.plots) == bool(count)
 
 
+def test_a_solvers_huge_stand_in_for_no_result_can_be_drawn():
+    history = history_of(beam()._statement, np.ones((3, 3)), [[1e308, 1e308, 2], [-1e308, 1, 2], [1, 1, 2]], best=2)
+    assert len(page_of(history).plots) == 1
+
+
 def test_a_plot_that_fails_leaves_the_rest_of_the_page(monkeypatch):
     monkeypatch.setattr(_run_plots, "progress", lambda history, canvas: 1 / 0)
     write_page(beam(), PATH, "beam")
