@@ -2,8 +2,10 @@
 
 from .drivers._arsm import ARSMDriver
 from .drivers._global_arsm import GlobalARSMDriver
+from .drivers._sora import SORAARSMDriver
 
 __all__ = [
     "ARSMDriver",
     "GlobalARSMDriver",
+    "SORAARSMDriver",
 ]

@@ -1,0 +1,242 @@
+"""The user's random variables and correlations, checked and placed in the space."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from openmdao.utils.units import unit_conversion
+from scipy.stats import rv_continuous
+
+from ..methods._reliability._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
+from ..methods._reliability._scatter import LEAST_EIGENVALUE, Scatter
+from ..problem._statement import Variable, labels_of, slices_of
+from ..problem._task import Task
+from ._adapter import Adapter
+
+OFF_MEAN = 0.01  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class RandomVar:
+    name: str
+    distribution: Any
+    std: ArrayLike | None
+    cov: ArrayLike | None
+    units: str | None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.distribution, str):
+            self._check_frozen()
+        elif self.distribution not in FAMILIES:
+            raise self.error(f"has the unknown distribution '{self.distribution}'. Take one of {', '.join(FAMILIES)}")
+        elif (self.std is None) == (self.cov is None):
+            raise self.error("needs either std or cov, and not both")
+        elif not _is_positive(self.spread):
+            raise self.error(f"has a scatter of {self.spread}, but std and cov must be finite and positive")
+
+    @property
+    def spread(self) -> Any:
+        return self.cov if self.std is None else self.std
+
+    def error(self, text: str) -> ValueError:
+        return ValueError(f"add_random_var: '{self.name}' {text}.")
+
+    def _check_frozen(self) -> None:
+        if not isinstance(getattr(self.distribution, "dist", None), rv_continuous):
+            raise self.error(
+                f"needs one of {', '.join(FAMILIES)}, or a frozen continuous SciPy distribution such as "
+                "scipy.stats.norm(10, 2)"
+            )
+        if self.std is not None or self.cov is not None:
+            raise self.error("has a frozen distribution, which sets its own scatter. Leave out std and cov")
+        with np.errstate(all="ignore"):
+            if not _is_positive(self.distribution.ppf(0.75) - self.distribution.ppf(0.25)):
+                raise self.error("has a frozen distribution without a positive scatter. Check its parameters")
+
+
+class RandomInputs:
+    """The random variables of one problem. ``parameters`` names the inputs that have to join its design variables."""
+
+    def __init__(self, declared: Sequence[RandomVar], adapter: Adapter) -> None:
+        if not declared:
+            raise ValueError("There is no random variable. Add one with add_random_var, or use ARSMDriver.")
+        self._declared, self._adapter = declared, adapter
+        self._owners: dict[str, list[str]] = {}  # the inputs of the statement that each source feeds
+        for port in adapter.input_ports:
+            self._owners.setdefault(port.source, []).append(port.variable.name)
+        self.parameters: list[str] = []
+        for random in declared:
+            if (source := self._source(random.name, "add_random_var")) not in self._owners:
+                self._check_independent(random, source)
+                self._owners[source] = [_split(random.name)[0]]
+                self.parameters += self._owners[source]
+
+    def elements(self, name: str, inputs: Sequence[Variable], caller: str = "add_random_var") -> list[int]:
+        """The places among all inputs of the variable or element ``name``."""
+        (base, index), slices = _split(name), slices_of(inputs)
+        owners = [base] if base in slices else self._owners.get(self._source(name, caller), [])
+        places = [
+            slices[variable.name].start + place
+            for variable in inputs
+            if variable.name in owners
+            for place, position in enumerate(variable.indices or range(variable.size))
+            if index in (None, position)
+        ]
+        if owners and not places:
+            raise ValueError(f"{caller}: '{base}' has no element {index} that the driver varies.")
+        return places
+
+    def scatter(self, task: Task, correlations: Mapping[tuple[str, str], float]) -> Scatter:
+        inputs, marginals = task.statement.inputs, {}
+        for random in self._declared:
+            places = self.elements(random.name, inputs)
+            self._warn_of_other_elements(random, len(places))
+            for order, place in enumerate(places):
+                if place in marginals:
+                    raise random.error(f"makes '{labels_of(inputs)[place]}' random a second time")
+                marginals[place] = self._marginal(random, task, place, order, len(places))
+        places = sorted(marginals)
+        pairs = self._pairs(correlations, inputs, places)
+        scatter = Scatter(np.searchsorted(task.columns, places).tolist(), [marginals[p] for p in places], pairs)
+        _check_correlations(scatter, task)
+        return scatter
+
+    def _source(self, name: str, caller: str) -> str:
+        base = _split(name)[0]
+        try:
+            own = [port.source for port in self._adapter.input_ports if port.variable.name == base]
+            return own[0] if own else self._adapter.source_of(base)
+        except KeyError:
+            raise ValueError(f"{caller}: the model has no variable '{base}'. Give its promoted name.") from None
+
+    def _check_independent(self, random: RandomVar, source: str) -> None:
+        if not self._adapter.is_independent(source):
+            raise random.error(
+                f"is computed by the model or discrete (its source is '{source}'). Only a continuous design "
+                "variable or independent input can be random: add the scatter to an input that it comes from"
+            )
+
+    def _warn_of_other_elements(self, random: RandomVar, count: int) -> None:
+        size = np.size(self._adapter.problem.model.get_val(self._source(random.name, ""), get_remote=True))
+        if _split(random.name)[1] is None and count < size:
+            warnings.warn(
+                f"Only the {count} elements of '{random.name}' that are design variables are random. To scatter "
+                "the others too, include them in its indices, with equal bounds.",
+                stacklevel=2,
+            )
+
+    def _marginal(self, random: RandomVar, task: Task, place: int, order: int, count: int) -> Marginal:
+        variable = [variable for variable in task.statement.inputs for _ in range(variable.size)][place]
+        if variable.integer:
+            raise random.error("is an integer, which can't scatter. For catalogue sizes, use set_levels on a float")
+        is_designed, column = variable in task.statement.design, int(np.searchsorted(task.columns, place))
+        factor, offset = self._conversion(random, variable, is_designed)
+        lower, upper, mean = (part[column] for part in (task.space.lower, task.space.upper, task.space.start))
+
+        def own(values: Any) -> float:
+            if np.size(values) not in (1, count):
+                raise random.error(f"has {count} random elements, but its scatter is given for {np.size(values)}")
+            return float(np.ravel(values)[order % np.size(values)])
+
+        if not isinstance(random.distribution, str):
+            given = random.distribution
+            frozen = given.dist(*map(own, given.args), **{key: own(value) for key, value in given.kwds.items()})
+            return _frozen(random, Frozen(frozen, factor, factor * offset), mean, is_designed)
+        if random.distribution in POSITIVE_FAMILIES and lower <= 0:
+            cause = f"its mean is {mean:g}" if mean <= 0 else "its bounds let the mean reach 0"
+            raise random.error(f"is {random.distribution}, so its mean and lower bound must be above 0, but {cause}")
+        if random.std is None and lower == upper == 0:
+            raise random.error("has a mean of 0, so its cov gives no positive scatter. Give std instead")
+        return Named(
+            random.distribution, own(random.spread) * (1 if random.std is None else factor), random.std is None
+        )
+
+    def _conversion(self, random: RandomVar, variable: Variable, is_designed: bool) -> tuple[float, float]:
+        """From the scatter's units to the variable's: ``(value + offset) * factor``."""
+        units = random.units or (variable.units if is_designed else self._units_of(random, variable))
+        if units == variable.units or (random.units is None and variable.units is None):
+            return 1.0, 0.0
+        try:
+            factor, offset = unit_conversion(units, variable.units)
+        except (TypeError, ValueError, AttributeError):
+            raise random.error(f"has the units {variable.units}, which '{units}' can't be converted to") from None
+        return factor, offset
+
+    def _units_of(self, random: RandomVar, variable: Variable) -> str | None:
+        """Those in which ``get_val`` gives the name: an input's own, where a component of the user's feeds it."""
+        name, model = _split(random.name)[0], self._adapter.problem.model
+        inputs, outputs = (model.get_io_metadata(kind, ["units"], get_remote=True) for kind in ("input", "output"))
+        is_automatic = self._source(name, "").startswith("_auto_ivc.")
+        means_the_source = is_automatic or any(meta["prom_name"] == name for meta in outputs.values())
+        for path, meta in inputs.items():
+            if name == path or (name == meta["prom_name"] and not means_the_source):
+                return meta["units"] or variable.units
+        return variable.units
+
+    def _pairs(
+        self, correlations: Mapping[tuple[str, str], float], inputs: Sequence[Variable], places: list[int]
+    ) -> dict[tuple[int, int], float]:
+        pairs = {}
+        for names, value in correlations.items():
+            first, second = (self.elements(name, inputs, "set_correlation") for name in names)
+            for name, elements in zip(names, (first, second), strict=True):
+                if not elements or not set(elements) <= set(places):
+                    raise ValueError(f"set_correlation: '{name}' is not random. Declare it with add_random_var.")
+            if len(first) != len(second) or set(first) & set(second):
+                raise ValueError(
+                    f"set_correlation: '{names[0]}' and '{names[1]}' must be two different variables of one size. "
+                    "Name single elements as in 'x[0]'."
+                )
+            for pair in zip(first, second, strict=True):
+                pairs[places.index(min(pair)), places.index(max(pair))] = value
+        return pairs
+
+
+def _frozen(random: RandomVar, marginal: Frozen, mean: float, is_designed: bool) -> Frozen:
+    own_mean = marginal.factor * float(marginal.distribution.mean()) + marginal.offset
+    if is_designed:
+        if not np.isfinite(own_mean):
+            raise random.error("is a design variable, whose value is the mean, but its distribution has no mean")
+        return Frozen(marginal.distribution, marginal.factor, marginal.offset - own_mean, follows=True)
+    if abs(own_mean - mean) > OFF_MEAN * np.ptp(marginal.values(np.array([-0.5, 0.5]), mean)):
+        warnings.warn(
+            f"'{random.name}' is set to {mean:g}, but its distribution has the mean {own_mean:g}. Reliability is "
+            "judged by the distribution, and the objective and the other constraints at the set value.",
+            stacklevel=2,
+        )
+    return marginal
+
+
+def _check_correlations(scatter: Scatter, task: Task) -> None:
+    start, labels = task.space.start, [task.labels[column] for column in scatter.columns]
+    stated = np.eye(scatter.size)
+    for (i, j), wanted in scatter.correlations.items():
+        stated[i, j] = stated[j, i] = wanted
+        if not (low := scatter.pearson(start, i, j, -1.0)) < wanted < (high := scatter.pearson(start, i, j, 1.0)):
+            raise ValueError(
+                f"set_correlation: the distributions of '{labels[i]}' and '{labels[j]}' allow only a correlation "
+                f"between {low:.3f} and {high:.3f}, not {wanted:g}."
+            )
+    if min(np.linalg.eigvalsh(m)[0] for m in (stated, scatter.normal_correlations(start))) <= LEAST_EIGENVALUE:
+        raise ValueError(
+            "set_correlation: the correlations are not positive definite, so no joint distribution has them all. "
+            "Weaken them, or set the pairs that were left at 0."
+        )
+
+
+def _split(name: str) -> tuple[str, int | None]:
+    """``x[2]`` as ``x`` and 2."""
+    match = re.fullmatch(r"(.+)\[(\d+)\]", name)
+    return (match[1], int(match[2])) if match else (name, None)
+
+
+def _is_positive(values: Any) -> bool:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        return False
+    return bool(array.size and np.all(np.isfinite(array) & (array > 0)))

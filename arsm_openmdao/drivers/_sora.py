@@ -1,0 +1,226 @@
+"""SORAARSMDriver."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from ..methods._reliability._sora import Settings, Sora
+from ..problem._arrays import Array, Mask
+from ..problem._ending import Ending
+from ..problem._history import Table, Verdict
+from ..problem._statement import Statement, labels_of
+from ..problem._study import Study
+from ..problem._task import Task
+from ._adapter import Adapter
+from ._base import BaseDriver
+from ._options import (
+    POSITIVE,
+    between,
+    check_start_up,
+    declare_count,
+    declare_flag,
+    declare_number,
+    declare_start_up,
+    declare_transform,
+)
+from ._random_inputs import RandomInputs, RandomVar
+from ._reliability import Reliability, Results, place_targets
+
+LARGEST_TARGET = 10.0
+UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."
+NO_EFFECT = "The scatter had no effect: give a constraint a target with set_reliability, or set robust_optimization."
+
+
+class SORAARSMDriver(BaseDriver):
+    """Reliability-based and robust design on adaptive response surfaces, for one objective.
+
+    It follows Du and Chen's sequential optimization and reliability assessment: optimize with each
+    constraint shifted to its inverse most probable point, find those points again, and repeat.
+
+    Parameters
+    ----------
+    **options
+        Any of the driver's options. ``docs/sora.md`` and ``docs/options.md`` list them.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._random_vars: dict[str, RandomVar] = {}
+        self._correlations: dict[tuple[str, str], float] = {}
+        self._betas: dict[str, Array] = {}
+        self._sora: Sora | None = None
+        self._reliability: dict[str, Reliability] | None = None
+
+    def add_random_var(
+        self,
+        name: str,
+        distribution: Any = "normal",
+        std: ArrayLike | None = None,
+        cov: ArrayLike | None = None,
+        units: str | None = None,
+    ) -> None:
+        """Let a design variable or another independent input scatter. Its value is the mean.
+
+        Parameters
+        ----------
+        name : str
+            The variable, or one element of it such as ``"x[2]"``. Elements scatter independently.
+        distribution : str or frozen scipy.stats distribution
+            "normal", "lognormal", "uniform", "triangular", "exponential", "weibull" or "gumbel". A frozen
+            distribution is taken as it is, except that a design variable's is moved along with its mean.
+        std : float or array_like, optional
+            The standard deviation of a named distribution.
+        cov : float or array_like, optional
+            In place of ``std``, its ratio to the mean. The scatter then follows the mean as that moves.
+        units : str, optional
+            Of ``std`` or the frozen distribution. By default, those of the variable.
+        """
+        if name in self._random_vars:
+            raise ValueError(f"add_random_var: '{name}' is already random.")
+        self._random_vars[name] = RandomVar(name, distribution, std, cov, units)
+
+    def set_correlation(self, first: str, second: str, correlation: float) -> None:
+        """Correlate two random variables, by Nataf's transform.
+
+        Parameters
+        ----------
+        first, second : str
+            Random variables or elements. Two arrays of one size are paired element by element.
+        correlation : float
+            Pearson's coefficient, above -1 and below 1.
+        """
+        values = _within("set_correlation", "the correlation, to be positive definite,", correlation, -1, 1)
+        if values.size != 1:
+            raise ValueError("set_correlation takes one number. Call it once for each pair of elements.")
+        self._correlations.pop((first, second), None)
+        self._correlations[first, second] = float(values[0])
+
+    def set_reliability(self, name: str, probability: ArrayLike | None = None, beta: ArrayLike | None = None) -> None:
+        """Ask that a constraint holds under scatter. Those without a target have to hold at the means only.
+
+        Parameters
+        ----------
+        name : str
+            A constraint, or one element of it such as ``"stress[2]"``. The target is for each of its limits.
+        probability : float or array_like, optional
+            The probability that a limit holds, above 0 and below 1.
+        beta : float or array_like, optional
+            In place of ``probability``, the reliability index: 3 stands for 0.99865.
+        """
+        if (probability is None) == (beta is None):
+            raise ValueError(f"set_reliability: '{name}' needs either probability or beta, and not both.")
+        if beta is None:
+            betas = ndtri(_within("set_reliability", f"the probability of '{name}'", probability, 0, 1))
+        else:
+            betas = _within("set_reliability", f"the beta of '{name}'", beta, -LARGEST_TARGET, LARGEST_TARGET)
+        self._betas.pop(name, None)
+        self._betas[name] = betas
+
+    @property
+    def reliability(self) -> dict[str, Reliability]:
+        """For each constraint with a target, by name: its beta, probability and most probable point."""
+        if self._reliability is None:
+            raise AttributeError("The driver has no results yet. Call run_driver() first.")
+        return self._reliability
+
+    def _declare_options(self) -> None:
+        super()._declare_options()
+        options = self.options
+        declare_count(options, "maximum_iterations", 25, 1, "The most cycles after the first N + 1 runs.")
+        declare_number(
+            options,
+            "angle_convergence_tol",
+            0.25,
+            POSITIVE,
+            "An inverse search ends when its point and the gradient are within this many degrees.",
+        )
+        declare_flag(options, "robust_optimization", False, "Optimize a percentile of the objective.")
+        declare_number(options, "robust_min_percent", 95.0, between(50, 100), "The percentile that is minimized.")
+        declare_number(options, "robust_max_percent", 5.0, between(0, 50), "The percentile that is maximized.")
+        declare_number(
+            options,
+            "termination_criteria",
+            1e-4,
+            POSITIVE,
+            "Stop at a reliable design when the objective or the variables change by less than this.",
+        )
+        declare_start_up(options, move_limit_fraction=0.1)
+        declare_transform(options)
+        options.declare(
+            "revision", "A", values=("A", "B"), desc="B resamples from wider move limits before it accepts convergence."
+        )
+        declare_count(options, "verification_samples", 0, 0, "Model runs that sample the final design's reliability.")
+
+    def _parameters(self, adapter: Adapter) -> list[str]:
+        self._sora = self._reliability = None
+        self._random = RandomInputs(list(self._random_vars.values()), adapter)
+        return self._random.parameters
+
+    def _always_varied(self, statement: Statement) -> Mask:
+        is_random = super()._always_varied(statement)
+        for name in self._random_vars:
+            is_random[self._random.elements(name, statement.inputs)] = True
+        return is_random
+
+    def _check(self, task: Task) -> None:
+        check_start_up(self.options)
+        self._scatter = self._random.scatter(task, self._correlations)
+        self._targets = place_targets(self._betas, task.statement)
+        samples, cap = self.options["verification_samples"], self._cap(task)
+        if samples and not self._targets:
+            raise ValueError("verification_samples needs a constraint with a target. Give one with set_reliability.")
+        if samples == 1:
+            raise ValueError("verification_samples=1 gives no confidence interval. A few hundred make a useful one.")
+        if samples and samples + task.space.size + 1 >= cap:
+            raise ValueError(
+                f"verification_samples={samples} counts toward number_of_evaluations={cap}, and leaves no room to "
+                "optimize. Raise number_of_evaluations, or set it to None."
+            )
+
+    def _search(self, study: Study) -> Ending:
+        self._sora = Sora(study, self._scatter, self._targets, self._settings(Settings))
+        return self._sora.optimize()
+
+    def _conclude(self, study: Study, ending: Ending) -> bool:
+        sora, verdict = self._sora, self._latest.ledger.verdict
+        self._reliability = {}
+        if sora is None or sora.study is not study or sora.best is None:
+            return False
+        results = Results(self._latest.task, self._scatter.columns.tolist(), sora.findings)
+        self._reliability = results.by_constraint()
+        if self._targets:
+            verdict.tables["reliability"] = results.table()
+        if self.options["robust_optimization"]:
+            verdict.tables["robustness"] = self._percentile_table(study, sora.best.row, sora.best.objective)
+        self._remark(verdict, sora, results)
+        return ending.converged and sora.is_reliable
+
+    def _percentile_table(self, study: Study, row: int, signed: float) -> Table:
+        sign, name = float(study.signs[0]), labels_of(self._latest.task.statement.objectives)[0]
+        cells = [name, float(self._settings(Settings).percentile(sign)), sign * signed, float(study.y[row, 0])]
+        return Table("Robust objective", ["name", "percent", "percentile", "at the means"], [cells])
+
+    def _remark(self, verdict: Verdict, sora: Sora, results: Results) -> None:
+        if self._targets and not sora.is_reliable:
+            verdict.remarks.append(UNCONFIRMED)
+        if not self._targets and not self.options["robust_optimization"]:
+            verdict.remarks.append(NO_EFFECT)
+        doubts = list(results.contradictions())
+        if sora.failed_samples:
+            doubts.append(f"{sora.failed_samples} samples failed and are left out, which may flatter the design.")
+        verdict.remarks += doubts
+        for text in doubts:
+            warnings.warn(text, stacklevel=2)
+
+
+def _within(caller: str, what: str, given: Any, low: float, high: float) -> Array:
+    try:
+        values = np.ravel(np.asarray(given, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if not values.size or not np.all((values > low) & (values < high)):
+        raise ValueError(f"{caller}: {what} must be above {low:g} and below {high:g}, not {given}.")
+    return values

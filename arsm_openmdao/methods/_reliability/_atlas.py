@@ -1,0 +1,43 @@
+"""Surfaces centred wherever they are needed: each limit's most probable point lies somewhere else."""
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._study import Study
+from ...surfaces._fit import Fitter
+from ...surfaces._frame import step_frame
+from ...surfaces._quadratic import Quadratic
+from ._scatter import Scatter
+
+
+class Atlas:
+    """Fits around a result when first asked, and again once there are new results."""
+
+    def __init__(self, study: Study, scatter: Scatter, has_logs: bool) -> None:
+        space = scatter.widened(study.space)
+        self.frame = step_frame(space, has_logs)
+        self._study, self._fitter = study, Fitter(space, study.limits, has_logs)
+        self._count = -1
+        self._surfaces: dict[int, Quadratic] = {}
+        self._columns: dict[tuple[int, int], Quadratic] = {}
+
+    def around(self, row: int) -> Quadratic:
+        self._refresh()
+        if row not in self._surfaces:
+            self._surfaces[row] = self._fitter.fit(self._study.x, self._study.y, row)
+        return self._surfaces[row]
+
+    def near(self, point: Array, column: int) -> Quadratic:
+        """One response's surface around the result nearest to ``point``."""
+        self._refresh()
+        row = int(self._rows[np.argmin(np.sum((self._units - self.frame.to_unit(point)) ** 2, axis=1))])
+        if (row, column) not in self._columns:
+            self._columns[row, column] = self.around(row).select(np.array([column]))
+        return self._columns[row, column]
+
+    def _refresh(self) -> None:
+        if self._count != self._study.count:
+            self._count, self._rows = self._study.count, np.flatnonzero(self._study.succeeded)
+            self._units = self.frame.to_unit(self._study.x[self._rows])
+            self._surfaces.clear()
+            self._columns.clear()

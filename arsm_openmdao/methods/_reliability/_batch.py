@@ -1,0 +1,123 @@
+"""The runs of one cycle: a design, its active spots, and probes where the data leave a gradient open."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...problem._arrays import Array
+from ...problem._study import Note
+from ._assessment import Assessor, Design, Standing
+from ._inverse_mpp import on_sphere
+from ._spots import Spot
+
+CURVATURE = 1.0  # what a response is feared to have, relative to its slope, over a variable's range
+NEAREST_POINTS = 6  # per variable
+LEAST_TURN, MOST_TURN = 0.03, 0.25  # radians
+LOOSEST_GRADIENT = 0.5
+NUDGE = 1e-3
+
+
+class Batch:
+    """Gathers points around the design ``x``, and runs them together."""
+
+    def __init__(self, assessor: Assessor, x: Array) -> None:
+        self._assessor, self._study, self._frame, self.x = assessor, assessor.study, assessor.atlas.frame, x
+        self._points = [x]
+        self._phases: dict[int, str] = {}
+        self._us: dict[int, Array] = {}
+
+    @property
+    def has_news(self) -> bool:
+        return any(map(self._is_new, self._points))
+
+    def add_spot(self, u: Array, apart: float = 0.0, phase: str = "MPP") -> None:
+        """Add the point of ``u``, unless it lies within ``apart`` of one that is there, which then stands for it."""
+        point = self._assessor.scatter.points(self.x, u)
+        if self._frame.distance(np.array(self._points), point).min() < apart or any(
+            np.linalg.norm(u - other) < NUDGE * np.linalg.norm(u) for other in self._us.values()
+        ):
+            return
+        row = self._study.row_of(point)
+        if row is not None and not self._study.succeeded[row]:
+            # A failure may be chance, so a point right beside it gets a try.
+            u = on_sphere(u + LEAST_TURN * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
+            u = u * (1 + NUDGE * self._study.rng.random())
+            point = self._assessor.scatter.points(self.x, u)
+        self._us[len(self._points)] = u
+        self._add(point, phase)
+
+    def probe_sphere(self, spot: Spot, standing: Standing) -> None:
+        """Turn ``spot`` wherever a gradient that is off could hide an excess of more than the slack."""
+        scatter, u, radius = self._assessor.scatter, spot.u, float(np.linalg.norm(spot.u))
+        if u.size == 1 or not standing.slope:
+            return
+        # A turn by a small angle lowers the excess by slope * radius * angle**2 / 2.
+        angle = max(np.sqrt(2 * standing.slack / (standing.slope * radius)), self._assessor.angle_tolerance)
+        point = scatter.points(self.x, u)
+        moves = (self._frame.to_unit(scatter.points(self.x, u + NUDGE * np.eye(u.size))) - self._frame.to_unit(point)).T
+        unit = np.linalg.norm(moves, 2) / NUDGE
+        tangents = null_space(u[None])
+        turn = np.clip(angle / (2 * CURVATURE * radius * unit + 1e-300), LEAST_TURN, MOST_TURN)
+        angle = max(angle, 2 * CURVATURE * radius * unit * turn)
+        for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
+            self.add_spot(np.cos(turn) * u + np.sin(turn) * radius * tangents @ weights, phase="probe")
+
+    def probe_design(self, u: Array | None, directions: Array, reach: float, least: int = 0) -> None:
+        """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway."""
+        frame, origin = self._frame, self._frame.to_unit(self.x)
+        for weights in self._open_directions(self._point(self.x, u), directions, 2 * CURVATURE * reach, least):
+            move = reach * directions @ weights
+            sides = [self._study.admit(np.where(move, frame.from_unit(origin + s * move), self.x)) for s in (1, -1)]
+            x = max(sides, key=lambda x: (self._is_new(self._point(x, u)), round(float(frame.distance(x, self.x)), 9)))
+            self._add(self._point(x, u), "probe")
+
+    def run(self, note: Note, design: Design | None) -> Design:
+        """Returns ``design``, or a new one, with the runs that are its own."""
+        predicted = None if note.predicted is None else np.r_[note.predicted, np.full(len(self._phases), np.nan)]
+        note = Note(note.iteration, note.phase, note.move_limits, predicted, extras=self._phases)
+        rows = self._study.evaluate(np.array(self._points), note)
+        design = design or Design(int(rows[0]), self._study.x[rows[0]].copy())
+        design.runs += [(u, int(rows[place])) for place, u in self._us.items()]
+        return design
+
+    def failed_spots(self) -> list[Array]:
+        """After the run. A failed probe is no loss of the same kind, and isn't among them."""
+        spots = {place: u for place, u in self._us.items() if self._phases[place] == "MPP"}
+        return [u for place, u in spots.items() if not self._study.succeeded[self._study.row_of(self._points[place])]]
+
+    def _point(self, x: Array, u: Array | None) -> Array:
+        return x if u is None else self._assessor.scatter.points(x, u)
+
+    def _is_new(self, point: Array) -> bool:
+        return self._study.row_of(point) is None
+
+    def _add(self, point: Array, phase: str) -> None:
+        self._phases[len(self._points)] = phase
+        self._points.append(point)
+
+    def _open_directions(self, point: Array, directions: Array, tolerance: float, least: int = 0) -> Iterator[Array]:
+        """Mixes of the columns of ``directions`` along which the slope at ``point`` is in doubt, the worst first.
+
+        The doubt is the posterior deviation of a slope that is 1 before any data, and counts the points
+        that were added meanwhile.
+        """
+        for count in range(directions.shape[1]):
+            known = np.vstack([self._study.x[self._study.succeeded], *self._points])
+            doubt = directions.T @ _slope_covariance(self._frame.to_unit(known) - self._frame.to_unit(point))
+            variances, mixes = np.linalg.eigh(doubt @ directions)
+            if count >= least and variances[-1] <= min(tolerance, LOOSEST_GRADIENT) ** 2:
+                return
+            yield mixes[:, -1]
+
+
+def _slope_covariance(offsets: Array) -> Array:
+    """Of the gradient at the origin, for a random function whose Taylor terms grow by ``CURVATURE`` per order."""
+    d = offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")[: NEAREST_POINTS * (offsets.shape[1] + 1)]]
+    # Differences from the nearest point keep the unknown constant out.
+    differences = np.column_stack([-np.ones(len(d) - 1), np.eye(len(d) - 1)])
+    gram, slopes = CURVATURE**2 * d @ d.T, differences @ d
+    higher = (gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)) / CURVATURE**2
+    kernel = slopes @ slopes.T + differences @ higher @ differences.T
+    kernel += np.diag(1e-10 * np.diag(kernel) + 1e-20)
+    return np.eye(d.shape[1]) - slopes.T @ np.linalg.solve(kernel, slopes)

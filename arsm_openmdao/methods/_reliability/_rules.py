@@ -1,0 +1,91 @@
+"""The stopping rules."""
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._ending import Ending
+from ._assessment import Design
+from ._cycles import Cycles, Proposal
+
+_TIGHTEN = "Nothing, unless you need more digits: then lower termination_criteria and set resume=True."
+ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
+    Ending(f"{kind}_CONVERGENCE", f"{what} is below termination_criteria", _TIGHTEN, True)
+    for kind, what in (
+        ("ABSOLUTE", "the objective's change"),
+        ("RELATIVE", "the objective's relative change"),
+        ("DESIGN_VARIABLE", "every variable's change"),
+    )
+)
+_RETRY = "Nothing, unless you doubt the result: then set {} and resume=True to sample around it."
+SOFT = Ending(
+    "SOFT_CONVERGENCE",
+    "the optimum on the surfaces is a design that was already run",
+    _RETRY.format("use_svd=True"),
+    True,
+)
+STALLED = Ending(
+    "DESIGN_STALLED", "the design stood still for two cycles in a row", _RETRY.format("revision='B'"), True
+)
+NO_IMPROVEMENT = Ending(
+    "NO_IMPROVEMENT",
+    "two cycles in a row didn't improve on the best feasible design",
+    _RETRY.format("revision='B'"),
+    True,
+)
+TINY = 1e-10  # the source's guard against a division by 0
+MODEST = 10.0  # times the termination criteria: a promised gain that isn't worth insisting on
+
+
+class Rules:
+    """Each compares a design with the one before. The next design's objective is taken from the surfaces."""
+
+    def __init__(self, cycles: Cycles, criteria: float, use_svd: bool) -> None:
+        self._cycles, self._criteria, self._use_svd = cycles, criteria, use_svd
+        # An objective that is small in its units would otherwise count as converged from the start.
+        self._least_change = criteria * min(abs(cycles.centre.objective) or 1.0, 1.0)
+        self._last, self._still, self._idle = cycles.centre, 0, 0
+        self._spread_at: Design | None = None
+
+    def ending(self, proposal: Proposal) -> Ending | None:
+        centre = self._cycles.centre
+        if proposal.is_repeat and not self._use_svd:
+            return SOFT
+        if centre.is_feasible and not proposal.is_held_back:
+            change = abs(proposal.forecast.objective - centre.objective)
+            if change < self._least_change:
+                return ABSOLUTE
+            if change < self._criteria * (abs(centre.objective) + TINY):
+                return RELATIVE
+            if self._is_same(proposal.x, centre.x):
+                return DESIGN_VARIABLE
+        if self._still >= 2 or proposal.is_repeat:
+            return STALLED
+        return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible else None
+
+    def wants_spreading(self, proposal: Proposal) -> bool:
+        """With ``use_svd``, once for each centre that the surfaces propose again."""
+        if not (self._use_svd and proposal.is_repeat) or self._spread_at is self._cycles.centre:
+            return False
+        self._spread_at = self._cycles.centre
+        return True
+
+    def record(self, proposal: Proposal, before: Design, design: Design) -> None:
+        """Take note of a cycle that went from the centre ``before`` to ``design``."""
+        is_mending = not before.is_feasible and design.violation < before.violation / 2
+        self._still = self._still + 1 if self._is_same(design.x, self._last.x) and not is_mending else 0
+        self._last = design
+        # While the surfaces promise much, a miss says that the move limits were too wide, and no more.
+        is_modest = proposal.gain < max(MODEST * self.negligible(before), 2 * proposal.noise)
+        has_improved = design.is_feasible and design.objective < before.objective - proposal.noise
+        is_idle = before.is_feasible and is_modest and not has_improved
+        self._idle = self._idle + 1 if is_idle else 0
+
+    def reset(self) -> None:
+        self._still = self._idle = 0
+
+    def negligible(self, design: Design) -> float:
+        """A change of the objective that the rules take for none."""
+        return max(self._least_change, self._criteria * abs(design.objective))
+
+    def _is_same(self, x: Array, earlier: Array) -> bool:
+        return bool(np.all(np.abs(x - earlier) < self._criteria * np.minimum(np.abs(earlier) + TINY, 1)))
