@@ -2,10 +2,12 @@
 
 from .drivers._arsm import ARSMDriver
 from .drivers._global_arsm import GlobalARSMDriver
+from .drivers._loop import ApproximationLoopDriver
 from .drivers._sora import SORAARSMDriver
 
 __all__ = [
     "ARSMDriver",
+    "ApproximationLoopDriver",
     "GlobalARSMDriver",
     "SORAARSMDriver",
 ]

@@ -28,6 +28,7 @@ class Entry:
 
 DRIVERS = {
     "arsm": Entry(arsm.ARSMDriver, {"number_of_evaluations": 50, "relative_convergence": 0.01}),
+    "loop": Entry(arsm.ApproximationLoopDriver, {"number_of_evaluations": 50}),
     "global": Entry(arsm.GlobalARSMDriver, {"number_of_evaluations": 30}, needs_bounds=True, ends_at_budget=True),
     "sora": Entry(arsm.SORAARSMDriver, {}, lambda driver: driver.add_random_var("x", std=1e-4), scatters=True),
 }

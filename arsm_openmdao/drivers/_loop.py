@@ -1,0 +1,139 @@
+"""ApproximationLoopDriver."""
+
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..methods import _loop, _pareto_loop
+from ..methods._criteria import pareto_rows
+from ..methods._loop_settings import OUT_OF_TIME, Goal, Settings
+from ..problem._ending import BUDGET, MAXIMUM_ITERATIONS, Ending
+from ..problem._history import History, Table, Verdict
+from ..problem._statement import labels_of
+from ..problem._study import Study
+from ..problem._task import Task
+from ..surfaces._orthogonal_array import orthogonal_array
+from ._base import BaseDriver
+from ._loop_goal import read_goal
+from ._loop_options import check_loop, declare_loop
+
+SECONDS_PER_HOUR = 3600
+LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
+
+
+class ApproximationLoopDriver(BaseDriver):
+    """Repeated optimization on local approximations, for one objective or for a Pareto set of several.
+
+    After an orthogonal array of runs, each iteration optimizes on surfaces inside a local design space, runs the
+    result, and adapts the surfaces and the space to it. With several objectives, AMGA searches the surfaces.
+
+    Parameters
+    ----------
+    **options
+        Any of the driver's options. ``docs/loop.md`` and ``docs/options.md`` list them.
+    """
+
+    _takes_several_objectives = True
+    _goal: Goal
+    _deadline: float
+
+    @property
+    def pareto_set(self) -> History:
+        """The feasible runs that no other feasible run dominates, in the order of their first objective.
+
+        Like ``history`` it is a sequence of evaluations, with ``to_dict()`` and ``to_csv(path)``. Its ``best`` is
+        the compromise that is left in the model.
+        """
+        ledger = self._latest.ledger
+        if self._goal.sort is None:
+            raise AttributeError("There is no Pareto set: it takes several objectives, and multi_objective not False.")
+        places = ledger.verdict.pareto
+        best = places.index(ledger.verdict.best) if ledger.verdict.best in places else None
+        chosen = History(ledger.task.statement, Verdict(ledger.verdict.tolerance, ledger.verdict.sizes, best=best))
+        chosen._evaluations.extend(ledger.history[place] for place in places)
+        return chosen
+
+    def _declare_options(self) -> None:
+        super()._declare_options()
+        declare_loop(self.options)
+
+    def _check(self, task: Task) -> None:
+        options = self.options
+        self._goal = read_goal(options, task.statement)
+        check_loop(options)
+        if self._goal.sort and (path := self._pareto_path()):
+            self._check_pareto_path(path)
+        self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or np.inf)
+        first, cap = len(orthogonal_array(task.space.size or 1)), self._cap(task)
+        if task.space.size and cap <= first and options["use_inclusion_matrix"] == "no":
+            warnings.warn(
+                f"number_of_evaluations={cap} leaves no room after the {first} runs of the orthogonal array. Raise it.",
+                stacklevel=2,
+            )
+
+    def _search(self, study: Study) -> Ending:
+        settings = replace(self._settings(Settings), is_late=self._is_late)
+        return (_pareto_loop if self._goal.sort else _loop).optimize(study, settings, self._goal)
+
+    def _conclude(self, study: Study, ending: Ending) -> bool:
+        (_pareto_loop if self._goal.sort else _loop).choose(study, self._goal)
+        if self._goal.sort != "hypervolume":
+            self._remark_on_scales(study)
+        if not self._goal.sort:
+            return ending.converged
+        ledger = self._latest.ledger
+        ledger.update_verdict()
+        ledger.verdict.pareto = [ledger.position_of(row) for row in pareto_rows(study)]
+        ledger.verdict.tables["pareto"] = self._pareto_table()
+        self._save_pareto_set()
+        return ending.converged or ending in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
+
+    def _is_late(self) -> bool:
+        """By the first rank's clock, so that all ranks stop together."""
+        return self._deadline < np.inf and self._latest.world.from_root(lambda: time.monotonic() > self._deadline)
+
+    def _pareto_path(self) -> Path | None:
+        name = self.options["pareto_file"]
+        return None if name is None else Path(self._problem().get_outputs_dir() / name).resolve()
+
+    def _check_pareto_path(self, path: Path) -> None:
+        journal = self.options["journal"]
+        if journal and path == (self._problem().get_outputs_dir() / journal).resolve():
+            raise ValueError(f"pareto_file and journal are both '{path}'. Give one of them another name.")
+        if path.is_dir() or not Path(self.options["pareto_file"]).name or any(map(Path.is_file, path.parents)):
+            raise ValueError(f"pareto_file: no file can be written at '{path}'. Name a file, or give None.")
+
+    def _pareto_table(self) -> Table:
+        statement, front = self._latest.task.statement, self.pareto_set
+        count = statement.signs.size
+        rows = [
+            [run.number or "included", *run._y[:count].tolist(), *run._x.tolist(), "chosen" * (run is front.best)]
+            for run in front
+        ]
+        return Table("Pareto set", ["run", *labels_of(statement.objectives + statement.inputs), ""], rows)
+
+    def _save_pareto_set(self) -> None:
+        path, session = self._pareto_path(), self._latest
+        if path is None or not session.world.is_root:
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.pareto_set.to_csv(path)
+        except OSError as error:  # it may be open in a spreadsheet, which must not cost the run its result
+            warnings.warn(f"The Pareto set was not saved: {error}. Use driver.pareto_set.to_csv(path).", stacklevel=2)
+        else:
+            session.ledger.verdict.remarks.append(f"The Pareto set is saved in {path}.")
+
+    def _remark_on_scales(self, study: Study) -> None:
+        if study.signs.size == 1 or not study.eligible.any():
+            return
+        spreads = np.ptp(study.objectives[study.eligible], axis=0) * self._goal.weighted_sum.factors
+        labels = labels_of(self._latest.task.statement.objectives)
+        for i in np.flatnonzero((spreads > 0) & (LOPSIDED * spreads < spreads.max())):
+            self._latest.ledger.verdict.remarks.append(
+                f"'{labels[i]}' hardly counts beside '{labels[spreads.argmax()]}' in the choice of the best design. "
+                "If it should, give each objective a ref of its own size, or set weights."
+            )

@@ -1,0 +1,164 @@
+"""The loop's approximation of one local design space, and the runs that only serve to build it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem._arrays import Array, Indices, Mask
+from ..problem._study import Note, Study
+from ..surfaces._combined import Combined, Criterion
+from ..surfaces._failure_cuts import failure_cuts
+from ..surfaces._fit import Fitter
+from ..surfaces._frame import step_frame
+from ..surfaces._orthogonal_array import orthogonal_array
+from ..surfaces._sampling import latin_hypercube, novelty
+from ..surfaces._subproblem import Subproblem
+from ..surfaces._surface import Surface
+from ..surfaces._techniques import Technique, excesses
+from ..surfaces._term_selection import TermSelector
+from ._loop_settings import Settings
+from ._start_up import START, find_a_success, moved
+
+ARRAY_REACH = 0.25  # the array's second level, in local sizes from the start
+SAME_DESIGN = 1e-8  # nearer than this, an optimum differs from an earlier design by the optimizer's rounding
+SPANNED = 0.1  # of the array's reach
+SPREADING_TRIALS = 50
+SMALL_RESPONSE = 1e-3  # of a response's spread: a smaller value's error is relative to this
+
+
+class Approximator:
+    """Makes approximations, and runs the designs of experiments that they need."""
+
+    def __init__(self, study: Study, settings: Settings) -> None:
+        self.study, self.settings = study, settings
+        has_logs = settings.transform == "auto"
+        self.frame = step_frame(study.space, has_logs)
+        self._fitter = (Fitter if settings.fit == "adaptive" else TermSelector)(study.space, study.limits, has_logs)
+
+    def initialize(self) -> None:
+        """Run the orthogonal array, whose first row is the start. Earlier results may stand in for the others."""
+        study, space, size = self.study, self.study.space, self.settings.initial_design_space_size
+        reached = self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size)
+        other = np.array([moved(space, i, move)[i] for i, move in enumerate(reached - space.start)])
+        points = np.where(orthogonal_array(space.size), other, space.start)
+        if np.any(study.x[study.succeeded] != space.start):
+            points = self._adding_directions(points, ARRAY_REACH * size)
+        study.evaluate(points, replace(START, move_limits=size / 2))
+        find_a_success(study, self.frame, size / 2, self.settings.points_per_iteration)
+        for _ in range(3 * space.size):
+            rows = np.flatnonzero(study.succeeded)
+            if self._rank(study.x[rows], ARRAY_REACH * size * 1e-3) == space.size:
+                break
+            self.spread(study.x[rows[0]], 2 * ARRAY_REACH * size, 0)  # failures or input constraints left a gap
+
+    def around(self, centre: int, size: float, surface: Surface | None = None) -> "Approximation":
+        """A local space around the row ``centre``, with ``surface`` or else with a new fit."""
+        study, x = self.study, self.study.x[centre]
+        surface = surface or self._fitter.fit(study.x, study.y, centre)
+        cuts = None
+        if not study.succeeded.all():
+            cuts = failure_cuts(self.frame.to_unit(study.x), study.succeeded, centre, 1.0)[0]
+        sign, space = study.signs[0], study.space
+        problem = Subproblem(surface, sign, study.limits, study.sizes, space, study.rule_sizes, self.frame, cuts=cuts)
+        technique = Technique(self.settings.optimizer, self.settings.optimizer_options or {})
+        return Approximation(study, problem, technique, centre, size, *self.frame.box(x, size / 2, space))
+
+    def reinitialize(self, centre: int, size: float, iteration: int) -> Surface:
+        """A fit of only the runs in the local space, topped up to a full quadratic's number by a Latin hypercube."""
+        study, count = self.study, self.study.space.size
+        lower, upper = self.frame.box(study.x[centre], size / 2, study.space)
+
+        def is_inside() -> Mask:
+            return np.all((study.x >= lower) & (study.x <= upper), axis=1)
+
+        if (missing := (count + 1) * (count + 2) // 2 - int(np.sum(is_inside() & study.succeeded))) > 0:
+            points = latin_hypercube(missing, lower, upper, self.frame, study.rng)
+            study.evaluate(points, Note(iteration, "hypercube", size / 2))
+        return self._fitter.fit(study.x, np.where(is_inside()[:, None], study.y, np.nan), centre)
+
+    def spread(self, around: Array, size: float, iteration: int) -> Indices:
+        """Run a batch of the points that the data in a local space lack most."""
+        points = self.spreading_points(around, size, self.settings.points_per_iteration, np.empty((0, around.size)))
+        return self.study.evaluate(points, Note(iteration, "spreading", size / 2))
+
+    def spreading_points(self, around: Array, size: float, count: int, planned: Array) -> Array:
+        """The most novel points of Latin hypercubes, given the runs and the ``planned`` points."""
+        study, frame, space = self.study, self.frame, self.study.space
+        lower, upper = frame.box(around, size / 2, space)
+        origin, reach = frame.to_unit(around), np.maximum(frame.to_unit(upper) - frame.to_unit(lower), 1e-12) / 2
+        known = np.vstack([study.x[study.succeeded], planned])
+        for _ in range(count):
+            trials = space.snap(latin_hypercube(SPREADING_TRIALS, lower, upper, frame, study.rng))
+            score = novelty(*((frame.to_unit(x) - origin) / reach for x in (trials, known)))
+            score *= [study.row_of(x) is None and (1 if space.rules.allow(x) else 1e-3) for x in trials]
+            known = np.vstack([known, trials[np.argmax(score)]])
+        return known[len(known) - count :]
+
+    def _adding_directions(self, points: Array, reach: float) -> Array:
+        known, wanted = np.vstack([points[0], self.study.x[self.study.succeeded]]), points[:1]
+        for point in points[1:]:
+            if self._rank(np.vstack([known, point]), reach) > self._rank(known, reach):
+                known, wanted = np.vstack([known, point]), np.vstack([wanted, point])
+        return wanted
+
+    def _rank(self, x: Array, reach: float) -> int:
+        return int(np.linalg.matrix_rank(self.frame.to_unit(x) - self.frame.to_unit(x[0]), SPANNED * reach))
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """Surfaces for all responses, and the local design space in which they are trusted."""
+
+    study: Study
+    problem: Subproblem
+    technique: Technique
+    centre: int
+    size: float
+    lower: Array
+    upper: Array
+
+    @property
+    def surface(self) -> Surface:
+        return self.problem.surface
+
+    def objectives(self, x: Array) -> Array:
+        return self.surface.values(x)[..., : self.study.signs.size] * self.study.signs
+
+    def violation(self, x: Array) -> Array:
+        """For a row per point."""
+        return excesses(self.problem, x).max(axis=1, initial=0.0)
+
+    def optimum(self, criterion: Criterion, start: Array | None = None) -> Array:
+        """The design that the chosen technique finds best by ``criterion``."""
+        study, problem = self.study, self.problem
+        if study.signs.size > 1:
+            problem = replace(problem, surface=Combined.of(self.surface, study.signs, criterion), sign=1.0)
+        start = study.x[self.centre] if start is None else start
+        return study.admit(self.technique.solve(problem, start, self.lower, self.upper, study.rng))
+
+    def was_run(self, x: Array) -> bool:
+        return bool(self.problem.frame.distance(self.study.x, x).min() < SAME_DESIGN)
+
+    def error(self, row: int) -> float:
+        """The largest relative error of any response at a run. A failure's is infinite."""
+        study, exact = self.study, self.study.y[row]
+        if not study.succeeded[row]:
+            return np.inf
+        least = SMALL_RESPONSE * np.ptp(study.y[study.succeeded], axis=0) + 1e-300
+        least[study.limits.column] = study.sizes
+        return float(np.max(np.abs(self.surface.values(study.x[row]) - exact) / np.maximum(np.abs(exact), least)))
+
+
+class Pick(NamedTuple):
+    """A design to run, and the approximation that proposed it."""
+
+    x: Array
+    local: Approximation
+
+
+def run_picks(picks: Sequence[Pick], iteration: int) -> Indices:
+    first = picks[0].local
+    predicted = np.array([local.surface.values(x)[: local.study.signs.size] for x, local in picks])
+    return first.study.evaluate(np.array([x for x, _ in picks]), Note(iteration, "optimum", first.size / 2, predicted))
