@@ -111,6 +111,20 @@ class Adapter:
         kinds = (om.ExternalCodeComp, om.ExternalCodeImplicitComp)
         return list(self._model.system_iter(recurse=True, typ=kinds))
 
+    def without_derivatives(self) -> list[str]:
+        """The components between the inputs and the responses that declare no partial at all."""
+        graph, missing = self._model._get_dataflow_graph(), self._model._missing_partials
+        fed = set().union(*(nx.descendants(graph, port.source) for port in self.input_ports))
+        needed = set().union(*(nx.ancestors(graph, port.source) for port in self.response_ports))
+        systems = list(self._model.system_iter(recurse=True))
+        approximated = tuple(f"{s.pathname}." for s in systems if isinstance(s, om.Group) and s._owns_approx_jac)
+        return [
+            s.pathname
+            for s in systems
+            if s.pathname in fed & needed and not s.pathname.startswith(approximated)
+            if len(missing.get(s.pathname, ())) == len(s._var_abs2meta["input"]) * len(s._var_abs2meta["output"]) > 0
+        ]
+
     def stop_solvers(self) -> None:
         for component in self.external_codes():
             if program := getattr(component, "_process", None):
