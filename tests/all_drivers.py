@@ -31,6 +31,7 @@ DRIVERS = {
     "loop": Entry(arsm.ApproximationLoopDriver, {"number_of_evaluations": 50}),
     "global": Entry(arsm.GlobalARSMDriver, {"number_of_evaluations": 30}, needs_bounds=True, ends_at_budget=True),
     "sora": Entry(arsm.SORAARSMDriver, {}, lambda driver: driver.add_random_var("x", std=1e-4), scatters=True),
+    "sqp": Entry(arsm.SQPDriver, takes_discrete=False),
 }
 
 every_driver = pytest.mark.parametrize("make", DRIVERS.values(), ids=DRIVERS)
