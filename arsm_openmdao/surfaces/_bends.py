@@ -12,6 +12,7 @@ FREE_POLE_PENALTY = 2.0
 NEAREST_POLE = 7.0  # in e-foldings of the distance from the centre to the edge of the data
 POLE_PRIORS = (Prior(0.1, 0.5, 0.0), Prior(0.1, 0.5, 1e-3))
 ZOOMS = 4
+ROUNDING = 1e-12  # of the spread: cos(pi / 2) is 0, and has no logarithm
 
 
 class Bends:
@@ -21,6 +22,7 @@ class Bends:
         self.y, self._lower, self._upper = y, lower, upper
         seen = np.vstack([y, *(np.where(np.isfinite(limit), limit, y[0]) for limit in (lower, upper))])
         self._least, self._most = seen.min(axis=0), seen.max(axis=0)
+        self._rounding = ROUNDING * (self._most - self._least)
 
     def named(self) -> tuple[Array, Array]:
         """Rows of bends, and of their log priors: none, a plain logarithm, and those of ``ratio - 1``."""
@@ -28,7 +30,9 @@ class Bends:
         bends, priors = [np.zeros(count)], [np.zeros(count)]
         below, above = self._upper == 0, self._lower == 0
         for pole, usual, unusual in ((0.0, np.True_, np.False_), (-1.0, below, above), (1.0, above, below)):
-            is_clear = ((pole < self._least) | (pole > self._most)) & (usual | unusual)
+            is_clear = ((pole < self._least - self._rounding) | (pole > self._most + self._rounding)) & (
+                usual | unusual
+            )
             if is_clear.any():
                 bends.append(np.where(is_clear, 1 / np.where(is_clear, self.y[0] - pole, 1), 0))
                 priors.append(np.where(is_clear, np.where(usual, 0, -UNUSUAL_POLE_PENALTY), -np.inf))
@@ -38,8 +42,11 @@ class Bends:
         """The bend that makes each response most nearly linear: it finds ``allowed`` in ``allowed - stress``."""
         kernels, columns = Kernels(offsets, POLE_PRIORS), np.arange(self.y.shape[1])
         best, width = np.zeros(columns.size), NEAREST_POLE
+        # Equal results at an edge of the data would draw the pole onto them, whatever the response's shape.
+        ties = (np.sum(np.abs(self.y - edge) <= self._rounding, axis=0) for edge in (self._least, self._most))
+        below, above = (NEAREST_POLE / np.maximum(count, 1) ** 2 for count in ties)
         for count in (15, *[7] * (ZOOMS - 1)):
-            trials = np.clip(best + np.linspace(-width, width, count)[:, None], -NEAREST_POLE, NEAREST_POLE)
+            trials = np.clip(best + np.linspace(-width, width, count)[:, None], -above, below)
             likelihoods = self.likelihoods(kernels, self._bend_at(trials))[0].max(axis=0)
             best, width = trials[likelihoods.argmax(axis=0), columns], 2 * width / (count - 1)
         return self._bend_at(best)
