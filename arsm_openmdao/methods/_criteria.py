@@ -1,6 +1,6 @@
 """How the approximation loop compares designs. Objectives are signed, so that smaller is better."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import moocore
@@ -73,23 +73,24 @@ class Hypervolume:
     front: Array
     ideal: Array
     extent: Array
+    credit: Array | float = 1.0  # per objective, the share that counts of a value better than any on the front
 
     @classmethod
-    def of(cls, front: Array, prospects: Array) -> "Hypervolume":
+    def of(cls, front: Array, prospects: Array, credit: Array | float = 1.0) -> "Hypervolume":
         """Measured in the extent of the front and ``prospects`` together, so that it pays to lengthen the front."""
-        both = np.vstack([front, prospects])
+        both = np.vstack([front, _credited(prospects, front, credit)])
         best = both[moocore.is_nondominated(both)]
         extent = np.ptp(best, axis=0)
         # Where the objectives don't conflict, the front is a single point.
         fallback = np.maximum(np.ptp(both, axis=0), np.abs(best).max(axis=0))
         extent = np.where(extent > 1e-9 * fallback, extent, np.where(fallback > 0, fallback, 1))
-        return cls(front, best.min(axis=0), extent)
+        return cls(front, best.min(axis=0), extent, credit)
 
     def joined_by(self, objectives: Array) -> "Hypervolume":
-        return Hypervolume(np.vstack([self.front, objectives]), self.ideal, self.extent)
+        return replace(self, front=np.vstack([self.front, _credited(objectives, self.front, self.credit)]))
 
     def score(self, objectives: Array) -> Array:
-        points = self.normalized(np.atleast_2d(objectives))
+        points = self.normalized(_credited(np.atleast_2d(objectives), self.front, self.credit))
         behind = (points[:, None] - self._front).min(axis=2).max(axis=1, initial=-np.inf)
         scores = np.maximum(behind, (points - REFERENCE).max(axis=1))
         scores[scores < 0] = [-self._gain(point) for point in points[scores < 0]]
@@ -125,3 +126,7 @@ class Hypervolume:
         rays = norm.ppf((1 + qmc.Sobol(size, rng=0).random(RAYS)) / 2)
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         return rays, ((REFERENCE - self._front[:, None]) / rays).min(axis=2).max(axis=0, initial=0.0) ** size
+
+
+def _credited(objectives: Array, front: Array, credit: Array | float) -> Array:
+    return objectives + (1 - credit) * np.maximum(front.min(axis=0) - objectives, 0) if len(front) else objectives

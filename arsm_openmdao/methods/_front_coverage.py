@@ -19,8 +19,8 @@ MOST_PROSPECTS = 300
 USUAL_REFINEMENTS, MOST_REFINEMENTS = 3, 8  # for each pick: the more are tried only while none promises a gain
 GOOD_ENOUGH = 0.7  # of the gain that the next prospect promises
 GOOD_RATIO = 0.5  # of the actual gain to the predicted one
-FLOOR = 1
-SHIFT = 1
+DOUBT = 0.2
+MOST_IDLE = 6
 
 
 class Coverage:
@@ -33,10 +33,11 @@ class Coverage:
         self._approximator, self._study, self._settings = approximator, approximator.study, approximator.settings
         self._merit = ObjectiveAndPenalty(self._study, goal.weighted_sum, self._settings)
         self._convergence = Convergence(self._study, self._settings)
-        self._centre = start
+        self._centre, self._idle = start, 0
         self._sizes: dict[int, float] = {}  # by the row of the centre
         self._visits: Counter[int] = Counter()
         self._x, self._objectives = self._study.x[:0], self._study.objectives[:0]
+        self._credit = np.ones(self._study.signs.size)
         self._measure: Hypervolume
 
     def local_space(self) -> tuple[int, float]:
@@ -45,7 +46,9 @@ class Coverage:
     def select(self, local: Approximation, front: Population) -> list[Pick]:
         self._visits[local.centre] += 1
         self._renew_prospects(local, front)
-        self._measure = measure = Hypervolume.of(self._study.objectives[pareto_rows(self._study)], self._objectives)
+        self._measure = measure = Hypervolume.of(
+            self._study.objectives[pareto_rows(self._study)], self._objectives, self._credit
+        )
         picks: list[Pick] = []
         fits = {local.centre: local}
         while len(picks) < self._settings.points_per_iteration and (pick := self._next(measure, picks, fits)):
@@ -61,10 +64,15 @@ class Coverage:
         for pick, row, gain, promise in zip(picks, rows, gains, promised, strict=False):
             self._merit.insist_on_feasibility(pick.local.centre, row)
             self._resize(pick, row, bool(gain >= GOOD_RATIO * promise))
+            self._adapt_credit(pick, row)
         previous, self._centre = self._centre, self._least_visited()
         if not study.feasible.any():
             return self._convergence.check(self._merit.change(previous, rows[0]), self._centre != previous, size)
-        return self._convergence.check(max([*gains, *promised]), gains.max() > 0, size)
+        change = max([*gains, *promised])
+        # That one local space has nothing to offer says little of the rest of a long front.
+        self._idle = self._idle + 1 if change <= 0 else 0
+        is_unproven = 0 < self._idle < min(len(self._measure.front), MOST_IDLE)
+        return self._convergence.check(np.inf if is_unproven else change, gains.max() > 0, size)
 
     def _size(self, row: int) -> float:
         return self._sizes.get(row, self._settings.initial_design_space_size)
@@ -99,7 +107,7 @@ class Coverage:
     def _estimates(self, local: Approximation, x: Array) -> Array:
         """The approximate objectives, less the approximation's error at the nearest point of the exact set."""
         rows = self._nearest_centres(x)
-        return local.objectives(x) - SHIFT * (local.objectives(self._study.x[rows]) - self._study.objectives[rows])
+        return local.objectives(x) - (local.objectives(self._study.x[rows]) - self._study.objectives[rows])
 
     def _next(self, measure: Hypervolume, earlier: list[Pick], fits: dict[int, Approximation]) -> Pick | None:
         """Refine the most promising prospects until one keeps enough of its promise."""
@@ -136,3 +144,10 @@ class Coverage:
         elif not has_gained:
             size = settings.reduced(min(size, max(reach, size / 2)))
         self._sizes[local.centre] = self._sizes[row] = size
+
+    def _adapt_credit(self, pick: Pick, row: int) -> None:
+        """Many objectives have a floor, such as 0, that a polynomial keeps promising to pass."""
+        if self._study.feasible[row] and len(front := self._measure.front):
+            promised, found = front.min(axis=0) - [pick.local.objectives(pick.x), self._study.objectives[row]]
+            is_new, was_promised = np.array([found, promised]) > 1e-6 * self._measure.extent
+            self._credit = np.where(is_new, 1.0, np.where(was_promised, DOUBT * self._credit, self._credit))
