@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import erfcx, log_ndtr
+from scipy.special import log_ndtr
 
 from ..problem._arrays import Array, Indices
 from ..problem._study import Study
 from ..surfaces._frame import Frame, step_frame
-from ..surfaces._kriging import Kriging
+from ..surfaces._kriging import Kriging, log_improvement
 
 SPACING = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out
 MOST_POINTS, MOST_LIMITS = 200, 12
@@ -17,7 +17,8 @@ RETUNE_GROWTH = 1.25
 CANDIDATES, PARENTS, CHILDREN = 300, 6, 120
 MUTATIONS = (0.1, 0.03, 0.01)
 PROJECTED = 3
-FAILURE_SHARPNESS = 6
+FAILURE_SHARPNESS = 6  # how fast the chance to run falls, from the nearest success to the nearest failure
+LAST_RESORT = 1e8  # below any logarithm of an expected improvement
 
 
 def ranking(study: Study) -> Indices:
@@ -40,6 +41,9 @@ class Scout:
         study, space = self._study, self._study.space
         rows = self._spaced_rows()
         models = self._fit(rows) if rows.size > 1 else []
+        if not study.succeeded.all():
+            failed = self.frame.to_unit(study.x[~study.succeeded][-MOST_POINTS:])
+            models = [model.with_nothing_to_learn_at(failed) for model in models]
         low, high = self.frame.to_unit(space.lower), self.frame.to_unit(space.upper)
         u = study.rng.uniform(low, high, (CANDIDATES, space.size))
         if rows.size:
@@ -97,11 +101,11 @@ class Scout:
         nearest = distance.min(axis=1)
         if not models:
             return nearest
-        scores = np.where(nearest < SPACING, -1e6 / nearest, 0.0)
+        scores = np.where(nearest < SPACING, -LAST_RESORT / nearest, 0.0)
         if study.feasible.any():
             mean, deviation = (part[:, 0] for part in models[0].predict(u))
             lowest = models[0].warp.apply(study.objectives[study.feasible].min())
-            scores += np.log(deviation) + _log_improvement((lowest - mean) / deviation)
+            scores += np.log(deviation) + log_improvement((lowest - mean) / deviation)
         else:
             scores += np.log(nearest)
         for model in models[1:]:
@@ -109,7 +113,7 @@ class Scout:
             scores += log_ndtr((model.warp.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
         if not study.succeeded.all():
             odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
-            scores -= np.log1p(odds**FAILURE_SHARPNESS)
+            scores -= np.log1p(odds**FAILURE_SHARPNESS) + LAST_RESORT * (odds > 1)
         return scores
 
     def _mutate(self, parents: Array, size: float) -> Array:
@@ -123,10 +127,3 @@ class Scout:
         """The best candidates that the input constraints allow, or the best of all if they allow none."""
         order, allow = np.argsort(-scores, kind="stable").tolist(), self._study.space.rules.allow
         return list(itertools.islice((i for i in order if allow(x[i])), count)) or order[:count]
-
-
-def _log_improvement(t: Array) -> Array:
-    """``log(pdf(t) + t cdf(t))`` of the standard normal, which underflows long before it stops mattering."""
-    size = np.minimum(np.abs(t), 1e4)
-    tail = np.log1p(-size * np.sqrt(np.pi / 2) * erfcx(size / np.sqrt(2))) - size**2 / 2 - np.log(2 * np.pi) / 2
-    return np.where(t > 0, np.log(np.abs(t) + np.exp(tail)), tail)

@@ -1,11 +1,12 @@
 """Gaussian processes over the whole space: what the results suggest far from them, and how surely."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
+from scipy.special import erfcx
 
 from ..problem._arrays import Array
 from ._surface import Warp
@@ -58,14 +59,30 @@ class Kriging:
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         """The warped responses' means and standard deviations, a row per point."""
-        length, weight, _, *lengths = np.exp(self.parameters)
-        gaps = (np.subtract.outer(new, old) for new, old in zip(u.T / length, self.u.T / length, strict=True))
-        bells = sum(np.exp(-0.5 * gap**2) for gap in gaps)
-        joint = _matern(cdist(u / lengths, self.u / lengths))[0]
-        covariance = (joint + weight / u.shape[1] * bells) / (1 + weight)
+        covariance = self._covariance(u, self.u)
         known = np.sum(solve_triangular(self._factor, covariance.T, lower=True, check_finite=False) ** 2, axis=0)
         deviation = np.sqrt(np.outer(np.maximum(1 - known, 1e-12), self._variances))
         return self._means + covariance @ self._weights, deviation
+
+    def with_nothing_to_learn_at(self, u: Array) -> "Kriging":
+        """The same means, but as sure of them around ``u`` as if there were results."""
+        both = np.vstack([self.u, u])
+        _, _, nugget, *_ = np.exp(self.parameters)
+        factor = cholesky(self._covariance(both, both) + nugget * np.eye(len(both)), lower=True)
+        return replace(self, u=both, _factor=factor, _weights=np.pad(self._weights, [(0, len(u)), (0, 0)]))
+
+    def _covariance(self, a: Array, b: Array) -> Array:
+        length, weight, _, *lengths = np.exp(self.parameters)
+        gaps = (np.subtract.outer(*pair) for pair in zip(a.T / length, b.T / length, strict=True))
+        bells = sum(np.exp(-0.5 * gap**2) for gap in gaps)
+        return (_matern(cdist(a / lengths, b / lengths))[0] + weight / a.shape[1] * bells) / (1 + weight)
+
+
+def log_improvement(t: Array) -> Array:
+    """The logarithm of ``pdf(t) + t cdf(t)``: a normal variable's expected improvement, which itself underflows."""
+    size = np.minimum(np.abs(t), 1e4)
+    tail = np.log1p(-size * np.sqrt(np.pi / 2) * erfcx(size / np.sqrt(2))) - size**2 / 2 - np.log(2 * np.pi) / 2
+    return np.where(t > 0, np.log(np.abs(t) + np.exp(tail)), tail)
 
 
 class _Likelihood:
