@@ -42,7 +42,7 @@ class GlobalARSMDriver(BaseDriver):
         declare_number(
             options,
             "design_space_tolerance",
-            0.001,
+            0.0001,
             between(0, 1),
             "The share of each range at which a basin is finished. With refine=False, the run ends there.",
         )

@@ -10,14 +10,15 @@ from ..surfaces._frame import step_frame
 from ._local_search import SHRINKAGE, LocalSearch, Proposal, Technique
 from ._scout import ranking
 
-FIRST_RADII = (0.02, 0.2)
+FIRST_RADII = (0.02, 0.2)  # like all distances here, shares of the range
 ISOLATION = 0.5  # of the diagonal of one run's share of the space
 SAME_BASIN = 0.03  # a step that ends this near an earlier floor would only find it again
 SETTLED = 0.02  # after a step this short, the surface can tell how deep its basin is
 OPTIMISM = 4.0  # times the gain that it predicts
 QUIET_STEPS, STALLED_STEPS = 2, 3
 STEPS_PER_VARIABLE = 15  # a long valley must not keep the rest of the space waiting
-ZOOM = 3.0
+ROUGH = 10.0  # times the tolerance, until a basin has stayed the best for a round
+ZOOM = 3.0  # from one polish to the next
 
 
 class Basins:
@@ -59,13 +60,14 @@ class Basins:
     def _follow(self, search: LocalSearch, iteration: int, last_radius: float) -> Iterator[None]:
         study, size = self._study, self._study.space.size
         first, quiet, stalled = study.count, 0, 0
-        leads = last_radius < np.inf or search.centre == ranking(study)[0]
+        is_polish = last_radius < np.inf
+        leads = is_polish or search.centre == ranking(study)[0]
         self._passed.add(search.centre)
         for _ in range(STEPS_PER_VARIABLE * (size + 1)):
             proposal = search.propose()
             if not leads and np.any(self._frame.distance(study.x[self._floors], proposal.step.x) < SAME_BASIN):
                 break
-            is_short = proposal.is_repeat or proposal.length < self._tolerance
+            is_short = proposal.is_repeat or proposal.length < self._tolerance * (1 if is_polish else ROUGH)
             is_quiet = is_short or (not leads and self._is_hopeless(proposal))
             quiet = quiet + 1 if is_quiet and not proposal.is_doubtful else 0
             if quiet < QUIET_STEPS and stalled < STALLED_STEPS + size // 2:

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._space import Space
 from ..problem._study import Study
 from ..surfaces._plans import central_composite, fill_intervals, top_up
+
+MIRROR_DEPTHS = 0.5 ** np.arange(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,12 @@ class Box:
     def shares(self, x: Array) -> Array:
         return (x - self.lower) / np.where(self.width > 0, self.width, 1)
 
+    def holds(self, x: Array) -> Mask:
+        return np.all((x >= self.lower) & (x <= self.upper), axis=-1)
+
     def rows(self, study: Study) -> Indices:
         """The results that lie inside."""
-        return np.flatnonzero(study.succeeded & np.all((study.x >= self.lower) & (study.x <= self.upper), axis=1))
+        return np.flatnonzero(study.succeeded & self.holds(study.x))
 
     def around(self, x: Array) -> "Box":
         """Widened to hold ``x``."""
@@ -39,13 +44,20 @@ class Box:
         upper = np.where(space.snap(self.upper) == self.upper, self.upper, space.adjacent(self.upper)[0])
         return Box(lower, upper)
 
-    def sample(self, study: Study, sampling: str, size: int, inherited: Array) -> Array:
-        """The designs that complete the ``inherited`` ones to a plan. A Latin hypercube has ``size`` intervals."""
+    def plan(self, sampling: str, size: int, inherited: Array, rng: np.random.Generator) -> Array:
+        """The points that complete the ``inherited`` ones to a sample. A Latin hypercube has ``size`` intervals."""
         if sampling == "ccd":
-            shares = central_composite(self.lower.size)
-        else:
-            shares = (top_up if sampling == "lhd_I" else fill_intervals)(self.shares(inherited), size, study.rng)
-        # A point that breaks an input constraint is moved to the nearest that doesn't, without leaving the box.
+            return self.at(central_composite(self.lower.size))
+        return self.at((top_up if sampling == "lhd_I" else fill_intervals)(self.shares(inherited), size, rng))
+
+    def designs(self, points: Array, study: Study) -> Array:
+        """``points``, each moved onto its levels and inside the input constraints without leaving the box."""
         space = replace(study.space, lower=self.lower, upper=self.upper)
-        anchor = next(filter(space.admits, inherited), None)
-        return np.array([space.repair(x, anchor) for x in self.at(shares)]).reshape(shares.shape)
+        anchor = next(filter(space.admits, study.x[self.rows(study)]), None)
+        return np.array([_mirrored(space, space.snap(x), space.repair(x, anchor)) for x in points])
+
+
+def _mirrored(space: Space, x: Array, nearest: Array) -> Array:
+    """On past the ``nearest`` allowed design, as far as is allowed: a sample all on one boundary fixes no quadratic."""
+    trials = space.snap(nearest + np.outer(MIRROR_DEPTHS, nearest - x))
+    return next(filter(space.rules.allow, trials), nearest)

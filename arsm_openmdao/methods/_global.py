@@ -26,7 +26,7 @@ EXPLORATIONS_PER_VARIABLE = 2
 @dataclass(frozen=True)
 class Settings:
     sampling: str = "lhd_II"
-    design_space_tolerance: float = 0.001
+    design_space_tolerance: float = 0.0001
     target_objective: float | None = None
     refine: bool = True
     transform: str = "auto"
@@ -86,5 +86,5 @@ def _run_first_sample(study: Study, sampling: str) -> None:
     space = study.space
     box = Box(space.lower, space.upper)
     inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)]]), axis=0)
-    sample = box.sample(study, sampling, SAMPLES_PER_VARIABLE * (space.size + 1), inherited)
+    sample = box.plan(sampling, SAMPLES_PER_VARIABLE * (space.size + 1), inherited, study.rng)
     study.evaluate(np.vstack([space.start, sample]), Note(0, "sample"))

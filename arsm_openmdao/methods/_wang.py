@@ -43,12 +43,12 @@ FLAT = 1e-9
 
 def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Ending | None]:
     """Yields after each batch: an ending if one of the method's rules holds."""
-    space = study.space
+    space, sampler = study.space, _Sampler(study, sampling)
     box, accepted = Box(space.lower, space.upper), np.empty(0, np.intp)
     for iteration in itertools.count(1):
         known = study.count
         note = Note(iteration, "sample", float(np.max(box.width / space.span)) / 2, None, _corners(box))
-        rows = np.union1d(_run_sample(study, box, sampling, note), accepted)
+        rows = np.union1d(sampler.complete(box, note), accepted)
         yield None
         model = _Model(study, box, rows)
         optimum = model.optimum()
@@ -74,18 +74,33 @@ def _corners(box: Box) -> dict[str, Array]:
     return {"box_lower": box.lower, "box_upper": box.upper}
 
 
-def _run_sample(study: Study, box: Box, sampling: str, note: Note) -> Indices:
-    """Complete the box's sample, replacing runs that fail, and return the rows to fit."""
-    size = saturated_size(study.space.size)
-    inherited = box.rows(study)
-    ran = study.evaluate(box.sample(study, sampling, size, study.x[inherited]), note)
-    rows = np.union1d(ran[study.succeeded[ran]], inherited[: 0 if sampling == "ccd" else None])
-    for attempt in itertools.count():
-        if rows.size and (rows.size >= size or study.succeeded[ran].all() or attempt >= MOST_REPLACEMENTS):
-            break
-        ran = study.evaluate(box.sample(study, "lhd_I", size, study.x[rows]), note)
-        rows = np.union1d(rows, ran[study.succeeded[ran]])
-    return rows
+class _Sampler:
+    def __init__(self, study: Study, sampling: str) -> None:
+        self._study, self._sampling, self._size = study, sampling, saturated_size(study.space.size)
+        # Planned points that failed or had to move. Their intervals count as filled, or each would be tried for ever.
+        self._barred = np.empty((0, study.space.size))
+
+    def complete(self, box: Box, note: Note) -> Indices:
+        """Run what the box's sample lacks, and return the rows to fit."""
+        study = self._study
+        rows = box.rows(study)[: 0 if self._sampling == "ccd" else None]
+        barred = self._barred[box.holds(self._barred) & (self._sampling == "lhd_II")]
+        rows = np.union1d(rows, self._run(box, self._sampling, np.vstack([study.x[rows], barred]), note))
+        for attempt in itertools.count():
+            if rows.size >= self._size or (rows.size and attempt >= MOST_REPLACEMENTS):
+                break
+            rows = np.union1d(rows, self._run(box, "lhd_I", study.x[rows], note))
+        return rows
+
+    def _run(self, box: Box, sampling: str, inherited: Array, note: Note) -> Indices:
+        study = self._study
+        planned = box.plan(sampling, self._size, inherited, study.rng)
+        if not len(planned):
+            return np.empty(0, np.intp)
+        rows = study.evaluate(box.designs(planned, study), note)
+        is_barred = ~study.succeeded[rows] | np.any(study.x[rows] != planned, axis=1)
+        self._barred = np.vstack([self._barred, planned[is_barred]])
+        return rows[study.succeeded[rows]]
 
 
 class _Model:
