@@ -115,6 +115,17 @@ WANG = {
         CASES["I-beam"],
     )
 }
+# Its Tables 1 and 2: the value that each variant reached, as printed, and the runs that it took.
+WANG_RESULTS = {
+    "GP": {"CCD": ("3.210", 70), "Method I": ("3.250", 30), "Method II": ("3.000", 77)},
+    "SC": {"CCD": ("-0.866", 100), "Method I": ("-1.026", 39), "Method II": ("-1.029", 44)},
+    "BR": {"CCD": ("2.099", 50), "Method I": ("0.417", 15), "Method II": ("0.398", 36)},
+    "GF": {"CCD": ("0.609", 144), "Method I": ("0.444", 29), "Method II": ("0.082", 46)},
+    "RS": {"CCD": ("-2.000", 9), "Method I": ("-1.417", 17), "Method II": ("-1.854", 60)},
+    "GC": {"CCD": ("5.307", 76), "Method I": ("3.413", 64), "Method II": ("3.397", 38)},
+    "HN": {"CCD": ("-3.320", 1248), "Method I": ("-2.652", 158), "Method II": ("-2.456", 105)},
+    "I-beam": {"CCD": ("0.0157", 125), "Method II": ("0.0131", 29)},
+}
 OTHERS = {
     case.name: case
     for case in (
