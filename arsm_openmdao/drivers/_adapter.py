@@ -125,6 +125,15 @@ class Adapter:
             if len(missing.get(s.pathname, ())) == len(s._var_abs2meta["input"]) * len(s._var_abs2meta["output"]) > 0
         ]
 
+    def last_responses(self) -> dict[Port, Array]:
+        """Those of the last component that gives any, with the values that their sources have before a run."""
+        metas = self._model._var_abs2meta["output"]
+        computed = [p for p in self.response_ports if p.source in metas and not self.is_independent(p.source)]
+        for system in reversed(list(self._model.system_iter(recurse=True))):
+            if ports := [port for port in computed if port.source.rpartition(".")[0] == system.pathname]:
+                return {port: metas[port.source]["val"] for port in ports}
+        return {}
+
     def stop_solvers(self) -> None:
         for component in self.external_codes():
             if program := getattr(component, "_process", None):
@@ -252,22 +261,23 @@ class Adapter:
         """The independent inputs that are no design variables: a journal holds only while they stay as they are."""
         metas = self._model._var_allprocs_abs2meta["output"]
         feeds = {source: target for target, source in sorted(self._model._conn_global_abs_in2out.items())}
-        settings = {}
+        settings: dict[str, Any] = {}
         for source in filter(self.is_independent, metas):
             value = np.array(self._model.get_val(source, get_remote=True), float).ravel()
             ports = [port for port in self.input_ports[: len(self._driver._designvars)] if port.source == source]
             value = np.delete(value, [i for port in ports for i in port.variable.indices or range(value.size)])
             if value.size:
-                name = feeds.get(source, source) if source.startswith("_auto_ivc.") else source
-                settings[name] = value.tolist() if value.size <= LONGEST_SETTING else _digest(value.tobytes())
-        return settings
+                settings[source] = value.tolist() if value.size <= LONGEST_SETTING else _digest(value.tobytes())
+        designed = {port.source for port in self.input_ports}
+        for source, meta in self._model._var_allprocs_discrete["output"].items():
+            if source not in designed and (source.startswith("_auto_ivc.") or "openmdao:indep_var" in meta["tags"]):
+                value = self._model.get_val(source, get_remote=True)
+                settings |= {source: value} if isinstance(value, str | int | float | np.number) else {}
+        return {feeds.get(s, s) if s.startswith("_auto_ivc.") else s: value for s, value in settings.items()}
 
 
-def adapt_new_problem(factory: Callable[[], om.Problem], parameters: Sequence[str]) -> Adapter:
-    """Build a worker's own problem. Its recorders go before they can empty the parent's files."""
-    problem = factory()
-    if not isinstance(problem, om.Problem):
-        raise TypeError(f"problem_factory must return an openmdao Problem, not {type(problem).__name__}.")
+def set_up_for_worker(problem: om.Problem) -> None:
+    """Its recorders go before they can empty the parent's files."""
     problem.driver = Driver()
     problem._rec_mgr._recorders = []
     if problem._metadata is None or not problem._metadata["setup_status"]:
@@ -275,7 +285,6 @@ def adapt_new_problem(factory: Callable[[], om.Problem], parameters: Sequence[st
     for system in problem.model.system_iter(include_self=True, recurse=True):
         _silence(system)
     problem.final_setup()
-    return Adapter(problem, parameters)
 
 
 def add_default_report(name: str, about: str, kind: str, method: str, write: Callable[[Any, str], None]) -> None:

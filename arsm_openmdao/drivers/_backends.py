@@ -1,7 +1,9 @@
 """Chooses where the runs are made, from the options."""
 
+import contextlib
 import functools
 import itertools
+import os
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +15,8 @@ from ..evaluation._job import Serial
 from ..evaluation._model import Backend, Outcome
 from ..evaluation._processes import CAN_FORK, Processes
 from ..evaluation._ranks import Ranks, World
-from ._adapter import Adapter, adapt_new_problem
+from ._adapter import Adapter
+from ._factory import adapt_new_problem
 from ._options import Options
 
 
@@ -39,6 +42,8 @@ def check_workers(options: Options, world: World) -> None:
         raise ValueError(f"{used[0]} and {used[1]} can't be combined. Choose one way to run in parallel.")
     if options["procs_per_model"] > 1 and not options["run_parallel"]:
         raise ValueError("procs_per_model has no effect without run_parallel=True.")
+    if options["run_parallel"] and world.size > 1 and world.model_size != options["procs_per_model"]:
+        raise ValueError("run_parallel and procs_per_model divide the ranks in setup(). Set them before that call.")
     if options["run_parallel"] and world.size == 1:
         warnings.warn("run_parallel=True, but this is not an MPI run: the runs are made one by one.", stacklevel=2)
     if options["problem_factory"] is None and (chosen["executor"] or (chosen["workers"] and not CAN_FORK)):
@@ -49,14 +54,24 @@ def check_workers(options: Options, world: World) -> None:
         raise ValueError("Threads share one working directory, so their runs can't be kept apart. Use workers.")
     if options["run_files"] and not uses_folders(options, world):
         raise ValueError("run_files has no effect without run_directories=True or a parallel run.")
-    for file in options["run_files"]:
-        if not Path(file).exists():
-            raise FileNotFoundError(f"run_files: there is no '{Path(file).resolve()}'.")
 
 
-def make_backend(options: Options, adapter: Adapter, world: World, keep: Callable[[Outcome], None]) -> Backend:
-    parameters = [variable.name for variable in adapter.statement.parameters]
-    build = functools.partial(adapt_new_problem, options["problem_factory"], parameters)
+def files_to_copy(options: Options, outputs: Path) -> list[Path]:
+    files = [Path(os.path.abspath(file)) for file in options["run_files"]]
+    for file in files:
+        if not file.exists():
+            raise FileNotFoundError(f"run_files: there is no '{file}'.")
+        if outputs.is_relative_to(file.resolve()):
+            raise ValueError(f"run_files: '{file}' holds the runs' own folders. List the files in it that a run needs.")
+        if any(other != file and other.name == file.name for other in files):
+            raise ValueError(f"run_files: two files are named '{file.name}'. List their folders instead.")
+    return files
+
+
+def make_backend(
+    options: Options, adapter: Adapter, world: World, outputs: Path, keep: Callable[[Outcome], None]
+) -> Backend:
+    build = functools.partial(adapt_new_problem, options["problem_factory"], adapter.statement, outputs / "workers")
     if world.size > 1:
         return Ranks(adapter, world, keep)
     if options["executor"] is not None:
@@ -68,6 +83,10 @@ def make_backend(options: Options, adapter: Adapter, world: World, keep: Callabl
 
 def fresh_folder(root: Path, number: int) -> Path:
     """A folder that no run has used: an old one holds stale output, and may be worth keeping."""
-    name = f"run_{number:04d}"
-    names = itertools.chain([name], (f"{name}.{copy}" for copy in itertools.count(2)))
-    return next(root / name for name in names if not (root / name).exists())
+    root.mkdir(exist_ok=True)
+    for copy in itertools.count(1):
+        folder = root / (f"run_{number:04d}" + (f".{copy}" if copy > 1 else ""))
+        with contextlib.suppress(FileExistsError):  # made now, or a run with another journal could take it too
+            folder.mkdir()
+            return folder
+    raise AssertionError

@@ -24,7 +24,7 @@ from ._backends import check_workers, split_comm, uses_folders
 from ._input_constraints import InputConstraint, values_of
 from ._options import declare_common
 from ._report import register_report
-from ._session import Session
+from ._session import Session, starting_point
 from ._what_if import WhatIf
 
 Settings = TypeVar("Settings")
@@ -188,13 +188,13 @@ class BaseDriver(OpenMDAODriver):
         parameters = self._parameters(Adapter(problem))
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
         adapter = Adapter(problem, parameters, grouped=not parameters and not uses_folders(options, world))
-        task = self._make_task(adapter)
+        task = self._make_task(adapter, starting_point(options, adapter, world))
         self._check(task)
         self._warn_of_hard_failures(adapter)
         return Session(options, adapter, task, world, self._cap(task))
 
-    def _make_task(self, adapter: Adapter) -> Task:
-        statement, start = adapter.statement, adapter.inputs()
+    def _make_task(self, adapter: Adapter, start: Array) -> Task:
+        statement = adapter.statement
         count = statement.signs.size
         if not statement.design:
             raise ValueError("The model has no design variable. Add one with add_design_var.")

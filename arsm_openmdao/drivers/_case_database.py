@@ -1,38 +1,71 @@
 """Reads the driver cases of an OpenMDAO database as inclusion data."""
 
 import sqlite3
-from collections.abc import Sequence
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
+from ..evaluation._csv_table import check_row_count
 from ..evaluation._inclusion import Columns, by_label
-from ..problem._arrays import Array
+from ..problem._arrays import Array, Mask
+from ..problem._statement import joined, labels_of
+from ._adapter import Adapter
 from ._ports import Port
 
 
-def read_cases(path: Path, ports: Sequence[Port]) -> Columns:
+def read_cases(path: Path, adapter: Adapter) -> Columns:
     try:
         reader = om.CaseReader(path)
-        cases = reader.get_cases("driver", recurse=False) if "driver" in reader.list_sources(None) else []
+        names = reader.list_cases("driver", False, out_stream=None) if "driver" in reader.list_sources(None) else []
     except (OSError, sqlite3.Error, ValueError, TypeError) as error:
         raise ValueError(f"The inclusion matrix '{path}' can't be read as a case database: {error}") from error
-    if not cases:
+    if not names:
         raise ValueError(f"The case database '{path}' holds no driver cases. Record with driver.add_recorder.")
+    check_row_count(len(names), f"The case database '{path}'")
+    cases = reader.get_cases("driver", recurse=False)
     values: dict[str, Array] = {}
     failed = np.array([not case.success for case in cases])
-    for port in ports:
+    for port in adapter.input_ports + adapter.response_ports:
         if name := _recorded_name(cases[0], port):
-            rows = np.array([np.ravel(case.get_val(name, units=port.variable.units)) for case in cases], float)
             try:
+                rows = np.array([np.ravel(case.get_val(name, units=port.variable.units)) for case in cases], float)
                 columns = by_label(port.variable, rows, len(cases), whole=True)
-            except ValueError as error:
+            except (TypeError, ValueError) as error:
                 raise ValueError(f"The case database '{path}' has another '{name}': {error}.") from error
             failed |= ~np.isfinite(list(columns.values())).all(axis=0)
             values |= columns
-    return Columns(values, failed)
+    marks_failures = any(case.msg for case in cases)
+    stale = ~failed & (not marks_failures and _stale(values, adapter))
+    if stale.any():
+        warnings.warn(
+            f"The case database '{path}': {stale.sum()} cases, the first being number {np.argmax(stale) + 1}, hold the "
+            "responses from before their run. DOEDriver records a failed run that way, so they are left out.",
+            stacklevel=2,
+        )
+    return Columns({label: column[~stale] for label, column in values.items()}, failed[~stale])
+
+
+def _stale(values: dict[str, Array], adapter: Adapter) -> Mask | bool:
+    """The cases that left the model's last responses just as they were, as a run does that raises."""
+    last = adapter.last_responses()
+    responses = labels_of(port.variable for port in last)
+    design = [label for label in labels_of(adapter.statement.inputs) if label in values]
+    if not (design and responses and values.keys() >= set(responses)):
+        return False
+    x, y = (np.column_stack([values[label] for label in labels]) for labels in (design, responses))
+    moved, repeats = x[1:] != x[:-1], np.all(y[1:] == y[:-1], axis=1)
+    stale = repeats & moved.any(axis=1)
+    for variables in np.unique(moved[stale], axis=0):
+        alike = moved.any(axis=1) & ~moved[:, ~variables].any(axis=1)
+        telling = alike & ~np.r_[False, (stale & ~alike)[:-1]]  # after a stale case, any run changes something
+        if telling.sum() > 1 and repeats[telling].all():  # these variables never matter to those responses
+            stale[alike] = False
+    # Failures in a row at the start all show the values that the outputs were declared with.
+    unset = joined(port.declared(value) for port, value in last.items())
+    return np.r_[False, stale] | np.logical_and.accumulate(np.all(y == unset, axis=1))
 
 
 def _recorded_name(case: Any, port: Port) -> str | None:

@@ -23,7 +23,10 @@ class Port:
     offset: float
 
     def get(self) -> Array:
-        value = np.array(self.model.get_val(self.source, get_remote=True), float).ravel()
+        return self.declared(self.model.get_val(self.source, get_remote=True))
+
+    def declared(self, source_value: Any) -> Array:
+        value = np.array(source_value, float).ravel()
         chosen = value if self.variable.indices is None else value[list(self.variable.indices)]
         return (chosen + self.offset) * self.factor
 

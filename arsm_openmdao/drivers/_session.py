@@ -1,28 +1,40 @@
 """One call of ``run_driver``: opens the evaluation core, runs a method, and leaves the best design."""
 
+import contextlib
 import functools
+import shutil
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from ..evaluation._evaluator import Evaluator, Policy
 from ..evaluation._inclusion import Included, include, read_columns
-from ..evaluation._journal import Journal, states_folder
+from ..evaluation._journal import Journal, start_for_resuming, states_folder, write_part
 from ..evaluation._journal_format import Contents
 from ..evaluation._ledger import Ledger
 from ..evaluation._model import Outcome
 from ..evaluation._ranks import World
-from ..evaluation._states import States, load_states
+from ..evaluation._rerun import check_rerun
+from ..evaluation._states import States, load_states, save_state
 from ..problem import _ending as endings
+from ..problem._arrays import Array
 from ..problem._ending import Ending
 from ..problem._study import Study
 from ..problem._task import Task
 from ..reporting._progress import Progress
 from ..reporting._summary import summarize
 from ._adapter import Adapter
-from ._backends import fresh_folder, make_backend, uses_folders
+from ._backends import files_to_copy, fresh_folder, make_backend, uses_folders
 from ._case_database import read_cases
 from ._options import Options
+
+
+def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
+    inputs = adapter.inputs()
+    if not options["resume"]:
+        return inputs
+    path = adapter.problem.get_outputs_dir() / options["journal"]
+    return world.from_root(lambda: start_for_resuming(path, adapter.statement, inputs))
 
 
 class Session:
@@ -33,15 +45,16 @@ class Session:
         self._journal_path = None if options["journal"] is None else self.folder / options["journal"]
         self._journal: Journal | None = None
         self._prints = options["disp"] and world.is_root
+        policy = self._policy(cap)
         # Read first: the inclusion matrix may be the very journal that is about to be set aside.
         self._included = world.from_root(self._read_included)
         past = world.from_root(self._open_journal)
         try:
             adapter.begin()
-            self.ledger = Ledger(task, adapter, self._journal, self._open_states(past), self._show)
+            self.ledger = Ledger(task, adapter, self._journal, self._open_states(past), world, self._show)
             self._progress = Progress(self.ledger.history, cap)
-            backend = make_backend(options, adapter, world, self._keep_apart)
-            self.evaluator = Evaluator(self.ledger, backend, self._policy(cap), past)
+            backend = make_backend(options, adapter, world, self.folder, self._keep_apart)
+            self.evaluator = Evaluator(self.ledger, backend, policy, past)
         except BaseException:
             if self._journal:
                 self._journal.close()
@@ -72,6 +85,7 @@ class Session:
         if (best := ledger.history.best) is None:
             self.adapter.restore(ledger.initial_state)
             return
+        check_rerun(ledger.history, ledger.study)
         ledger.show_in_model(best, state)
         if state is None:
             warnings.warn(
@@ -89,22 +103,28 @@ class Session:
         use, source = self._options["use_inclusion_matrix"], self._options["inclusion_matrix"]
         if use == "no":
             return Included()
-        ports = self.adapter.input_ports + self.adapter.response_ports
-        columns = read_columns(source, self.task, functools.partial(read_cases, ports=ports))
+        columns = read_columns(source, self.task, functools.partial(read_cases, adapter=self.adapter))
         return include(columns, source, self.task, replaces_start=use == "without_initial")
 
     def _open_journal(self) -> Contents | None:
         if self._journal_path is None:
             return None
-        self._journal = Journal(self._journal_path, self.task.statement, self.task.tolerance, self._options["resume"])
+        self._journal = Journal(self._journal_path, self.task, self._options["resume"])
+        if self._journal.past is None:  # they may have outlived their journal
+            shutil.rmtree(states_folder(self._journal_path), ignore_errors=True)
         return self._journal.past
 
     def _open_states(self, past: Contents | None) -> States:
-        if self._journal_path is None or self.world.model_size > 1:  # there a rank holds only part of a state
-            return States({}, None)
-        folder, layout = states_folder(self._journal_path), self.adapter.capture().layout
-        saved = self.world.from_root(lambda: load_states(folder, layout)) if past else {}
-        return States(saved, folder if self.world.is_root else None)
+        folder = self._states_folder()
+        saved = load_states(folder, self.adapter.capture().layout) if past and folder else {}
+        whole = {key: saved[key] for key in self.world.common(saved)}
+        return States(whole, folder if self.world.group == 0 else None)
+
+    def _states_folder(self) -> Path | None:
+        """Each rank of a parallel model holds only its own part of a state."""
+        if self._journal_path is None:
+            return None
+        return states_folder(self._journal_path) / (f"rank_{self.world.place}" if self.world.place else "")
 
     def _policy(self, cap: int) -> Policy:
         options = self._options
@@ -120,12 +140,18 @@ class Session:
             options["max_failed_evaluations"],
             options["retries"],
             new_folder,
-            [Path(file).absolute() for file in options["run_files"]],
+            files_to_copy(options, self.folder),
         )
 
     def _keep_apart(self, outcome: Outcome) -> None:
-        if self._journal_path and self.world.groups > 1:
-            self.ledger.save_apart(self._journal_path, self.world.group, outcome)
+        if self._journal_path is None or self.world.groups == 1:
+            return
+        run, folder = self.ledger.describe(outcome), self._states_folder()
+        if folder and outcome.state and not run.failure:
+            save_state(folder, run._x, outcome.state)
+        if self.world.place == 0:
+            with contextlib.suppress(OSError):  # a full disk is for the journal to report, on every rank at once
+                write_part(self._journal_path, self.world.group, run)
 
     def _show(self, is_new: bool) -> None:
         if self._prints:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from arsm_openmdao.evaluation._csv_header import Header, find_header
 from arsm_openmdao.evaluation._csv_numbers import decimal_marks_in, readings
 from arsm_openmdao.evaluation._csv_text import Row, read_text, split_rows
 
+MAX_ROWS = 100_000
 _SUCCESS_WORDS = {"": True, "true": True, "yes": True, "false": False, "no": False}
 
 
@@ -40,7 +42,8 @@ def read_csv_columns(path: Path, required: Sequence[str], optional: Sequence[str
     header.refuse_missing([label for label in required if label not in columns])
     status_columns = header.locate(["failure", "success"], taken)
 
-    rows = list(_data_rows(header, text))
+    rows = list(islice(_data_rows(header, text), MAX_ROWS + 1))
+    check_row_count(len(rows), str(path))
     if not rows:
         raise ValueError(f"{path} has no rows below its header in row {header.row}. Add one row per design.")
     table = _Table(header, rows, taken)
@@ -49,6 +52,11 @@ def read_csv_columns(path: Path, required: Sequence[str], optional: Sequence[str
     for label, numbers in values.items():
         failed |= np.isnan(numbers) & table.filled(columns[label])
     return CsvColumns(values, failed, [row.number for row in rows])
+
+
+def check_row_count(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise ValueError(f"{source} is over the limit of {MAX_ROWS:,} rows. Keep only the most promising designs.")
 
 
 def _data_rows(header: Header, text: str) -> Iterator[Row]:

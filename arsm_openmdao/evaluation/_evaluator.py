@@ -20,8 +20,8 @@ from . import _journal_format as journal_format
 from ._inclusion import Included
 from ._ledger import Ledger
 from ._model import Backend, Job, State
+from ._rerun import RESTORE
 
-RESTORE = "restore"  # the phase of the run that rebuilds a best design known only from a file
 MOST_IDLE_BATCHES = 200
 
 
@@ -69,9 +69,7 @@ class Evaluator:
     def take_in_the_rest(self) -> None:
         """Enter the journal's runs that the method never asked for: one of them may be the best."""
         entered = {run.number for run in self._ledger.history}
-        for run in self._earlier:
-            if run.number not in entered:
-                self._ledger.enter(run)
+        self._ledger.enter_all(run for run in self._earlier if run.number not in entered)
         self._replay.clear()
 
     def best_state(self, may_run: bool) -> State | None:
@@ -87,8 +85,7 @@ class Evaluator:
     def _include(self, results: Iterable[Evaluation]) -> None:
         known = {run._x.tobytes() for run in self._earlier}
         new = [run for run in results if run._x.tobytes() not in known]
-        for run in new:
-            self._ledger.write(journal_format.run_line(run))
+        self._ledger.write(*map(journal_format.run_line, new))
         self._earlier = sorted(self._earlier + new, key=lambda run: run.number)
 
     def _open_study(self, included: Included) -> Study:
@@ -96,8 +93,7 @@ class Evaluator:
         ledger.begin(study := ledger.task.new_study(self._evaluate))
         to_replay = {run.number for runs in self._replay.values() for run in runs}
         data = [run for run in self._earlier if run.number not in to_replay and run.phase != RESTORE]
-        for run in data:
-            ledger.enter(run)
+        ledger.enter_all(data)
         self._failures = sum(bool(run.number and run.failure) for run in data)
         if len(included.to_run):
             study.evaluate(included.to_run, Note(0, "included"))
@@ -123,10 +119,7 @@ class Evaluator:
         return rows
 
     def _run_with_retries(self, points: Array, places: list[int], note: Note) -> None:
-        ledger, policy = self._ledger, self._policy
-        best = ledger.study.best()
-        start = (None if best is None else ledger.state_of(best)) or ledger.initial_state
-        attempt = 0
+        policy, start, attempt = self._policy, self._ledger.state_to_start_from(), 0
         while places:
             final = attempt >= policy.retries
             runs = self._run_wave(points, places, note, start, final)
@@ -134,7 +127,7 @@ class Evaluator:
             # A failure that ended an earlier call gets another try, since its cause may be mended.
             fatal = [place for place in failed if not self._is_from_journal(runs[place])]
             if fatal and final and not policy.ignore_failures:
-                self.last_failure = self._failure_text(runs[fatal[0]])
+                self.last_failure = _failure_text(runs[fatal[0]])
                 raise Stop(endings.FAILED_EVALUATION)
             if policy.ignore_failures and self._failures > policy.most_failures:
                 raise Stop(endings.TOO_MANY_FAILURES)
@@ -153,8 +146,9 @@ class Evaluator:
             raise _Departed
         unused = (n for n in itertools.count(1) if n not in self._numbers)
         numbers = dict(zip(unused, live, strict=False))
+        folders = {n: policy.new_folder(n) for n in numbers}
         jobs = [
-            Job(n, ledger.plan(n, points[place], note, place), start, policy.new_folder(n), policy.files)
+            Job(n, ledger.plan(n, points[place], note, place, folders[n]), start, folders[n], policy.files)
             for n, place in numbers.items()
         ]
         return self._collect(jobs, numbers, dict(arrived), final)
@@ -199,7 +193,8 @@ class Evaluator:
         is_new = not self._is_from_journal(run)
         self._ledger.enter(run, state, is_new)
         if run.failure and is_new and (self._policy.ignore_failures or not final):
-            warnings.warn(self._failure_text(run), RuntimeWarning, stacklevel=2)
+            # A plain warning would print a line of this file between the progress rows.
+            warnings.warn_explicit(_failure_text(run), RuntimeWarning, "arsm_openmdao", 0)
         return run
 
     def _replayed(self, x: Array) -> Evaluation | None:
@@ -223,5 +218,7 @@ class Evaluator:
         owed = note.phase != RESTORE and best is not None and self._ledger.state_of(best) is None
         return self._policy.cap - len(self._numbers) - owed
 
-    def _failure_text(self, run: Evaluation) -> str:
-        return f"Run {run.number} failed at {describe(run._statement.inputs, run._x)}: {run.failure}"
+
+def _failure_text(run: Evaluation) -> str:
+    folder = f" (its files are in {run._details['folder']})" if "folder" in run._details else ""
+    return f"Run {run.number} failed at {describe(run._statement.inputs, run._x)}: {run.failure}{folder}"

@@ -13,7 +13,7 @@ from ..problem._history import Evaluation
 from ..problem._statement import Statement, Variable, labels_of
 from ..problem._task import Task
 from . import _journal_format as journal_format
-from ._csv_table import read_csv_columns
+from ._csv_table import check_row_count, read_csv_columns
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 
@@ -54,6 +54,7 @@ def read_columns(source: Any, task: Task, read_cases: Callable[[Path], Columns])
 def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> Included:
     """Sort the rows into results and designs to run."""
     where = "The inclusion matrix" + ("" if hasattr(source, "keys") else f" '{source}'")
+    check_row_count(columns.failed.size, where)
     inputs, responses = _as_arrays(columns, task, where)
     failed = columns.failed | np.isinf(responses).any(axis=1)
     results: dict[bytes, Evaluation] = {}
@@ -99,7 +100,10 @@ def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
     given = [label for label in responses if label in values and label not in inputs]
     # Without this check, one misspelt response would have every row run again.
     if missing := [label for label in _required(task) + (responses if given else []) if label not in values]:
-        raise ValueError(f"{where} has no column {', '.join(map(repr, missing[:8]))}.")
+        raise ValueError(
+            f"{where} has no column {', '.join(map(repr, missing[:8]))}. "
+            "It needs one for each design variable, and for all responses or none."
+        )
     defaults = zip(inputs, task.template, strict=True)
     x = np.column_stack([values.get(label, np.full(count, default)) for label, default in defaults])
     for row, column in np.argwhere(~np.isfinite(x)):
@@ -122,6 +126,7 @@ def _from_mapping(source: Any, statement: Statement) -> Columns:
                     values[key] = np.asarray(source[key], float).reshape(count)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"inclusion_matrix['{key}'] is not a row of numbers per design: {error}.") from error
+    check_row_count(count or 0, "inclusion_matrix")
     failed = np.zeros(count or 0, bool)
     for variable in statement.responses:  # None asks for a run; NaN is what a failed solver gives
         for key in [key for key in (variable.name, *variable.labels) if key in source]:

@@ -41,11 +41,11 @@ def run_job(model: Model, job: Job) -> Outcome:
     return Outcome(job.number, y, failure, time.perf_counter() - began, model.capture())
 
 
-def run_job_for_parent(model: Model, job: Job) -> Outcome:
+def run_job_for_parent(make_model: Callable[[], Model], job: Job) -> Outcome:
     """In a worker: a bug in the model comes back as a value, so that it isn't taken for a lost worker."""
     try:
-        return run_job(model, job)
-    except Exception as error:
+        return run_job(make_model(), job)
+    except (Exception, KeyboardInterrupt) as error:
         error.add_note(f"In the worker that made run {job.number}:\n{traceback.format_exc()}")
         return Outcome(job.number, None, error=_portable(error))
 
@@ -93,7 +93,7 @@ def _end_awaited_programs(error: BaseException) -> None:
             end_program(program)
 
 
-def _portable(error: Exception) -> Exception:
+def _portable(error: BaseException) -> BaseException:
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:

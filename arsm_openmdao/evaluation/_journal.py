@@ -4,13 +4,18 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from ..problem._arrays import Array
 from ..problem._history import Evaluation
-from ..problem._statement import Statement
+from ..problem._statement import Statement, joined
+from ..problem._task import Task
 from . import _journal_format as journal_format
 from ._journal_format import Contents, Line
 
@@ -20,25 +25,28 @@ _held: set[Path] = set()  # a process can always take its own file lock again, s
 class Journal:
     """Opens ``path`` for a run. ``past`` is what it held, if the run resumes."""
 
-    def __init__(self, path: Path, statement: Statement, tolerance: float, resume: bool) -> None:
+    def __init__(self, path: Path, task: Task, resume: bool) -> None:
+        if path.exists() and not path.is_file():
+            raise ValueError(f"The option journal must name a file, and '{path}' is none.")
         self.path, self.past = path, None
         with contextlib.ExitStack() as opened:
             path.parent.mkdir(parents=True, exist_ok=True)
             opened.enter_context(_locked(path))
             if resume:
-                self.past = _read_for(statement, path)
+                self.past = _read_for(task.statement, path)
             elif path.exists():
                 _set_aside(path)
             self._file = opened.enter_context(path.open("ab", buffering=0))
             self._length = self.past.whole_bytes if self.past else 0
             self._file.truncate(self._length)
-            self.write(journal_format.start_line(statement, tolerance))
+            self.write(journal_format.start_line(task.statement, task.tolerance, task.template))
             if self.past:
                 self._merge_parts(self.past)
+            self.drop_parts()
             self.close = opened.pop_all().close
 
-    def write(self, line: Line) -> None:
-        text = journal_format.encode(line)
+    def write(self, *lines: Line) -> None:
+        text = b"".join(map(journal_format.encode, lines))
         try:
             written = 0
             while written < len(text):
@@ -66,7 +74,17 @@ class Journal:
                 if run.number not in known:
                     self.write(journal_format.run_line(run))
                     past.evaluations.append(run)
-        self.drop_parts()
+
+
+def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array:
+    """The journal's own start, if ``inputs`` is just the design that an earlier call left in the model."""
+    past = journal_format.read(path, warn=False) if path.is_file() else None
+    if past is None or any(_differences(past.statement, statement)):
+        return inputs
+    start = joined(past.start[variable.name] for variable in statement.design)
+    designs = (journal_format.restated(run, statement)._x[: start.size] for run in past.evaluations)
+    is_left_over = any(np.allclose(design, inputs[: start.size], rtol=1e-12, atol=0) for design in designs)
+    return np.r_[start, inputs[start.size :]] if is_left_over else inputs
 
 
 def write_part(path: Path, group: int, run: Evaluation) -> None:
@@ -82,7 +100,9 @@ def states_folder(path: Path) -> Path:
 
 
 def _parts(path: Path) -> list[Path]:
-    return sorted(item for item in path.parent.iterdir() if item.name.startswith(f"{path.name}.part"))
+    return sorted(
+        item for item in path.parent.iterdir() if re.fullmatch(rf"{re.escape(path.name)}\.part\d+", item.name)
+    )
 
 
 def _read_for(statement: Statement, path: Path) -> Contents | None:

@@ -25,6 +25,7 @@ class Contents:
 
     statement: Statement  # the latest: limits may have changed along the way
     tolerance: float
+    start: Line = field(default_factory=dict)  # the design that the latest call began at
     evaluations: list[Evaluation] = field(default_factory=list)
     replay_from: int = 0  # the evaluations before this one are data, the others a method's own sequence
     end: Line | None = None
@@ -53,7 +54,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def start_line(statement: Statement, tolerance: float) -> Line:
+def start_line(statement: Statement, tolerance: float, start: Array) -> Line:
     problem = {group: [asdict(variable) for variable in getattr(statement, group)] for group in GROUPS}
     problem |= {"driver": statement.driver, "settings": dict(statement.settings)}  # type: ignore[dict-item]
     return {
@@ -62,22 +63,20 @@ def start_line(statement: Statement, tolerance: float) -> Line:
         "event": "start",
         "problem": problem,
         "tolerance": tolerance,
+        "start": _named(statement.design, start),
     }
 
 
 def run_line(run: Evaluation) -> Line:
-    def named(variables: tuple[Variable, ...], values: Array) -> Line:
-        return {name: values[part] for name, part in slices_of(variables).items()}
-
     statement = run._statement
     return {
         "event": "run",
         "number": run.number,
         "iteration": run.iteration,
         "phase": run.phase,
-        "design": named(statement.inputs, run._x),
-        "responses": None if run.failure else named(statement.responses, run._y),
-        "input_constraints": named(statement.input_constraints, run._rule_values),
+        "design": _named(statement.inputs, run._x),
+        "responses": None if run.failure else _named(statement.responses, run._y),
+        "input_constraints": _named(statement.input_constraints, run._rule_values),
         "failure": run.failure,
         "time": run.time,
         "candidate": run._candidate,
@@ -112,7 +111,8 @@ def read(path: Path, warn: bool = True) -> Contents | None:
     contents, length = None, 0
     with path.open("rb") as file:
         for number, text in enumerate(file, 1):
-            if not text.endswith(b"\n") and (number > 1 or text.startswith(b'{"format"'[: len(text)])):
+            is_last = not text.endswith(b"\n") or not file.peek(1)
+            if is_last and _is_torn(text, is_first=number == 1):
                 if warn:
                     warnings.warn(f"Dropped the torn last line of the journal '{path}'.", stacklevel=2)
                 break
@@ -125,6 +125,16 @@ def read(path: Path, warn: bool = True) -> Contents | None:
     return contents
 
 
+def _is_torn(text: bytes, is_first: bool) -> bool:
+    if is_first and not text.startswith(b'{"format"'[: len(text)]):
+        return False  # some other file, which must not be cut short
+    try:
+        json.loads(text)
+    except ValueError:
+        return True
+    return not text.endswith(b"\n")
+
+
 def _take(contents: Contents | None, line: Line) -> Contents:
     if contents is None or line["event"] == "start":
         if line.get("format") != FORMAT:
@@ -135,6 +145,7 @@ def _take(contents: Contents | None, line: Line) -> Contents:
         contents = contents or Contents(statement, line["tolerance"])
         contents.evaluations = [restated(run, statement) for run in contents.evaluations]
         contents.statement, contents.tolerance, contents.end = statement, line["tolerance"], None
+        contents.start = line["start"]
     elif line["event"] == "run":
         contents.evaluations.append(evaluation_from(line, contents.statement))
     elif line["event"] == "restart":
@@ -180,6 +191,10 @@ def changed_settings(old: Statement, new: Statement) -> Iterator[str]:
     for name, value in plain(dict(new.settings)).items():
         if old.settings.get(name, value) != value:
             yield f"the model's input '{name}' is {old.settings[name]} there and {value} here"
+
+
+def _named(variables: tuple[Variable, ...], values: Array) -> Line:
+    return {name: values[part] for name, part in slices_of(variables).items()}
 
 
 def _statement_from(problem: Line) -> Statement:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import time
@@ -17,9 +18,12 @@ from ._model import Job, Model, Outcome, Outcomes
 
 CAN_FORK = sys.platform == "linux"  # macOS has fork too, but its system libraries don't survive one
 POLL_SECONDS = 0.5
+CANCELLED = ".cancelled"
 
 
 class Processes:
+    """A run ends once this process is gone, or a file named ``CANCELLED`` appears in the run's folder."""
+
     def __init__(self, make_model: Callable[[], Model], count: int) -> None:
         self._make_model, self._count = make_model, count
         self._context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
@@ -58,10 +62,19 @@ def _work(make_model: Callable[[], Model], job: Job, pipe: Connection, parent: i
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         raise SystemExit(1)
 
+    def is_abandoned() -> bool:
+        return os.getppid() != parent or (job.folder is not None and (job.folder / CANCELLED).exists())
+
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
     signal.signal(signal.SIGTERM, leave)
-    with watching(lambda: os.getppid() != parent, lambda: os.kill(os.getpid(), signal.SIGTERM)):
-        pipe.send(run_job_for_parent(make_model(), job))
+    with watching(is_abandoned, lambda: os.kill(os.getpid(), signal.SIGTERM)):
+        outcome = run_job_for_parent(make_model, job)
+        try:
+            pipe.send(outcome)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            advice = "Keep such an object in an attribute of its component."
+            refusal = TypeError(f"A discrete variable can't be sent back from a worker: {error}. {advice}")
+            pipe.send(Outcome(job.number, None, error=refusal))
 
 
 def _collect(pipe: Connection, process: BaseProcess, job: Job, began: float) -> Outcome:
@@ -71,7 +84,8 @@ def _collect(pipe: Connection, process: BaseProcess, job: Job, began: float) -> 
         except (EOFError, OSError):
             outcome = None
     process.join()
-    failure = f"the worker process died with exit code {process.exitcode}"
+    code = process.exitcode or 0
+    failure = "the worker process died " + (f"of signal {-code}" if code < 0 else f"with exit code {code}")
     return outcome or Outcome(job.number, None, failure, time.perf_counter() - began)
 
 

@@ -1,6 +1,6 @@
 """The back end for ``run_parallel``: groups of MPI ranks, each with its own copy of the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -19,7 +19,12 @@ class World:
         self.model_size = 1 if self.size == 1 else model_comm.size
         self.groups = self.size // self.model_size
         self.group = 0 if self.size == 1 else comm.rank % self.groups
+        self.place = 0 if self.size == 1 else model_comm.rank  # within its group
         self.comm, self.model_comm = comm, model_comm
+
+    def common(self, keys: Iterable[T]) -> set[T]:
+        """Those of this rank's keys that every rank has."""
+        return set(keys) if self.size == 1 else set.intersection(*self.comm.allgather(set(keys)))
 
     def from_root(self, make: Callable[[], T]) -> T:
         """Call ``make`` on the first rank alone, and give every rank its value or its exception."""
@@ -38,10 +43,12 @@ class World:
 
 
 class Ranks:
+    """``keep`` saves an outcome at once, without waiting for the slowest group."""
+
     def __init__(self, model: Model, world: World, keep: Callable[[Outcome], None]) -> None:
         self._model, self._world, self._keep = model, world, keep
-        self._leads_group = world.model_comm.rank == 0
-        self._same_place = world.comm.Split(world.model_comm.rank)  # they hold the same part of a state
+        self._group = World(world.model_comm, world.model_comm)
+        self._same_place = world.comm.Split(world.place)  # they hold the same part of a state
 
     def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
         world = self._world
@@ -53,15 +60,16 @@ class Ranks:
                 yield from outcomes
 
     def _run_here(self, job: Job) -> Outcome:
-        comm = self._world.model_comm
-        if job.folder is not None and self._leads_group:
-            prepare_folder(job)
-        comm.barrier()
-        outcome = run_job_for_parent(self._model, replace(job, files=()))
-        verdicts = comm.allgather((outcome.failure, outcome.error))
-        failure, error = next((verdict for verdict in verdicts if any(verdict)), (None, None))
+        def prepared() -> Model:
+            if job.folder is not None:
+                self._group.from_root(lambda: prepare_folder(job))
+            return self._model
+
+        outcome = run_job_for_parent(prepared, replace(job, files=()))
+        verdicts = self._world.model_comm.allgather((outcome.failure, outcome.error))
+        failure, error = (next(filter(None, kind), None) for kind in zip(*verdicts, strict=True))
         if failure or error:
             outcome = replace(outcome, y=None, failure=failure, error=error)
-        if self._leads_group and not error:
-            self._keep(outcome)  # on disk now, not once the slowest group is done
+        if not error:
+            self._keep(outcome)
         return outcome

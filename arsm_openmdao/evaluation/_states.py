@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import shutil
 import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -22,8 +21,6 @@ class States:
 
     def __init__(self, saved: dict[str, State], folder: Path | None) -> None:
         self._states, self._folder = saved, folder
-        if folder and not saved:
-            shutil.rmtree(folder, ignore_errors=True)
 
     def get(self, x: Array) -> State | None:
         return self._states.get(_key(x))
@@ -31,9 +28,7 @@ class States:
     def put(self, x: Array, state: State) -> None:
         self._states[_key(x)] = state
         if self._folder:
-            # A full disk is for the journal to report, and a discrete object may have no JSON form.
-            with contextlib.suppress(OSError, TypeError):
-                _save(self._folder / f"{_key(x)}.npz", state)
+            save_state(self._folder, x, state)
 
     def prune(self, wanted: Callable[[], Iterable[Array]]) -> None:
         if not self._states or len(self._states) * next(iter(self._states.values())).nbytes <= KEEP_ALL_BYTES:
@@ -44,6 +39,15 @@ class States:
                 (self._folder / f"{key}.npz").unlink(missing_ok=True)
 
 
+def save_state(folder: Path, x: Array, state: State) -> None:
+    # A full disk is for the journal to report, and a discrete object may have no JSON form.
+    with contextlib.suppress(OSError, TypeError):
+        about = json.dumps([state.layout, state.discrete_inputs, state.discrete_outputs], default=_to_json)
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{_key(x)}.npz"
+        np.savez(path, about=about, inputs=state.inputs, outputs=state.outputs, residuals=state.residuals)
+
+
 def load_states(folder: Path, layout: str) -> dict[str, State]:
     loaded = {path.stem: _load(path) for path in folder.glob("*.npz")}
     return {key: state for key, state in loaded.items() if state and state.layout == layout}
@@ -51,12 +55,6 @@ def load_states(folder: Path, layout: str) -> dict[str, State]:
 
 def _key(x: Array) -> str:
     return hashlib.sha256(x.tobytes()).hexdigest()[:24]
-
-
-def _save(path: Path, state: State) -> None:
-    about = json.dumps([state.layout, state.discrete_inputs, state.discrete_outputs], default=_to_json)
-    path.parent.mkdir(exist_ok=True)
-    np.savez(path, about=about, inputs=state.inputs, outputs=state.outputs, residuals=state.residuals)
 
 
 def _load(path: Path) -> State | None:
