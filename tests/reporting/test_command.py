@@ -83,7 +83,7 @@ def test_a_live_front_holds_the_feasible_designs_that_none_beats():
     )
     y = [[1, 1, 0], [2, 3, 0], [3, 2, 0], [0, 9, 2], [0, 9, 0], [0, 9, 0]]
     made = history_of(statement, np.arange(6)[:, None], y, {4: "no mesh"}, probes=[5])
-    lines = [journal_format.start_line(statement, 0.005), *map(journal_format.run_line, made[::-1])]
+    lines = [journal_format.start_line(statement, 0.005, made[0]._x), *map(journal_format.run_line, made[::-1])]
     Path("live.jsonl").write_bytes(b"".join(map(journal_format.encode, lines)))
     history = read_history(Path("live.jsonl"))
     assert [history[position].number for position in history._verdict.pareto] == [1, 2]
