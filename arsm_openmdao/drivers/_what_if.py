@@ -57,8 +57,9 @@ class WhatIf:
         if x is None:
             raise ValueError("A variable that was held fixed can't be changed: the surface knows nothing of it.")
         self._warn_if_far(x)
-        values = self._surface.values(x) if self._surface else self._best_responses
-        return by_name(self._task.statement.responses, values)
+        # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
+        change = self._surface.values(x) - self._surface.values(self._best[self._task.columns]) if self._surface else 0
+        return by_name(self._task.statement.responses, self._best_responses + change)
 
     def _changed(self, changes: Mapping[str, ArrayLike]) -> Array:
         variables, inputs = self._task.statement.inputs, self._best.copy()

@@ -89,6 +89,7 @@ def test_the_surface_follows_the_model_near_the_optimum_without_a_run(make):
     for step in ([0, 0], [0.1, 0], [-0.1, 0.1], [0, -0.1]):
         estimate, true = surface(x=best + step), bowl_outputs(best + step)
         assert estimate == {name: pytest.approx([true[name]], abs=0.03) for name in "fg"}
+    assert surface() == prob.driver.history.best.responses
     assert len(calls(prob)) == count
     assert np.array_equal(prob.get_val("x"), best)
 
