@@ -14,6 +14,7 @@ from ..problem._study import Note, Study
 from . import _journal_format as journal_format
 from ._journal_format import Contents
 
+PROVISIONAL = "That design is judged by its own responses alone. The driver may choose another when it ends."
 WHERE = "A driver writes one to NAME_out/evaluations.jsonl, unless its option journal says otherwise."
 
 
@@ -69,6 +70,8 @@ def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
     verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.rule_sizes])
     if (best := study.best()) is not None:
         verdict.best, verdict.feasible = positions[best], bool(study.feasible[best])
+    if best is not None and (statement.signs.size > 1 or not all(run._candidate for run in runs)):
+        verdict.remarks.append(PROVISIONAL)
     if verdict.feasible and statement.signs.size > 1:
         rows = np.flatnonzero(study.feasible)
         verdict.pareto = [positions[row] for row in rows[moocore.is_nondominated(study.objectives[rows])]]

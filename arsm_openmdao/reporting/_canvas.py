@@ -23,6 +23,7 @@ LONGEST_LABEL = 36
 MOST_VECTOR_POINTS = 500  # more are drawn as an image, which keeps a page small
 MOST_OBJECTIVES = 6
 LOG_RATIO = 100  # values that differ by more than this factor get a logarithmic axis
+AS_GOOD_AS_ZERO = 1e-12  # of a typical value
 NO_MATPLOTLIB = "The plots need matplotlib. Install it with: pip install matplotlib"
 
 
@@ -90,10 +91,12 @@ def fit_scale(ax: Axes, which: str, values: Array) -> None:
     sizes = np.abs(values[values != 0])
     if not sizes.size:
         return
-    if values.min() > 0 and sizes.max() > LOG_RATIO * sizes.min():
-        log_scale(ax, which)
-    elif sizes.max() > LOG_RATIO * np.median(sizes) and values.min() <= 0:
-        log_scale(ax, which, linear_below=float(np.median(sizes)))
+    typical = float(np.median(sizes))
+    if values.min() > AS_GOOD_AS_ZERO * typical:
+        if sizes.max() > LOG_RATIO * sizes.min():
+            log_scale(ax, which)
+    elif sizes.max() > LOG_RATIO * typical:
+        log_scale(ax, which, linear_below=typical)
 
 
 def log_scale(ax: Axes, which: str, linear_below: float | None = None) -> None:

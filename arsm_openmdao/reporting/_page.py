@@ -21,6 +21,7 @@ from ._summary import constraint_table, count_runs, design_table, headline, next
 OPEN_VARIABLES, OPEN_ROWS, OPEN_FAILURES = 60, 15, 5
 MOST_COLUMNS = 8  # of objectives, and of variables, in the table of all runs
 FINDING_PLOTS: dict[str, Plot] = {"pareto": _result_plots.pareto, "reliability": _result_plots.reliability}
+AT_THE_MEANS = "The history and the margins below show each design at its means, without the scatter."
 # Text stays text, which is quicker and smaller than outlines; a fixed salt makes equal plots equal files.
 SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "arsm", "font.size": 9.5}
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -40,10 +41,11 @@ def write_page(history: History, path: Path, title: str) -> None:
 
 def _sections(history: History) -> Iterator[Markup]:
     yield _outcome(history)
-    yield from _findings(history)
+    yield from (_finding(history, key) for key in FINDING_PLOTS)
     yield _section("History", _figure(_run_plots.progress, history, "The objective and the violation, run by run"))
     if best := history.best:
         yield from _best_design(history, best)
+    yield from (_finding(history, key) for key in history._verdict.tables if key not in FINDING_PLOTS)
     limits = _figure(_run_plots.move_limits, history, "Move limits")
     predictions = _figure(_run_plots.predictions, history, "Predicted against true objective")
     yield _section("Surfaces", (limits or predictions) and tag("div", limits, predictions, class_="side-by-side"))
@@ -64,13 +66,13 @@ def _outcome(history: History) -> Markup:
     return tag("header", lead, *(tag("p", text) for text in texts), class_=state)
 
 
-def _findings(history: History) -> Iterator[Markup]:
-    """The method's own tables. A run that is still going has a front to draw, but no table of it yet."""
-    tables = history._verdict.tables
-    for key in dict.fromkeys([*FINDING_PLOTS, *tables]):
-        title = tables[key].title if key in tables else f"{key.capitalize()} front so far"
-        figure = _figure(FINDING_PLOTS[key], history, title) if key in FINDING_PLOTS else ""
-        yield _section(title, figure, table(tables[key], OPEN_ROWS) if key in tables else "")
+def _finding(history: History, key: str) -> Markup:
+    """One of the method's own tables. A run that is still going has a front to draw, but no table of it yet."""
+    found = history._verdict.tables.get(key)
+    title = found.title if found else "Pareto set so far"
+    figure = _figure(FINDING_PLOTS[key], history, title) if key in FINDING_PLOTS else ""
+    note = tag("p", AT_THE_MEANS, class_="note") if found and key == "reliability" else ""
+    return _section(title, figure, table(found, OPEN_ROWS) if found else "", note)
 
 
 def _best_design(history: History, best: Evaluation) -> Iterator[Markup]:

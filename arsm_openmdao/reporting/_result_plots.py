@@ -84,14 +84,15 @@ def reliability(history: History, canvas: Canvas) -> "Figure":
     if table is None or not table.rows:
         raise NothingToPlot("This history has no reliabilities. SORAARSMDriver gives them when it ends.")
     target, beta = np.array([row[1:3] for row in table.rows], float).T
-    shown = np.argsort(np.nan_to_num(beta - target, nan=np.inf), kind="stable")[:MOST_LIMITS]
+    shown = np.argsort(np.round(beta - target, 1), kind="stable")[:MOST_LIMITS]
     figure, ax = _list_of(canvas, [table.rows[i][0] for i in shown], len(table.rows), "least reliable constraints")
     rows, target, beta = np.arange(shown.size, dtype=float), target[shown], beta[shown]
-    longest = 2 * max(np.max(target[np.isfinite(target)], initial=0), 1)  # far safer ones would dwarf the rest
-    ax.barh(rows, np.nan_to_num(np.clip(beta, -longest, longest)), 0.55, color=BLUE, label="achieved")
+    longest = 2 * max(np.max(target[np.isfinite(target)], initial=0), 1)
+    ax.barh(rows, np.nan_to_num(np.clip(beta, -2 * longest, 2 * longest)), 0.55, color=BLUE, label="achieved")
     draw.dots(ax, target, rows, "target", "black", "|", markersize=15, markeredgewidth=2)
     _values_beside(ax, [f"{'?' if np.isnan(b) else f'{b:.2f}'} of {t:.2f}" for b, t in zip(beta, target, strict=True)])
-    ax.set_xlabel("reliability index β")
+    # A far safer constraint runs off the axis, where it would dwarf the rest.
+    ax.set(xlabel="reliability index β", xlim=np.clip(ax.get_xlim(), -longest, longest))
     draw.legend(figure)
     return figure
 

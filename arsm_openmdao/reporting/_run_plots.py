@@ -52,7 +52,7 @@ def move_limits(history: History, canvas: Canvas) -> "Figure":
         draw.log_scale(ax, "y")
     else:
         ax.set_ylim(0, 1.08 * limits[has].max())
-    ax.step(runs.number[has], limits[has], where="mid", color=BLUE, linewidth=1)
+    ax.step(runs.number, np.where(has, limits, np.nan), where="mid", color=BLUE, linewidth=1)
     draw.dots(ax, runs.number[has & ~runs.failed], limits[has & ~runs.failed], "move limit", BLUE)
     draw.dots(ax, runs.number[has & runs.failed], limits[has & runs.failed], "failed", RED, "X", markersize=7)
     ax.set_ylabel("move limit (% of the range)")

@@ -9,7 +9,8 @@ import openmdao.api as om
 import pytest
 
 from all_drivers import every_driver
-from arsm_openmdao import ARSMDriver
+from arsm_openmdao import ApproximationLoopDriver, ARSMDriver, SORAARSMDriver
+from arsm_openmdao._command import main
 from arsm_openmdao.drivers import _report
 from models import BOWL_OPTIMUM, bowl, calls
 from pages import Page
@@ -46,6 +47,32 @@ def test_ours_and_openmdaos_reports_come_by_default_and_cost_no_run(make):
     assert float(page.row("f")[1]) == pytest.approx(prob.get_val("f")[0], rel=1e-5)
     assert page.plots
     assert "could not be drawn" not in page.text
+
+
+def page_from_journal(prob):
+    prob.run_driver()
+    main([str(prob.get_outputs_dir() / "evaluations.jsonl"), "-o", "page.html"])
+    return Page("page.html")
+
+
+def test_the_loops_page_has_its_front():
+    prob = bowl(ApproximationLoopDriver(disp=False, number_of_evaluations=12), set_up=False)
+    prob.model.add_objective("extra")
+    prob.setup()
+    page = page_from_journal(prob)
+    assert {"Pareto set", "extra"} <= set(page.plots["Pareto set"])
+    listed = [row[0] for row in page.rows[1 : len(prob.driver.pareto_set) + 1]]
+    assert listed == [str(run.number) for run in prob.driver.pareto_set]
+
+
+def test_soras_page_has_target_and_achieved_reliability():
+    prob = bowl(SORAARSMDriver(disp=False))
+    prob.driver.add_random_var("x", std=0.1)
+    prob.driver.set_reliability("g", beta=2.0)
+    page = page_from_journal(prob)
+    exact = (4 - prob.get_val("x").sum()) / (0.1 * np.sqrt(2))
+    assert [float(cell) for cell in page.row("g")[1:3]] == pytest.approx([2, exact], abs=0.01)
+    assert {"target", "achieved"} <= set(page.plots["Reliability"])
 
 
 @pytest.mark.parametrize(

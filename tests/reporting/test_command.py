@@ -22,9 +22,14 @@ JOURNAL, PAGE = Path("problem_out/evaluations.jsonl"), Path("problem_out/evaluat
 pytestmark = pytest.mark.filterwarnings("ignore:Run .* failed")
 
 
-def run(before=None, **options):
+def new_driver(**options):
     driver = ARSMDriver(disp=False, on_failed_evaluation="ignore", **options)
     driver.add_input_constraint("slope", lambda dv: dv["x"][1] - dv["x"][0], upper=0.5)
+    return driver
+
+
+def run(before=None, **options):
+    driver = new_driver(**options)
     bowl(driver, before, start=(3.0, 3.0)).run_driver()
     return driver
 
@@ -51,8 +56,7 @@ def test_a_live_journal_is_judged_as_the_driver_judges_it(no_matplotlib):
         assert f"{count - 1} model runs" in Page("live/page.html").text
         return {"f": np.nan} if count == 2 else {}
 
-    driver = ARSMDriver(disp=False, on_failed_evaluation="ignore")
-    driver.add_input_constraint("slope", lambda dv: dv["x"][1] - dv["x"][0], upper=0.5)
+    driver = new_driver()
     bowl(driver, look, start=(3.0, 3.0)).run_driver()
     assert set(seen) == {(False, False), (True, True)}
 
@@ -87,6 +91,7 @@ def test_a_live_front_holds_the_feasible_designs_that_none_beats():
     Path("live.jsonl").write_bytes(b"".join(map(journal_format.encode, lines)))
     history = read_history(Path("live.jsonl"))
     assert [history[position].number for position in history._verdict.pareto] == [1, 2]
+    assert "may choose another" in history._verdict.remarks[0]
 
 
 @pytest.mark.parametrize(

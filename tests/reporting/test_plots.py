@@ -50,7 +50,14 @@ def test_progress_tells_the_kinds_of_run_apart(history):
 
 
 @pytest.mark.parametrize(
-    ("values", "scale"), [([3, 2, 1], "linear"), ([1e9, 2, 1], "log"), ([1e9, 2, -1], "symlog"), ([0, 0, 0], "linear")]
+    ("values", "scale"),
+    [
+        ([3, 2, 1], "linear"),
+        ([1e9, 2, 1], "log"),
+        ([1e9, 2, -1], "symlog"),
+        ([0, 0, 0], "linear"),
+        ([2, 1, 1e-17], "linear"),
+    ],
 )
 def test_one_wild_run_does_not_flatten_the_others(values, scale):
     history = history_of(STATEMENT, np.ones((3, 2)), [[value, 0, 0] for value in values])
