@@ -54,7 +54,9 @@ def build_problem(driver: Any, stations: int = 5) -> om.Problem:
     except ImportError:
         sys.exit('This example needs OpenAeroStruct: pip install ".[wing]"')
 
-    mesh, twist = generate_mesh({"wing_type": "CRM", "num_x": 2, "num_y": stations, "num_twist_cp": 5, "symmetry": True})
+    mesh, twist = generate_mesh(
+        {"wing_type": "CRM", "num_x": 2, "num_y": stations, "num_twist_cp": 5, "symmetry": True}
+    )
     wing = {"name": "wing", "mesh": mesh, "twist_cp": twist, "thickness_cp": np.array([0.1, 0.2, 0.3])}
     wing |= AIRFOIL | SPAR | MODELLING | dict.fromkeys(LEFT_OUT, False)
 

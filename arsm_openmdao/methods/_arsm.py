@@ -33,7 +33,8 @@ NOISE = Ending(
     "For a closer optimum, make the solver less noisy: tighten its tolerances, or have it print more digits.",
     converged=True,
 )
-QUIET_STEPS = 3
+QUIET_STEPS = 3  # with a gain under the noise, before that ends the run
+NEGLIGIBLE = 0.3
 FEWEST_SAMPLES, VARIABLES_PER_SAMPLE = 10, 5
 
 
@@ -73,8 +74,11 @@ def optimize(study: Study, settings: Settings) -> Ending:
     count, resampled_at = settings.points_per_iteration, None
     for iteration in itertools.count(1):
         proposal = search.propose()
+        proposal = search.probe(proposal, watch.negligible(proposal)) or proposal
         ending = watch.before(proposal, search)
-        if ending is None and (proposal.is_repeat or search.needs_spreading):
+        if ending is None and watch.suspects_noise:
+            search.measure_noise(proposal, iteration)
+        elif ending is None and (proposal.is_repeat or search.needs_spreading):
             search.spread(proposal, iteration, count)
             if proposal.is_repeat:
                 search.shrink(proposal, SHRINKAGE * search.radius)
@@ -132,6 +136,15 @@ class _Convergence:
         self._designs: list[int] = []
         self._quiet_steps = 0
 
+    @property
+    def suspects_noise(self) -> bool:
+        return self._quiet_steps == QUIET_STEPS
+
+    def negligible(self, proposal: Proposal) -> float:
+        """A gain that is not worth a probe: well under what the rules accept, or lost in the noise."""
+        relative = self._settings.relative_convergence / 100 * abs(proposal.surface.warp.origin[0])
+        return max(NEGLIGIBLE * max(self._least_change, relative), proposal.noise)
+
     def before(self, proposal: Proposal, search: LocalSearch) -> Ending | None:
         """The rules that judge a proposal without running it."""
         if self._settings.use_svd or proposal.is_doubtful or search.lacks_a_direction:
@@ -143,7 +156,7 @@ class _Convergence:
         return SOFT if proposal.is_repeat else None
 
     def after(self, proposal: Proposal, row: int | None) -> Ending | None:
-        if row is None or proposal.is_doubtful:
+        if row is None or proposal.is_doubtful or proposal.phase != "optimum":
             return None
         self._designs.append(row)
         study, settings, rows = self._study, self._settings, self._designs[-3:]

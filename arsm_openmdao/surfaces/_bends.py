@@ -10,7 +10,7 @@ from ._surface import Warp
 UNUSUAL_POLE_PENALTY = 1.0  # nats
 FREE_POLE_PENALTY = 2.0
 NEAREST_POLE = 7.0  # in e-foldings of the distance from the centre to the edge of the data
-POLE_PRIORS = (Prior(0.1, 0.5, 0.0), Prior(0.1, 0.5, 1e-3))
+POLE_PRIORS = (Prior(0.1, 0.1, 0.5, 0.0), Prior(0.1, 0.1, 0.5, 1e-3))
 ZOOMS = 4
 ROUNDING = 1e-12  # of the spread: cos(pi / 2) is 0, and has no logarithm
 

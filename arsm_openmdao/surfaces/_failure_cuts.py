@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..problem._arrays import Array, Mask
-from ._subproblem import Cuts
+from ._fences import Cuts
 
 MOST_FAILURES, MOST_SUCCESSES = 30, 100
 LEAST_GAP = 1e-6

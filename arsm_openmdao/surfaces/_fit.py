@@ -1,25 +1,28 @@
 """A quadratic from any number of points, however they lie: the posterior mean of its Taylor coefficients."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._limits import NO_LIMITS, Limits
 from ..problem._space import Space
 from ._bends import FREE_POLE_PENALTY, Bends, limit_values
-from ._frame import Frame, fit_frames, step_frame
-from ._priors import Kernels, all_priors
+from ._frame import fit_frames, step_frame
+from ._posterior import Posterior
+from ._priors import SHAPES, Kernels, Prior, all_priors
 from ._quadratic import Piece, Quadratic
 from ._surface import Warp
 
 POINTS_PER_VARIABLE = 4
 FEWEST_POINTS, MOST_POINTS = 20, 400
-CAREFUL_RESPONSES = 80  # these try every prior; the others, farther from their limits, try the winners
-SHARED_PRIORS = 4
+
+# The nearer a response is to its limit, the more work its fit gets.
+CAREFUL_RESPONSES = 80  # these try every prior and pole; the rest get linear and square terms
+MOST_COEFFICIENTS = 4e6  # of the careful ones together
+TAILORING_WORK = 4e5  # responses that get a prior of their own, times the square of the number of points
+QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise in (0.0, 1e-3))
 CHUNK = 500
-LEAST_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +40,24 @@ class Fitter:
         x, y = x[rows], y[rows]
         if rows.size == 1:  # a second, equal result makes the surface flat
             x, y = np.vstack([x, x + self.space.span]), np.vstack([y, y])
-        frames = fit_frames(self.space, self.has_logs)
         lower, upper = limit_values(self.limits, y.shape[1])
-        order = _most_critical_first(y, lower, upper)
-        priors = all_priors(self.cross_terms)
-        kernels = [Kernels(frame.to_unit(x[1:]) - frame.to_unit(x[0]), priors) for frame in frames]
-        pieces, bend, noise = [], np.zeros(order.size), np.zeros(order.size)
-        for chunk, columns in enumerate(np.split(order, range(CAREFUL_RESPONSES, order.size, CHUNK))):
+        order, is_tailored = self._rank(y, lower, upper)
+        frames, pieces = fit_frames(self.space, self.has_logs), []
+        bend, noise = np.zeros((2, order.size))
+        careful = int(np.clip(MOST_COEFFICIENTS / self.space.size**2, 1, CAREFUL_RESPONSES))
+        for chunk, columns in enumerate(np.split(order, range(careful, order.size, CHUNK))):
+            if chunk < 2:
+                priors = QUICK_PRIORS if chunk else all_priors(self.cross_terms)
+                kernels = [Kernels(frame.to_unit(x[1:]) - frame.to_unit(x[0]), priors) for frame in frames]
             bends = Bends(y[:, columns], lower[columns], upper[columns])
-            choices = [self._choose(item, bends, free_pole=chunk == 0) for item in kernels]
-            winner = self._winners(choices, len(x))
-            for i, choice in enumerate(choices):
-                if (won := np.flatnonzero(winner == i)).size:
-                    pieces.append(choice.piece(frames[i], x[0], won, columns[won]))
-                    bend[columns[won]], noise[columns[won]] = choice.bend[won], choice.noise[won]
-            if chunk == 0 and columns.size < order.size:
-                kernels = [choice.favourite_kernels() for choice in choices]
+            posteriors = [self._posterior(item, bends, free_pole=not chunk) for item in kernels]
+            winners = self._winners(posteriors, len(x))
+            for i, (frame, posterior) in enumerate(zip(frames, posteriors, strict=True)):
+                if (won := np.flatnonzero(winners == i)).size:
+                    own = columns[won]
+                    taylor = posterior.quick(won) if chunk else posterior.careful(won, is_tailored[own])
+                    pieces.append(Piece(frame, frame.to_unit(x[0]), own, taylor))
+                    bend[own], noise[own] = posterior.bend[won], posterior.noise[won]
         return Quadratic(pieces, Warp(y[0], bend), noise, rows)
 
     def _nearest(self, x: Array, y: Array, centre: int) -> Indices:
@@ -63,7 +68,15 @@ class Fitter:
         count = np.clip(POINTS_PER_VARIABLE * (self.space.size + 1), FEWEST_POINTS, MOST_POINTS)
         return rows[np.argsort(distance[rows], kind="stable")[:count]]
 
-    def _choose(self, kernels: Kernels, bends: Bends, free_pole: bool) -> "_Choice":
+    def _rank(self, y: Array, lower: Array, upper: Array) -> tuple[Indices, Mask]:
+        """Objectives first, then constraints by their margin over their spread; and which to tailor."""
+        margin = np.minimum(y[0] - lower, upper - y[0]) / np.maximum(np.ptp(y, axis=0), 1e-100)
+        margin[np.isinf(lower) & np.isinf(upper)] = -np.inf
+        order = np.argsort(margin, kind="stable")
+        count = min(self.space.size + 3, int(TAILORING_WORK / len(y) ** 2)) if len(y) > self.space.size + 1 else 0
+        return order, (np.argsort(order) < count) & (margin < 1)
+
+    def _posterior(self, kernels: Kernels, bends: Bends, free_pole: bool) -> Posterior:
         candidates, log_priors = bends.named()
         if not self.has_logs:
             candidates, log_priors = candidates[:1], log_priors[:1]
@@ -72,53 +85,9 @@ class Fitter:
         elif free_pole:
             candidates = np.vstack([candidates, bends.likeliest(kernels.offsets)])
             log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -FREE_POLE_PENALTY)])
-        return _Choice(kernels, bends, candidates, log_priors)
+        return Posterior(kernels, bends, candidates, log_priors)
 
-    def _winners(self, choices: Sequence["_Choice"], count: int) -> Indices:
+    def _winners(self, posteriors: list[Posterior], count: int) -> Indices:
         if count <= self.space.size + 1:
-            return np.full(choices[0].bend.size, len(choices) - 1)
-        return np.argmax([choice.evidence for choice in choices], axis=0)
-
-
-class _Choice:
-    """In one frame: each response's likeliest warp, and the posterior weight of every prior under it."""
-
-    def __init__(self, kernels: Kernels, bends: Bends, candidates: Array, log_priors: Array) -> None:
-        likelihoods, variances = bends.likelihoods(kernels, candidates)
-        peak = likelihoods.max(axis=0)
-        weights = np.exp(likelihoods - peak)
-        evidence = peak + np.log(weights.sum(axis=0)) + log_priors
-        chosen = (evidence.argmax(axis=0), np.arange(evidence.shape[1]))
-        self.evidence, self.bend = evidence[chosen], candidates[chosen]
-        self._kernels, self._z = kernels, Warp(bends.y[0], self.bend).apply(bends.y[1:])
-        weights = weights[:, *chosen]
-        weights[weights < LEAST_WEIGHT] = 0
-        self._weights = weights / weights.sum(axis=0)
-        # The posterior's lower quartile: noise counts only where the data insist on it.
-        levels = np.array([prior.noise for prior in kernels.priors])
-        order = np.argsort(levels, kind="stable")
-        quartile = order[np.argmax(np.cumsum(self._weights[order], axis=0) >= 0.25, axis=0)]
-        self.noise = levels[quartile] * np.sqrt(variances[quartile, *chosen])
-
-    def piece(self, frame: Frame, centre: Array, own: Indices, columns: Indices) -> Piece:
-        kernels, z, weights = self._kernels, self._z[:, own], self._weights[:, own]
-        constant, linear, squares, crossed = np.zeros(own.size), *np.zeros((3, *z.shape))
-        for i in np.flatnonzero(weights.any(axis=1)).tolist():
-            curvature, coupling, noise = kernels.priors[i]
-            dual = kernels.solve(i, z) * weights[i]
-            constant += noise**2 * dual.sum(axis=0)
-            linear += dual
-            squares += curvature**2 * (1 - coupling) * dual
-            crossed += curvature**2 * coupling * dual
-        d = kernels.offsets
-        return Piece(frame, frame.to_unit(centre), d, columns, constant, d.T @ linear, (d**2).T @ squares, crossed)
-
-    def favourite_kernels(self) -> Kernels:
-        favourites = np.argsort(-self._weights.sum(axis=1), kind="stable")[:SHARED_PRIORS]
-        return Kernels(self._kernels.offsets, [self._kernels.priors[i] for i in favourites])
-
-
-def _most_critical_first(y: Array, lower: Array, upper: Array) -> Indices:
-    """Objectives, then constraints by the centre's margin over their spread."""
-    margin = np.minimum(y[0] - lower, upper - y[0]) / np.maximum(np.ptp(y, axis=0), 1e-100)
-    return np.argsort(np.where(np.isinf(lower) & np.isinf(upper), -np.inf, margin), kind="stable")
+            return np.full(posteriors[0].bend.size, len(posteriors) - 1)
+        return np.argmax([posterior.evidence for posterior in posteriors], axis=0)

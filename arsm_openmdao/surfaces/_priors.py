@@ -1,66 +1,118 @@
-"""Priors on a response's Taylor coefficients, in kernel form, and how well each explains the data."""
+"""Priors on a response's Taylor coefficients, in kernel form, and the posterior that the data leave."""
 
-import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ..problem._arrays import Array
+from ._quadratic import Taylor
 
-CURVATURES = (0.03, 0.3, 1.5, 6.0)
+# Pairs of curvature and growth. The last two are for responses that are all but exactly quadratic.
+SHAPES = ((0.03, 0.03), (0.3, 0.3), (1.5, 1.5), (6.0, 2.5), (1.5, 0.05), (6.0, 0.08))
 COUPLINGS = (0.01, 1.0)
 NOISES = (0.0, 1e-5, 1e-4, 1e-3, 1e-2)
 NOISE_PENALTY = 2.0  # nats: noise has to earn its place, since it can explain anything
-FASTEST_GROWTH = 2.5  # of the coefficients from one order to the next, past the second
 ROUNDING = 1e-13
+LEAST_WEIGHT = 0.02
 
 
 class Prior(NamedTuple):
-    """Sizes relative to that of a linear coefficient."""
-
-    curvature: float
+    curvature: float  # the size of a square term over that of a linear one
+    growth: float  # the size of each higher order over that of the one before
     coupling: float  # the variance of a cross term over that of a square
-    noise: float
+    noise: float  # over the size of a linear term
 
 
-def all_priors(cross_terms: bool) -> list[Prior]:
-    return [Prior(*item) for item in itertools.product(CURVATURES, COUPLINGS if cross_terms else (0.0,), NOISES)]
+def all_priors(cross_terms: bool, noises: Sequence[float] = NOISES) -> tuple[Prior, ...]:
+    couplings = COUPLINGS if cross_terms else (0.0,)
+    return tuple(Prior(*shape, coupling, noise) for noise in noises for shape in SHAPES for coupling in couplings)
+
+
+@dataclass(frozen=True, eq=False)
+class Relevance:
+    """Per variable, how much the prior's variances are scaled: of the linear term, and of the higher ones."""
+
+    linear: Array
+    curved: Array
 
 
 class Kernels:
     """The covariances of the responses' differences from the centre's, factorized once for all responses."""
 
-    def __init__(self, offsets: Array, priors: Sequence[Prior]) -> None:
+    def __init__(self, offsets: Array, priors: tuple[Prior, ...], relevance: Relevance | None = None) -> None:
         self.offsets, self.priors = offsets, priors
-        gram = offsets @ offsets.T
-        squares, cubes = (power @ power.T for power in (offsets**2, offsets**3))
-        length = np.diag(gram)
-        shared_noise = np.eye(length.size) + 1  # the centre's own noise is in every difference
-        smooth: dict[tuple[float, float], Array] = {}
-        self._factors, self._evidence = [], np.empty(len(priors))
-        for i, (s, w, noise) in enumerate(priors):
-            if (s, w) not in smooth:
-                t = min(s, FASTEST_GROWTH)
-                # The cubic and higher terms are never kept. They soak up what a quadratic can't hold.
-                kernel = gram + s**2 * (w * gram * gram + (1 - w) * squares)
-                kernel += 0.5 * (s * t) ** 2 * (w * gram * gram * gram + (1 - w) * cubes)
-                rest = 0.1 * (s * t**2) ** 2 * length**4 + 1e-6 * s**2 * length**3
-                smooth[s, w] = kernel + np.diag(rest + ROUNDING * np.diag(kernel) + ROUNDING**2)
-            factor, failed = dpotrf(smooth[s, w] + noise**2 * shared_noise, lower=True)
-            self._factors.append(np.eye(length.size) if failed else factor)
-            penalty = NOISE_PENALTY if noise else 0.0
-            self._evidence[i] = -np.inf if failed else -np.log(np.diag(factor)).sum() - penalty
+        self._relevance = relevance = relevance or Relevance(*np.ones((2, offsets.shape[1])))
+        matrices = np.tensordot(_term_weights(priors), _terms(offsets, relevance), 1)
+        diagonals = np.einsum("kii->ki", matrices)
+        diagonals += ROUNDING * diagonals + ROUNDING**2
+        factors, failed = zip(*(dpotrf(item.T, lower=True, overwrite_a=True) for item in matrices), strict=True)
+        self._factors = [np.eye(len(offsets)) if bad else item for item, bad in zip(factors, failed, strict=True)]
+        penalties = np.where(failed, 1e100, [NOISE_PENALTY * bool(prior.noise) for prior in priors])
+        self._evidence = -np.log([item.diagonal() for item in self._factors]).sum(axis=1) - penalties
 
     def variances(self, z: Array) -> Array:
         """A row per prior: the likeliest variance of a linear coefficient, for each column of ``z``."""
+        z = np.asfortranarray(z)
         whitened = (dtrtrs(factor, z, lower=True)[0] for factor in self._factors)
-        return np.array([np.einsum("ij,ij->j", item, item) for item in whitened]) / len(z) + 1e-300
+        return np.array([(item * item).sum(axis=0) for item in whitened]) / len(z) + 1e-300
 
     def likelihoods(self, variances: Array) -> Array:
         """The log marginal likelihoods that go with ``variances``, up to a constant."""
         return self._evidence[:, None] - 0.5 * len(self.offsets) * np.log(variances)
 
-    def solve(self, prior: int, z: Array) -> Array:
-        return dpotrs(self._factors[prior], z, lower=True)[0]
+    def taylor(self, z: Array, weights: Array, variances: Array | None) -> Taylor:
+        """The posterior mean up to the second order, averaged over the priors by ``weights``.
+
+        With ``variances``, the gradient's covariance too.
+        """
+        d, relevance = self.offsets, self._relevance
+        used = np.flatnonzero(weights.any(axis=1))
+        duals = np.array([dpotrs(self._factors[i], z, lower=True)[0] * weights[i] for i in used])
+        linear, crossed, squares, bowl, *_, noise = np.tensordot(_term_weights(self.priors)[used].T, duals, 1)
+        scaled = d * relevance.curved
+        diagonal = squares.T @ scaled**2 + np.outer(bowl.T @ (d * scaled).sum(axis=1), relevance.curved)
+        curvature = diagonal
+        if any(prior.coupling for prior in self.priors):
+            curvature = (crossed.T[:, None, :] * scaled.T) @ scaled + diagonal[:, None, :] * np.eye(d.shape[1])
+        doubt = None
+        if variances is not None:
+            known = d * relevance.linear
+            left = [np.diag(relevance.linear) - known.T @ dpotrs(self._factors[i], known, lower=True)[0] for i in used]
+            doubt = np.tensordot((weights * variances)[used].T, left, 1)
+        return Taylor(noise.sum(axis=0), linear.T @ d * relevance.linear, curvature, doubt)
+
+
+def weigh(likelihoods: Array) -> tuple[Array, Array]:
+    """The posterior weights of the priors, along the first axis, and the log evidence of them all."""
+    peak = likelihoods.max(axis=0)
+    weights = np.exp(likelihoods - peak)
+    evidence = peak + np.log(weights.sum(axis=0))
+    weights[weights < LEAST_WEIGHT] = 0
+    return weights / weights.sum(axis=0), evidence
+
+
+def _terms(offsets: Array, relevance: Relevance) -> Array:
+    """The kernel's parts, in the order of ``_term_weights``."""
+    scaled = offsets * np.sqrt(relevance.curved)
+    gram, squared = scaled @ scaled.T, scaled * scaled
+    squares, cubes, fourths = (power @ power.T for power in (squared, squared * scaled, squared * squared))
+    length, coupled = gram.diagonal(), gram * gram
+    second = [coupled, squares, np.outer(length, length)]
+    higher = [coupled * gram, cubes, coupled * coupled, fourths, np.diag(length**5), np.diag(length**3)]
+    noise = np.eye(length.size) + 1  # the centre's own noise is in every difference
+    return np.array([(offsets * relevance.linear) @ offsets.T, *second, *higher, noise])
+
+
+@cache
+def _term_weights(priors: tuple[Prior, ...]) -> Array:
+    s, t, w, noise = np.array(priors).T
+    # The bowl is a curvature common to all variables: one step then tells something of every direction.
+    second = [s**2 * w, s**2 * (1 - w), s**2]
+    # Higher orders are never kept. They soak up what a quadratic can't hold.
+    third, fourth = 0.5 * (s * t) ** 2, 0.1 * (s * t**2) ** 2
+    higher = [third * w, third * (1 - w), fourth * w, fourth * (1 - w), 0.1 * fourth * t**2, 1e-6 * third]
+    return np.array([np.ones(s.size), *second, *higher, noise**2]).T

@@ -11,35 +11,48 @@ from ._surface import Surface, Warp
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """The responses that share a frame: ``constant + d @ linear + d**2 @ squares + (offsets @ d)**2 @ weights``.
+class Taylor:
+    """``constant + gradient @ d + d @ curvature @ d`` for several responses, which run along the first axis."""
 
-    ``d`` is the offset from the centre. With the cross terms held as a weight per data point, memory
-    grows with the number of variables and not with its square.
-    """
+    constant: Array
+    gradient: Array
+    curvature: Array  # matrices, or only their diagonals
+    doubt: Array | None  # the covariances of the gradients
+
+    def __getitem__(self, chosen: Indices) -> "Taylor":
+        doubt = None if self.doubt is None else self.doubt[chosen]
+        return Taylor(self.constant[chosen], self.gradient[chosen], self.curvature[chosen], doubt)
+
+    def put(self, response: int, single: "Taylor") -> None:
+        for name, values in vars(single).items():
+            getattr(self, name)[response] = values[0]
+
+    def values(self, d: Array) -> Array:
+        linear = self.constant + d @ self.gradient.T
+        if self.curvature.ndim == 2:
+            return linear + (d * d) @ self.curvature.T
+        return linear + (self._bent(d) @ d[..., None])[..., 0]
+
+    def slopes(self, d: Array) -> Array:
+        """A row per response, for one offset or for each of many."""
+        return self.gradient + 2 * (self.curvature * d[..., None, :] if self.curvature.ndim == 2 else self._bent(d))
+
+    def _bent(self, d: Array) -> Array:
+        return (d @ self.curvature.reshape(-1, d.shape[-1]).T).reshape(*d.shape[:-1], *self.gradient.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The responses that share a frame."""
 
     frame: Frame
     centre: Array  # in the frame's coordinates
-    offsets: Array
     columns: Indices
-    constant: Array
-    linear: Array
-    squares: Array
-    weights: Array
-
-    def values(self, x: Array) -> Array:
-        d = self.frame.to_unit(x) - self.centre
-        return self.constant + d @ self.linear + d**2 @ self.squares + (d @ self.offsets.T) ** 2 @ self.weights
-
-    def jacobian(self, x: Array) -> Array:
-        d = self.frame.to_unit(x) - self.centre
-        crossed = (self.weights.T * (self.offsets @ d)) @ self.offsets
-        return (self.linear.T + 2 * (self.squares.T * d + crossed)) * self.frame.slope(x)
+    taylor: Taylor
 
     def select(self, columns: Indices) -> "Piece":
         places, own = np.nonzero(columns[:, None] == self.columns)
-        terms = {name: getattr(self, name)[..., own] for name in ("constant", "linear", "squares", "weights")}
-        return replace(self, columns=places, **terms)
+        return replace(self, columns=places, taylor=self.taylor[own])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +65,24 @@ class Quadratic(Surface):
     def warped(self, x: Array) -> Array:
         values = np.empty((*x.shape[:-1], self.noise.size))
         for piece in self.pieces:
-            values[..., piece.columns] = piece.values(x)
+            values[..., piece.columns] = piece.taylor.values(piece.frame.to_unit(x) - piece.centre)
         return values
 
     def warped_jacobian(self, x: Array) -> Array:
         jacobian = np.empty((self.noise.size, x.size))
         for piece in self.pieces:
-            jacobian[piece.columns] = piece.jacobian(x)
+            jacobian[piece.columns] = piece.taylor.slopes(piece.frame.to_unit(x) - piece.centre) * piece.frame.slope(x)
         return jacobian
 
     def select(self, columns: Indices) -> "Quadratic":
         pieces = [chosen for piece in self.pieces if (chosen := piece.select(columns)).columns.size]
         return Quadratic(pieces, self.warp[columns], self.noise[columns], self.rows)
+
+    def doubt(self, weights: Array, centre: Array) -> Array:
+        """The covariance of the gradient, at the centre, of a weighted sum of the warped responses."""
+        total = np.zeros((centre.size, centre.size))
+        for piece in self.pieces:
+            if piece.taylor.doubt is not None:
+                slope = piece.frame.slope(centre)
+                total += np.tensordot(weights[piece.columns] ** 2, piece.taylor.doubt, 1) * np.outer(slope, slope)
+        return total

@@ -1,6 +1,6 @@
 """The optimization on a surface: first as feasible as the move limits allow, then as good."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._limits import Limits
 from ..problem._space import Space
+from ._fences import Ball, Cuts
 from ._frame import Frame
 from ._surface import Surface
 
@@ -22,11 +23,17 @@ DIFFERENCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
-    """Planes that a step must not pass: ``normals @ u <= offsets``, in the subproblem's frame."""
+class Optimism:
+    """A bonus on the objective: one standard deviation of its change from ``centre``, in the subproblem's frame."""
 
-    normals: Array
-    offsets: Array
+    centre: Array
+    covariance: Array  # of the gradient
+
+    def bonus(self, u: Array) -> float:
+        return float(np.sqrt(abs((u - self.centre) @ self.covariance @ (u - self.centre))))
+
+    def gradient(self, u: Array) -> Array:
+        return self.covariance @ (u - self.centre) / (self.bonus(u) or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,7 @@ class Step:
     price: float  # the sum of the multipliers: what the objective gains from a unit of violation
     kept: int  # the constraint limits that were in the working set
     is_cut: bool = False
+    weights: Array = field(default_factory=lambda: np.ones(1))  # of the warped responses, in the Lagrangian
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,10 @@ class Subproblem:
     frame: Frame
     screening: float = np.inf  # limits with a wider margin start outside the working set
     back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
-    cuts: Cuts | None = field(default=None)
+    cuts: Cuts | None = None
     slsqp_options: Mapping[str, float] = field(default_factory=dict)
+    ball: Ball | None = None
+    optimism: Optimism | None = None
 
     def standing(self, z: Array, rule_values: Array) -> tuple[Array, Array]:
         """The objective and the worst violation, from warped responses: one row or many."""
@@ -81,14 +91,19 @@ class Subproblem:
         kept[np.argsort(-shares, kind="stable")[: LIMITS_PER_VARIABLE * (self.space.size + 5)]] = True
         kept &= (shares >= -self.screening) | self.limits.equality
         for _ in range(MOST_TAKE_BACKS):
-            x, price, is_cut = _Program(self, np.flatnonzero(kept), start, lower, upper).solve()
+            working = np.flatnonzero(kept)
+            x, multipliers, is_cut = _Program(self, working, start, lower, upper).solve()
             shares = self.limit_shares(self.surface.warped(x))
             broken = np.flatnonzero(~kept & (shares > max(shares[kept].max(initial=0.0), FEASIBLE)))
             if not broken.size:
                 break
             kept[broken[np.argsort(-shares[broken], kind="stable")[: 2 * (self.space.size + 5)]]] = True
         objective, violation = self.predicted(x)
-        return Step(x, float(objective), float(violation), price, int(kept.sum()), is_cut)
+        # Summed by response, since only the difference between an equality's two sides is determined.
+        columns, count = self.limits.column[working], self.surface.warp.bend.size
+        price = np.abs(np.bincount(columns, multipliers * self.limits.sign[working], count)).sum()
+        weights = np.bincount(np.r_[0, columns], np.r_[self.sign, multipliers * self.gains[working]], count)
+        return Step(x, float(objective), float(violation), float(price), working.size, is_cut, weights)
 
     @cached_property
     def gains(self) -> Array:
@@ -102,7 +117,7 @@ class Subproblem:
 
 
 class _Program:
-    """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and cuts."""
+    """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and fences."""
 
     def __init__(self, problem: Subproblem, kept: Indices, start: Array, lower: Array, upper: Array) -> None:
         self._problem, self._kept, self._box = problem, kept, (lower, upper)
@@ -112,12 +127,13 @@ class _Program:
         self._free = np.flatnonzero(high > low)
         self._start, self._unit = start, np.max(high - low) / 2
         self._bounds = (np.column_stack([low, high]) - self._origin[:, None])[self._free] / (self._unit or 1)
-        self._cached: tuple[bytes, Array] = (b"-", start)
+        self._fences = [fence for fence in (problem.cuts, problem.ball) if fence]
+        self._values, self._jacobian = _remembering(self._find_values), _remembering(self._find_jacobian)
 
-    def solve(self) -> tuple[Array, float, bool]:
-        """The step's end, its price, and whether a cut holds it back."""
+    def solve(self) -> tuple[Array, Array, bool]:
+        """The step's end, the limits' multipliers, and whether a cut holds it back."""
         if not self._free.size:
-            return self._start, 0.0, False
+            return self._start, np.zeros(self._kept.size), False
         here = np.zeros(self._free.size)
         values = self._values(here)
         corners = [np.abs(self._values(corner / 2) - values) for corner in self._bounds.T]
@@ -133,8 +149,8 @@ class _Program:
                 allowed = allowed + soft * (least + TRADED_FEASIBILITY * (worst - least))
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):
-                return self._x(found[0]), *self._price(found[1] * scales[0] / scales[1:], equality)
-        return self._x(fallback), 0.0, False
+                return self._x(found[0]), *self._split(np.abs(found[1]) * scales[0] / scales[1:])
+        return self._x(fallback), np.zeros(self._kept.size), False
 
     def _kinds(self, shares: Array) -> tuple[Mask, Mask]:
         """Which rows are equalities, and which may stay violated: not a cut or input constraint that holds."""
@@ -182,44 +198,58 @@ class _Program:
         is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
         return (result.x, np.nan_to_num(result.multipliers[: allowed.size])) if is_good else None
 
-    def _price(self, multipliers: Array, equality: Mask) -> tuple[float, bool]:
-        first_cut = self._kept.size + len(self._problem.space.rules.limits)
-        # An equality's two sides follow each other, and only their difference is determined.
-        net = np.abs(np.diff(multipliers[equality].reshape(-1, 2))).sum()
-        on_responses = multipliers[: self._kept.size][~equality[: self._kept.size]]
-        return float(net + np.abs(on_responses).sum()), bool(np.any(multipliers[first_cut:] > 0))
+    def _split(self, multipliers: Array) -> tuple[Array, bool]:
+        first_cut, cuts = self._kept.size + len(self._problem.space.rules.limits), self._problem.cuts
+        return multipliers[: self._kept.size], bool(cuts and multipliers[first_cut:][: cuts.offsets.size].any())
+
+    def _u(self, v: Array) -> Array:
+        u = self._origin.copy()
+        u[self._free] += v * self._unit
+        return u
 
     def _x(self, v: Array) -> Array:
-        if self._cached[0] != v.tobytes():
-            u = self._origin.copy()
-            u[self._free] += v * self._unit
-            x = np.where(u == self._origin, self._start, self._problem.frame.from_unit(u))
-            # SLSQP stops a rounding short of a bound.
-            for side, near in enumerate(np.abs(v[:, None] - self._bounds).T < 1e-9):
-                x[self._free[near]] = self._box[side][self._free[near]]
-            self._cached = (v.tobytes(), np.clip(x, *self._box))
-        return self._cached[1]
+        u = self._u(v)
+        x = np.where(u == self._origin, self._start, self._problem.frame.from_unit(u))
+        # SLSQP stops a rounding short of a bound.
+        for side, near in enumerate(np.abs(v[:, None] - self._bounds).T < 1e-9):
+            x[self._free[near]] = self._box[side][self._free[near]]
+        return np.clip(x, *self._box)
 
-    def _values(self, v: Array) -> Array:
-        x, problem = self._x(v), self._problem
+    def _find_values(self, v: Array) -> Array:
+        problem, u = self._problem, self._u(v)
+        x = np.clip(problem.frame.from_unit(u), *self._box)
         parts = [self._surface.warped(x) * self._gains - self._levels]
         if len(problem.space.rules.limits):
             parts.append(self._rules(x))
-        if problem.cuts:
-            parts.append(problem.cuts.normals @ problem.frame.to_unit(x) - problem.cuts.offsets)
-        return np.concatenate(parts)
+        if problem.optimism:
+            parts[0][0] -= problem.optimism.bonus(u)
+        return np.concatenate([*parts, *(fence.excess(u) for fence in self._fences)])
 
-    def _jacobian(self, v: Array) -> Array:
-        x, problem = self._x(v), self._problem
+    def _find_jacobian(self, v: Array) -> Array:
+        problem, u = self._problem, self._u(v)
+        x = np.clip(problem.frame.from_unit(u), *self._box)
         slope = problem.frame.slope(x)
         parts = [self._surface.warped_jacobian(x) * self._gains[:, None] / slope]
         if len(problem.space.rules.limits):
             moves = np.where(x + DIFFERENCE / slope > problem.space.upper, -DIFFERENCE, DIFFERENCE)
             moved = np.array([self._rules(point) for point in x + np.diag(moves / slope)])
             parts.append((moved - self._rules(x)).T / moves)
-        if problem.cuts:
-            parts.append(problem.cuts.normals)
-        return np.concatenate(parts)[:, self._free] * self._unit
+        if problem.optimism:
+            parts[0][0] -= problem.optimism.gradient(u)
+        return np.concatenate([*parts, *(fence.jacobian(u) for fence in self._fences)])[:, self._free] * self._unit
 
     def _rules(self, x: Array) -> Array:
         return self._problem.rule_shares(self._problem.space.rules.values(x))
+
+
+def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """SLSQP asks for the objective and the constraints apart, at the same point."""
+    last: dict[bytes, Array] = {}
+
+    def remembered(v: Array) -> Array:
+        if (key := v.tobytes()) not in last:
+            last.clear()
+            last[key] = function(v)
+        return last[key]
+
+    return remembered
