@@ -76,9 +76,9 @@ def optimize(study: Study, settings: Settings) -> Ending:
         proposal = search.propose()
         proposal = search.probe(proposal, watch.negligible(proposal)) or proposal
         ending = watch.before(proposal, search)
-        if ending is None and watch.suspects_noise:
-            search.measure_noise(proposal, iteration)
-        elif ending is None and (proposal.is_repeat or search.needs_spreading):
+        if ending is NOISE and not search.confirms_noise(proposal, iteration):
+            continue
+        if ending is None and (proposal.is_repeat or search.needs_spreading):
             search.spread(proposal, iteration, count)
             if proposal.is_repeat:
                 search.shrink(proposal, SHRINKAGE * search.radius)
@@ -136,10 +136,6 @@ class _Convergence:
         self._designs: list[int] = []
         self._quiet_steps = 0
 
-    @property
-    def suspects_noise(self) -> bool:
-        return self._quiet_steps == QUIET_STEPS
-
     def negligible(self, proposal: Proposal) -> float:
         """A gain that is not worth a probe: well under what the rules accept, or lost in the noise."""
         relative = self._settings.relative_convergence / 100 * abs(proposal.surface.warp.origin[0])
@@ -152,6 +148,7 @@ class _Convergence:
         is_quiet = proposal.gain < proposal.noise and self._study.feasible.any()
         self._quiet_steps = self._quiet_steps + 1 if is_quiet else 0
         if self._quiet_steps > QUIET_STEPS:
+            self._quiet_steps = 0
             return NOISE
         return SOFT if proposal.is_repeat else None
 

@@ -14,7 +14,7 @@ from ..surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound, evolve, 
 from ..surfaces._quadratic import Quadratic
 from ..surfaces._sampling import coverage
 from ..surfaces._subproblem import Step, Subproblem
-from ._proposal import NOISE_MARGIN, Proposal
+from ._proposal import Proposal
 from ._spreading import optimism_of, optimistic_step, spreading_points
 
 GOOD_RATIO, GROWTH, SHRINKAGE = 0.5, 2.0, 0.7
@@ -26,6 +26,7 @@ HOPE = 0.3  # the share of its optimistic gain that a probe is expected to bring
 MOST_STEPS_BACK = 2
 SURE_OF_WALL = 4  # failures
 LAST_VIOLATION = 1e-4
+CLOSE_BY, LEAST_SURPRISE = 0.005, 0.15  # shares of the noise floor, and of the noise
 
 
 @dataclass(frozen=True)
@@ -123,11 +124,18 @@ class LocalSearch:
         self._recentre(proposal, rows)
         return rows
 
-    def measure_noise(self, proposal: Proposal, iteration: int) -> None:
-        """Run a point so close to the centre that noise, and no misfit of the surface, can explain a surprise."""
-        radius = max(proposal.noise_floor(self.x) / NOISE_MARGIN, SMALLEST_RADIUS)
-        points = spreading_points(self.study, proposal, self.x, radius, 1)
-        self._run(points, replace(proposal, phase="noise check"), iteration)
+    def confirms_noise(self, proposal: Proposal, iteration: int) -> bool:
+        """Run a point so close to the centre that only noise, and no misfit of the surface, can surprise."""
+        study, surface = self.study, proposal.surface
+        radius = max(CLOSE_BY * proposal.noise_floor(self.x), SMALLEST_RADIUS)
+        points = spreading_points(study, proposal, self.x, radius, 1)
+        rows = np.r_[self.centre, self._run(points, replace(proposal, phase="noise check"), iteration)]
+        change, expected = (
+            np.diff(z, axis=0)[0] for z in (surface.warp.apply(study.y[rows]), surface.warped(study.x[rows]))
+        )
+        # No change at all is the mark of a solver that prints few digits.
+        is_noisy = (np.abs(change - expected) > LEAST_SURPRISE * surface.noise) | (change == 0)
+        return bool(np.any(is_noisy & (surface.noise * proposal.step.weights != 0)))
 
     def shrink(self, proposal: Proposal, radius: float) -> None:
         self.radius = max(radius, min(proposal.noise_floor(self.x), self.radius / SHRINKAGE), SMALLEST_RADIUS)

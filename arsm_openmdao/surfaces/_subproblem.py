@@ -103,7 +103,7 @@ class Subproblem:
         columns, count = self.limits.column[working], self.surface.warp.bend.size
         price = np.abs(np.bincount(columns, multipliers * self.limits.sign[working], count)).sum()
         weights = np.bincount(np.r_[0, columns], np.r_[self.sign, multipliers * self.gains[working]], count)
-        return Step(x, float(objective), float(violation), float(price), working.size, is_cut, weights)
+        return Step(x, float(objective), float(violation), float(price), working.size, is_cut, weights.astype(float))
 
     @cached_property
     def gains(self) -> Array:
