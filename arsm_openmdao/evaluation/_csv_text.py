@@ -86,7 +86,8 @@ def _encoding(content: bytes, labels: Sequence[str]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return max(_CODE_PAGES, key=lambda page: _count_labels(sample.decode(page, "replace"), labels))
+        # UTF-8 stays in the running, for a file with one stray byte in a note.
+        return max((*_CODE_PAGES, "utf-8"), key=lambda page: _count_labels(sample.decode(page, "replace"), labels))
     return "utf-8"
 
 

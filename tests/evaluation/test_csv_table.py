@@ -150,6 +150,10 @@ def test_the_labels_choose_the_code_page(label, encoding):
     assert read(f"h;{label}\n1;2".encode(encoding), optional=[label]).values[label][0] == 2
 
 
+def test_a_stray_byte_does_not_spoil_utf_8():
+    assert read("höhe,note\n1,caf".encode() + b"\xe9", ["höhe"]).values["höhe"][0] == 1
+
+
 @pytest.mark.parametrize("cell", ["NaN", "-inf", "1e999", "*****", "#N/A", "#DIV/0!", "Failed", "-1.#IND00"])
 def test_a_failed_response_differs_from_an_empty_one(cell):
     table = read(f"h,f\n1,{cell}\n2,\n3,4")
