@@ -201,9 +201,20 @@ class Adapter:
     def totals(self) -> Array:
         """OpenMDAO's total derivatives at the model's present state: a row per response, a column per input."""
         of, wrt = ([port.variable.name for port in ports] for ports in (self.response_ports, self.input_ports))
-        scaled = self._driver._compute_totals(of, wrt, return_format="array")
-        rows, columns = (joined(v.scaler for v in part) for part in (self.statement.responses, self.statement.inputs))
-        return np.asarray(scaled * np.nan_to_num(columns, nan=1.0) / np.nan_to_num(rows, nan=1.0)[:, None])
+        driver = self._driver
+        driver._total_jac = None  # one left by a report may be scaled, or lack the linear constraints
+        try:
+            totals = driver._compute_totals(of, wrt, return_format="array", driver_scaling=False)
+            used = driver._total_jac or driver._total_jac_linear
+        finally:
+            driver._total_jac = driver._total_jac_linear = None
+
+        def still_to_convert(ports: Sequence[Port], record: str) -> Array:
+            converted = getattr(used, record, {})  # from 3.44, and only for some lists of responses
+            return joined(np.full(p.variable.size, p.factor / converted.get(p.variable.name, 1.0)) for p in ports)
+
+        rows = still_to_convert(self.response_ports, "_resp_unit_scalers")
+        return np.asarray(totals * rows[:, None] / still_to_convert(self.input_ports, "_desvar_unit_scalers"))
 
     @property
     def _vectors(self) -> tuple[Any, Any, Any]:
