@@ -15,6 +15,8 @@ STENCILS = {
     "asymmetric": ((1.0, -0.5), (-1.0, 0.5), (1.0, 0.5), (-1.0, -0.5)),
 }
 LEAST_TYPICAL, MOST_FLOOR = 1e-3, 0.1  # shares of the range
+WIDEST_RANGE = 200.0  # of a variable's size, or of 1: bounds further apart say nothing of its scale
+OPEN_RANGE = 4.0  # of the way that a variable without a range has come
 INDEPENDENT = 1e-3  # the share of a perturbation that must point in a new direction
 RULE_STEP = 1e-6
 
@@ -31,11 +33,19 @@ def documented_steps(space: Space, x: Array, size: float) -> Array:
     return size * np.where(np.abs(x) >= 1, np.abs(x), np.minimum(width, 1))
 
 
+def working_ranges(space: Space, x: Array) -> Array:
+    """The ranges that steps are shares of. Where bounds are missing or far apart, they grow as the design moves."""
+    size = np.maximum(np.maximum(np.abs(x), np.abs(space.start)), 1)
+    has_range = np.isfinite(space.upper - space.lower)
+    travelled = OPEN_RANGE * np.abs(x - space.start)
+    return np.where(has_range, np.minimum(space.span, WIDEST_RANGE * size), np.maximum(space.span, travelled))
+
+
 def typical_sizes(space: Space, x: Array) -> Array:
     """What an automatic step is a share of: the variable's size, held away from 0 and within its range."""
     start = np.where(space.start == 0, np.inf, np.abs(space.start))
-    floor = np.where(space.lower > 0, 0, start)
-    floor = np.clip(floor, LEAST_TYPICAL * space.span, MOST_FLOOR * space.span)
+    ranges = working_ranges(space, x)
+    floor = np.clip(np.where(space.lower > 0, 0, start), LEAST_TYPICAL * ranges, MOST_FLOOR * ranges)
     return np.clip(np.abs(x), floor, space.upper - space.lower)
 
 

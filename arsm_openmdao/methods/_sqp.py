@@ -75,6 +75,8 @@ class SQP:
         self._weights = np.zeros(study.y.shape[1] + study.rule_values.shape[1])  # of the values in the Lagrangian
         self._weights[0] = study.signs[0]
         self._prices = np.zeros(len(all_limits(study)))
+        self._first_length = 1.0
+        self._starts: set[int] = set()
         self._small_moves = self._incomplete_stalls = 0
 
     def optimize(self) -> Ending:
@@ -86,7 +88,10 @@ class SQP:
             model, solution = self._solve_subproblem(here)
             found = self._search(model, solution, iteration)
             row = here.row if found.row is None else found.row
-            if ending := self._judge(model, solution, found, row):
+            ending = self._judge(model, solution, found, row)
+            if ending and self._has_passed_a_feasible_design(row):
+                row = self._start()
+            elif ending:
                 if ending.converged:
                     self._choose(model, row)
                 return ending
@@ -100,7 +105,13 @@ class SQP:
         row = study.best()
         assert row is not None
         study.held = {row}
+        self._starts.add(row)
         return row
+
+    def _has_passed_a_feasible_design(self, row: int) -> bool:
+        """A search that is stuck outside the limits can start again from there."""
+        study = self._study
+        return bool(not study.feasible[row] and study.feasible.any()) and study.best() not in self._starts
 
     def _solve_subproblem(self, here: Iterate) -> tuple[LocalModel, Solution]:
         model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
@@ -121,9 +132,12 @@ class SQP:
         is_closing = kuhn_tucker_sum(model, solution) <= self._threshold(model) and self._study.feasible[model.here.row]
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
-        search = LineSearch(model, solution, np.maximum(self._prices, least))
-        perturbation = self._gradients.steps(model.here.x)
-        return search.run(iteration, perturbation, refines, self._threshold(model) if is_closing else -np.inf)
+        prices, negligible = np.maximum(self._prices, least), self._threshold(model) if is_closing else -np.inf
+        search = LineSearch(model, solution, prices, self._gradients.steps(model.here.x), refines, negligible)
+        found = search.run(iteration, self._first_length)
+        # Several failures in one search point to a region where the model fails: don't run as far into it again.
+        self._first_length = found.length if found.failures > 1 and 0 < found.length < 1 else 1.0
+        return found
 
     def _judge(self, model: LocalModel, solution: Solution, found: Found, row: int) -> Ending | None:
         """The ending that an iteration calls for, unless better gradients may yet change that."""

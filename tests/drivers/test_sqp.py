@@ -127,7 +127,7 @@ def test_design_variable_convergence_stops_a_run_sooner():
 def test_a_start_at_the_optimum_converges_there(least):
     prob = from_function(sqp(), lambda x: least + (x - 2) @ (x - 2), [2.0, 2.0], 0.0, 5.0)
     result = prob.run_driver()
-    assert result.success and result.model_evals <= 6
+    assert result.success and prob.driver.history[-1].iteration == 1
     assert prob.get_val("x").tolist() == [2.0, 2.0]
 
 
@@ -142,6 +142,25 @@ def test_constraints_that_truly_contradict_each_other_are_named_so():
     prob = from_function(sqp(), lambda x: (x @ x, [x.sum(), -x.sum()]), [1, 3], -5.0, 5.0, g_upper=np.array([1, -2.0]))
     result = prob.run_driver()
     assert (result.exit_status, result.success, result.lagrange_multipliers) == ("INFEASIBLE", False, {})
+
+
+def test_a_search_that_is_stuck_on_a_saddle_goes_on_from_a_feasible_trial():
+    prob = from_function(sqp(), lambda x: (x @ x, x.prod()), [0.0, 0.0], -5.0, 5.0, g_lower=1.0)
+    assert prob.run_driver().success
+    assert prob.get_val("f") == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("lower", "upper", "start"), [(1e-9, 5.0, 1e-9), (1e-9, 1e6, 1.0), (-1e10, 1e10, 0.0)])
+def test_bounds_that_say_nothing_of_the_scale_do_no_harm(lower, upper, start):
+    prob = bowl(sqp(), start=(start, start), design={"lower": lower, "upper": upper})
+    assert prob.run_driver().success
+    assert prob.get_val("x") == pytest.approx(BOWL_OPTIMUM, abs=5e-3)
+
+
+def test_a_far_optimum_is_reached_without_bounds():
+    prob = from_function(sqp(), lambda x: np.sum((x - [1000, -500]) ** 2), [1.0, 1.0])
+    assert prob.run_driver().success
+    assert prob.get_val("x") == pytest.approx([1000, -500], abs=0.5)
 
 
 def test_a_tolerance_of_zero_is_met():

@@ -11,6 +11,8 @@ from arsm_openmdao.drivers._adapter import Adapter
 from arsm_openmdao.evaluation import _states
 from models import BOWL_OPTIMUM, Function, bowl, bowl_outputs, calls, new_problem
 
+pytestmark = pytest.mark.filterwarnings("ignore:The following groups have a nonlinear", "ignore:Inefficient choice")
+
 SELLAR_LEAST, SELLAR_Z = 3.18339395, [1.97763888, 0.0]
 # ``limits`` has the two constraints with a decoy between them, and ``z`` has one at its end.
 STATEMENTS = {
@@ -36,7 +38,7 @@ def sqp(**options):
     return SQPDriver(**({"disp": False, "sensitivity": "analytical"} | options))
 
 
-def sellar(driver, mode="auto", **changes):
+def sellar(driver, mode="auto", linear=True, **changes):
     """Sellar's two coupled disciplines, with indices, aliases and a linear constraint."""
     prob = om.Problem(driver=driver, reports=False, name="sellar")
     z, x, metres = {"val": np.array([5.0, 2, 9]), "units": "m"}, {"val": 1.0, "units": "degC"}, {"units": "m"}
@@ -60,7 +62,7 @@ def sellar(driver, mode="auto", **changes):
 
     prob.model.add_design_var("z", **stated("z", indices=[0, 1], lower=0.0, upper=10.0))
     prob.model.add_design_var("x", **stated("x", lower=0.0, upper=10.0))
-    prob.model.add_constraint("total", **stated("total", upper=20.0, linear=True))
+    prob.model.add_constraint("total", **stated("total", upper=20.0, linear=linear))
     prob.model.add_objective("f", **stated("f"))
     prob.model.add_constraint("limits", **stated("first", indices=[0], lower=3.16, alias="first"))
     prob.model.add_constraint("limits", indices=[-1], upper=24.0, alias="second")
@@ -86,16 +88,31 @@ def test_sellar_is_solved_without_a_finite_difference_under_any_scaling_and_unit
     assert prob.driver.result.model_evals < 15
 
 
-@pytest.mark.parametrize("mode", ["fwd", "rev"])
+@pytest.mark.parametrize(("mode", "linear"), [("fwd", True), ("rev", False)])
 @pytest.mark.parametrize("changes", STATEMENTS.values(), ids=STATEMENTS)
-def test_the_totals_are_the_slopes_of_the_responses_in_their_declared_units(changes, mode):
-    prob = sellar(sqp(), mode, **changes)
+def test_the_totals_are_the_slopes_of_the_responses_in_their_declared_units(changes, mode, linear):
+    prob = sellar(sqp(), mode, linear, **changes)
     prob.final_setup()
     adapter = Adapter(prob)
     x = adapter.inputs()
     slopes = [(adapter.solve(x + move, 1)[0] - adapter.solve(x - move, 1)[0]) / 2e-3 for move in 1e-3 * np.eye(3)]
     adapter.solve(x, 1)
     assert adapter.totals() == pytest.approx(np.transpose(slopes), rel=1e-5, abs=1e-12)
+
+
+def test_a_variable_that_only_a_linear_constraint_sees_has_its_derivative():
+    prob = om.Problem(driver=sqp(), reports=["scaling", "optimizer"])
+    prob.model.add_subsystem("cost", om.ExecComp("f = (x - 3) ** 2"), promotes=["*"])
+    prob.model.add_subsystem("gap", om.ExecComp("g = x - y"), promotes=["*"])
+    prob.model.add_design_var("x", lower=0.0, upper=5.0, ref=4.0)
+    prob.model.add_design_var("y", lower=0.0, upper=2.0)
+    prob.model.add_objective("f", ref=50.0)
+    prob.model.add_constraint("g", upper=0.0, linear=True)
+    prob.setup()
+    result = prob.run_driver()
+    assert result.success and result.deriv_evals
+    assert prob.get_val("x") == pytest.approx(2.0)
+    assert result.lagrange_multipliers["g"] == pytest.approx(2.0, rel=0.01)
 
 
 def test_a_fixed_variable_is_left_out_of_the_derivatives():
