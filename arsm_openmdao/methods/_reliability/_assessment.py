@@ -15,6 +15,7 @@ from ._spots import SAME_SPOT, Goal, Locator, Spot
 BETA_SLACK = 0.01  # a reliable design's beta falls short by no more, however wide the tolerance on the response
 NOISE_SLACK = 2.0
 ACTIVE_BETA = 0.5  # a spot within this of its target is active
+ABOVE_MEANS = 1.0  # the percentile of a larger beta is never better than the objective at the means
 ROUNDING = 1e-12
 
 
@@ -33,7 +34,7 @@ class Standing:
 
     @property
     def active(self) -> list[Spot]:
-        level = self.excess if self.goal.limit is None else 0.0
+        level = self.spots[0].excess if self.goal.limit is None else 0.0
         return [spot for spot in self.spots if spot.excess >= level - ACTIVE_BETA * self.slope - self.slack]
 
 
@@ -49,7 +50,7 @@ class Design:
     violation: float = np.inf  # the worst, as a share of its limit's size
     is_feasible: bool = False  # as far as the surfaces know
     is_lost: bool = False  # the model fails at its means, or at one of its spots
-    is_checked: bool = False  # whether the runs around it fix the gradients at its active spots
+    checks: int = 0  # the times that the gradients at its active spots were probed where the data left them open
 
 
 class Assessor:
@@ -108,7 +109,7 @@ class Assessor:
                     yield spot
 
     def is_reliable(self, design: Design) -> bool:
-        return design.is_feasible and design.is_checked and not any(self.unconfirmed(design))
+        return design.is_feasible and design.checks > 0 and not any(self.unconfirmed(design))
 
     def _standing(self, design: Design, goal: Goal, starts: list[Array]) -> Standing:
         runs = self._runs_on_sphere(design, goal)
@@ -117,7 +118,10 @@ class Assessor:
             starts = [runs[int(np.argmax(seen))][0], *starts]
         spots = self.locator(design.x).locate(goal, starts)
         excess = goal.sense * max([goal.sense * spots[0].excess, *seen])
-        return self.standing_of(spots, excess, float(goal.excess(self.study.y[design.row])))
+        middle = float(goal.excess(self.study.y[design.row]))
+        if goal.limit is None and goal.beta > ABOVE_MEANS:  # a ridge inside the sphere escapes the search on it
+            excess = max(excess, middle)
+        return self.standing_of(spots, excess, middle)
 
     def _runs_on_sphere(self, design: Design, goal: Goal) -> list[tuple[Array, int]]:
         succeeded = self.study.succeeded

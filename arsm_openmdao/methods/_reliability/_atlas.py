@@ -9,6 +9,8 @@ from ...surfaces._frame import step_frame
 from ...surfaces._quadratic import Quadratic
 from ._scatter import Scatter
 
+CREDIBLE_NOISE = 0.005  # of the spread of all results
+
 
 class Atlas:
     """Fits around a result when first asked, and again once there are new results."""
@@ -17,6 +19,7 @@ class Atlas:
         space = scatter.widened(study.space)
         self.frame = step_frame(space, has_logs)
         self._study, self._fitter = study, Fitter(space, study.limits, has_logs)
+        self._objective_fitter = Fitter(space, has_logs=has_logs)
         self._count = -1
         self._surfaces: dict[int, Quadratic] = {}
         self._columns: dict[tuple[int, int], Quadratic] = {}
@@ -32,8 +35,19 @@ class Atlas:
         self._refresh()
         row = int(self._rows[np.argmin(np.sum((self._units - self.frame.to_unit(point)) ** 2, axis=1))])
         if (row, column) not in self._columns:
-            self._columns[row, column] = self.around(row).select(np.array([column]))
+            surface = self.around(row).select(np.array([column]))
+            self._columns[row, column] = surface if column else self._sharpened(surface, row)
         return self._columns[row, column]
+
+    def _sharpened(self, surface: Quadratic, row: int) -> Quadratic:
+        """Robust design is for objectives with narrow dips, which a fit takes for noise until it has fewer points."""
+        x, y = self._study.x, self._study.y[:, :1]
+        fewest, credible = x.shape[1] + 1, CREDIBLE_NOISE * np.ptp(y[self._rows])
+        rows = surface.rows
+        while rows.size > fewest and max(surface.noise[0], abs(surface.values(x[row])[0] - y[row, 0])) > credible:
+            rows = rows[: max(2 * rows.size // 3, fewest)]
+            surface = self._objective_fitter.fit(x[rows], y[rows], 0)
+        return surface
 
     def _refresh(self) -> None:
         if self._count != self._study.count:

@@ -1,6 +1,5 @@
 """SORA's cycles inside move limits: keeps a centre, proposes the next design, and runs it with its spots."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,6 @@ from ...problem._arrays import Array
 from ...problem._study import Note
 from ...surfaces._failure_cuts import failure_cuts
 from ...surfaces._frame import step_frame
-from ...surfaces._mixed_search import branch_and_bound, neighbours, rank, with_levels_of
 from ...surfaces._subproblem import Cuts, Step, Subproblem
 from ._assessment import Assessor, Design, Standing
 from ._batch import Batch
@@ -24,6 +22,7 @@ CLOSE = 0.02  # after a step this short, the design will hardly move again, so p
 APART = 0.5  # of a longer step: a spot nearer than this to another run of its batch teaches too little
 PROBE_REACH = 0.02
 SURE_OF_WALL = 4  # failures
+MOST_CHECKS = 2  # the first may turn up a new spot, which needs probes of its own
 ACTIVE_SHARE = 1e-5
 DIFFERENCE = 1e-7
 
@@ -51,70 +50,18 @@ class Cycles:
         self.frame = step_frame(self.study.space, has_logs)
         self.centre = self.best = Design(row, self.study.x[row].copy())
         self.designs = [self.centre]
-        self._penalty, self._misses = 0.0, 0
+        self._penalty, self.misses = 0.0, 0
         self.reassess()
+        self._add_percentile(batch := Batch(assessor, self.centre.x), self.centre.standings)
+        if batch.has_news:
+            self._run(batch, Note(0, "start-up"), self.centre)
 
     def propose(self) -> Proposal:
-        box = self.frame.box(self.centre.x, self.radius, self.study.space)
-        return self._propose(lambda problem: branch_and_bound(problem, self.centre.x, *box))
+        return self.propose_within(*self.frame.box(self.centre.x, self.radius, self.study.space))
 
-    def take(self, proposal: Proposal, iteration: int) -> Design:
-        """Run the proposal and its active spots as one batch, and adapt the centre and the move limits."""
-        forecast, batch = proposal.forecast, Batch(self.assessor, proposal.x)
-        is_close = proposal.length < CLOSE and not proposal.is_held_back
-        for standing in forecast.standings:
-            for spot in standing.active:
-                batch.add_spot(spot.u, 0.0 if is_close else APART * proposal.length)
-        if is_close:
-            self._probe_spheres(batch, forecast.standings)
-        predicted = self.assessor.atlas.around(self.centre.row).values(proposal.x)[:1]
-        earlier = next((design for design in self.designs if np.array_equal(design.x, proposal.x)), None)
-        design = self._run(batch, Note(iteration, "optimum", self.radius, predicted), earlier, forecast.standings)
-        self._adapt(proposal, design)
-        self._choose()
-        if self._misses > 1:  # two misses may be the fault of where the points lie
-            self.explore(iteration, min(self.radius, proposal.length), 0)
-        return design
-
-    def confirm(self, proposal: Proposal, iteration: int) -> bool:
-        """Run what the centre still lacks to be called reliable and optimal. False if that is nothing."""
-        design, batch = self.centre, Batch(self.assessor, self.centre.x)
-        for spot in self.assessor.unconfirmed(design):
-            batch.add_spot(spot.u)
-        if not design.is_checked:
-            self._probe_spheres(batch, design.standings)
-            self._probe_design(batch, self._directions(proposal.forecast.problem), PROBE_REACH, 0)
-        has_news = batch.has_news
-        self._run(batch, Note(iteration, "optimum", self.radius), design)
-        design.is_checked = True
-        self._choose()
-        return has_news
-
-    def explore(self, iteration: int, reach: float, least: int) -> None:
-        """Probe the design around the centre, in ``least`` directions and in any other that is open."""
-        batch = Batch(self.assessor, self.centre.x)
-        self._probe_design(batch, self._directions(None), reach, least)
-        self._run(batch, Note(iteration, "optimum", self.radius), self.centre)
-        self._misses = 0
-        self._choose()
-
-    def untried_neighbour(self, proposal: Proposal) -> Proposal | None:
-        """Of the most promising moves of one discrete variable, the first whose levels no cycle has run."""
-        space, held = self.study.space, self.study.space.discrete
-        box = self.frame.box(self.centre.x, LARGEST_RADIUS / 4, space)
-        steps = sorted(neighbours(proposal.forecast.problem, self.centre.x, *box), key=rank)
-        for x in (self.study.admit(step.x) for step in steps[: held.sum() + 1]):
-            if not any(np.array_equal(design.x[held], x[held]) for design in self.designs):
-                return self._propose(lambda problem, x=x: with_levels_of(problem, x, *box))  # type: ignore[misc]
-        return None
-
-    def reassess(self) -> None:
-        self._update(self.centre)
-        self._choose()
-
-    def _propose(self, optimize: Callable[[Subproblem], Step]) -> Proposal:
+    def propose_within(self, lower: Array, upper: Array) -> Proposal:
         centre, (cuts, support) = self.centre, self._cuts()
-        forecast = ShiftedProblem(self.assessor, centre, self.frame, cuts).solve(optimize)
+        forecast = ShiftedProblem(self.assessor, centre, self.frame, cuts).solve(lower, upper)
         step = forecast.step
         cost, relief = forecast.objective - centre.objective, centre.violation - forecast.violation
         needed = cost / relief if relief > 1e-9 else 0.0
@@ -125,6 +72,50 @@ class Cycles:
         moves = np.abs(self.frame.to_unit(step.x) - self.frame.to_unit(centre.x))[~self.study.space.discrete]
         is_held_back = moves.max(initial=0.0) > 0.99 * self.radius or (step.is_cut and support < SURE_OF_WALL)
         return Proposal(forecast, length, self._penalty * relief - cost, self._noise(step), bool(is_held_back))
+
+    def take(self, proposal: Proposal, iteration: int) -> Design:
+        """Run the proposal and its active spots as one batch, and adapt the centre and the move limits."""
+        forecast, batch = proposal.forecast, Batch(self.assessor, proposal.x)
+        is_close = proposal.length < CLOSE and not proposal.is_held_back
+        self._add_percentile(batch, forecast.standings)
+        for standing in forecast.standings:
+            for spot in standing.active:
+                batch.add_spot(spot.u, 0.0 if is_close else APART * proposal.length)
+        if is_close:
+            self._probe_spheres(batch, forecast.standings)
+        predicted = self.assessor.atlas.around(self.centre.row).values(proposal.x)[:1]
+        earlier = next((design for design in self.designs if np.array_equal(design.x, proposal.x)), None)
+        design = self._run(batch, Note(iteration, "optimum", self.radius, predicted), earlier, forecast.standings)
+        self._adapt(proposal, design)
+        self._choose()
+        return design
+
+    def confirm(self, proposal: Proposal, iteration: int) -> bool:
+        """Run what the centre still lacks to be called reliable and optimal. False if that is nothing."""
+        design, batch = self.centre, Batch(self.assessor, self.centre.x)
+        for spot in self.assessor.unconfirmed(design):
+            batch.add_spot(spot.u)
+        if design.checks < MOST_CHECKS:
+            self._add_weakest(batch, design)
+            self._probe_spheres(batch, design.standings)
+            self._probe_design(batch, self._directions(proposal.forecast.problem), PROBE_REACH, 0)
+        has_news = batch.has_news
+        self._run(batch, Note(iteration, "optimum", self.radius), design)
+        design.checks += 1
+        self._choose()
+        return has_news
+
+    def explore(self, iteration: int, reach: float, least: int) -> None:
+        """Probe the design around the centre, in ``least`` directions and in any other that is open."""
+        batch = Batch(self.assessor, self.centre.x)
+        self._probe_design(batch, self._directions(None), reach, least)
+        self._run(batch, Note(iteration, "optimum", self.radius), self.centre)
+        self.misses = 0
+        self._choose()
+
+    def reassess(self) -> None:
+        self._update(self.centre)
+        self._choose()
 
     def _run(self, batch: Batch, note: Note, design: Design | None, expected: list[Standing] | None = None) -> Design:
         design = batch.run(note, design)
@@ -158,7 +149,7 @@ class Cycles:
         elif ratio <= 0:
             shrunk = SHRINKAGE * min(self.radius, max(GROWTH * proposal.length, self.radius / 4))
             self.radius = max(shrunk, SMALLEST_RADIUS)
-        self._misses = 0 if ratio > 0 else self._misses + 1
+        self.misses = 0 if ratio > 0 else self.misses + 1
         if gain > 0 or (design.is_feasible and not self.centre.is_feasible and ratio > 0):
             self.centre = design
 
@@ -194,6 +185,22 @@ class Cycles:
             return None, 0
         units = self.frame.to_unit(np.array([design.x for design in self.designs]))
         return failure_cuts(units, succeeded, self.designs.index(self.centre), LARGEST_RADIUS)
+
+    def _add_percentile(self, batch: Batch, standings: list[Standing]) -> None:
+        """Designs are compared by it, so it is always run: on both sides, since either may be worse near a minimum."""
+        for standing in standings:
+            if standing.goal.limit is None:
+                spots = standing.spots
+                batch.add_spot(spots[0].u)
+                batch.add_spot(spots[1].u if len(spots) > 1 else -spots[0].u)
+
+    def _add_weakest(self, batch: Batch, design: Design) -> None:
+        """Where no limit is active, the surfaces may never have seen what scatter does near this design."""
+        limits = [standing for standing in design.standings if standing.goal.limit is not None]
+        if limits and not design.runs and not any(standing.active for standing in limits):
+            weakest = max(limits, key=lambda standing: standing.excess / max(standing.slope, standing.slack))
+            batch.add_spot(weakest.spots[0].u)
+            batch.probe_sphere(weakest.spots[0], weakest)
 
     def _probe_spheres(self, batch: Batch, standings: list[Standing]) -> None:
         for standing in standings:

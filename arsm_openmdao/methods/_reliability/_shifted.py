@@ -1,6 +1,6 @@
 """The deterministic half of a cycle: the optimum on the surfaces, with each goal shifted to its spots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from ...problem._arrays import Array, Indices
 from ...surfaces._frame import Frame
+from ...surfaces._mixed_search import branch_and_bound
 from ...surfaces._subproblem import Cuts, Step, Subproblem
 from ...surfaces._surface import Surface, Warp
 from ._assessment import Assessor, Design, Standing
@@ -102,13 +103,13 @@ class ShiftedProblem:
         self._assessor, self._centre, self._frame, self._cuts = assessor, centre, frame, cuts
         self._study, self._at_means = assessor.study, assessor.atlas.around(centre.row)
 
-    def solve(self, optimize: Callable[[Subproblem], Step]) -> Forecast:
+    def solve(self, lower: Array, upper: Array) -> Forecast:
         x, standings = self._centre.x, self._centre.standings
         # Earlier spots stay in the problem. With only the latest, the design could swing between two for ever.
         kept = [standing.spots for standing in standings]
         for _ in range(MOST_ROUNDS):
             problem = self.subproblem(x, kept)
-            step = optimize(problem)
+            step = branch_and_bound(problem, np.clip(self._centre.x, lower, upper), lower, upper)
             x = self._study.admit(step.x)
             standings = [self._moved(standing, x) for standing in standings]
             foreseen = self._foreseen(problem, kept, x)

@@ -8,20 +8,18 @@ from scipy.special import ndtri
 
 from ...problem._arrays import Array
 from ...problem._ending import MAXIMUM_ITERATIONS, Ending
-from ...problem._study import Note, Study
+from ...problem._study import Study
 from ...surfaces._frame import step_frame
 from .._start_up import AFTER_FAILURE, START, StartUp, find_a_success, moved, run_linear_start
 from ._assessment import Assessor, Design
-from ._batch import Batch
-from ._cycles import Cycles, Proposal
-from ._findings import LARGEST_BETA, Finding, findings_of, forward_spot, is_confirmed, sample
+from ._cycles import Cycles
+from ._findings import Finding, findings_of, sample
 from ._rules import Rules
 from ._scatter import Scatter
+from ._second_looks import SecondLooks
 from ._spots import Goal
 
 FIRST_MOVE = 1.5  # of a random parameter, in standard deviations
-NEAR_BETA = 2.0  # a limit within this of its target has its beta confirmed by a run
-MOST_REFINEMENTS = 4
 UNRELIABLE = "Check that the reliability targets can be met within the bounds, or try another start or revision='B'."
 
 
@@ -56,7 +54,6 @@ class Sora:
         self._assessor = Assessor(study, scatter, goals, np.radians(settings.angle_convergence_tol), self._has_logs)
         self._cycles: Cycles | None = None
         self._findings: list[Finding] | None = None
-        self._resampled_at: Design | None = None
         self.failed_samples = 0
 
     @property
@@ -77,64 +74,25 @@ class Sora:
         settings = self._settings
         self._cycles = cycles = Cycles(self._assessor, self._start(), settings.move_limit_fraction, self._has_logs)
         rules = Rules(cycles, settings.termination_criteria, settings.use_svd)
-        iteration = 1
-        while True:
-            proposal = cycles.propose()
+        looks = SecondLooks(cycles, settings.move_limit_fraction)
+        for iteration in range(1, settings.maximum_iterations + 1):
+            proposal, before = cycles.propose(), cycles.centre
             ending = rules.ending(proposal)
-            if iteration > settings.maximum_iterations and (ending is None or not self._is_confirmed(cycles)):
-                return self._verify(MAXIMUM_ITERATIONS, iteration)
             if ending is None:
-                before = cycles.centre
                 rules.record(proposal, before, cycles.take(proposal, iteration))
+                if cycles.misses > 1 and not looks.hop(iteration):  # perhaps the fault of where the points lie
+                    cycles.explore(iteration, min(cycles.radius, proposal.length), 0)
+            elif looks.hop(iteration):
+                rules.reset()
             elif rules.wants_spreading(proposal):
                 cycles.explore(iteration, cycles.radius, 1)
-            elif not (cycles.confirm(proposal, iteration) or self._looks_further(cycles, proposal, rules, iteration)):
+            elif cycles.confirm(proposal, iteration) or looks.try_neighbour(proposal, iteration):
+                continue
+            elif settings.revision == "B" and looks.resample(rules.negligible(before), iteration):
+                rules.reset()
+            elif not looks.refine_betas(iteration):
                 return self._verify(ending if self.is_reliable else _unreliable(ending), iteration)
-            iteration += 1
-
-    def _is_confirmed(self, cycles: Cycles) -> bool:
-        return self._assessor.is_reliable(cycles.centre)
-
-    def _looks_further(self, cycles: Cycles, proposal: Proposal, rules: Rules, iteration: int) -> bool:
-        """What comes between convergence and the end. True if the cycles are to go on."""
-        if neighbour := cycles.untried_neighbour(proposal):
-            cycles.take(neighbour, iteration)
-            return True
-        earlier, centre = self._resampled_at, cycles.centre
-        has_gained = earlier is None or earlier.objective - centre.objective > rules.negligible(centre)
-        if self._settings.revision == "B" and has_gained:
-            # A stall may be the surfaces' fault, so look again from wider move limits.
-            self._resampled_at = centre
-            cycles.radius = min(max(cycles.radius, 2 * self._settings.move_limit_fraction), 1.0)
-            cycles.explore(iteration, 2 * self._settings.move_limit_fraction, self.study.space.size)
-            rules.reset()
-            return True
-        was_reliable = self.is_reliable
-        self._refine_betas(cycles, iteration)
-        return was_reliable and not self.is_reliable
-
-    def _refine_betas(self, cycles: Cycles, iteration: int) -> None:
-        """Run the most probable points of the weakest limit and of those near their targets, until they hold still."""
-        assessor, design = self._assessor, cycles.best
-        for _ in range(MOST_REFINEMENTS):
-            limits = [standing for standing in design.standings if standing.goal.limit is not None]
-            spots = [forward_spot(assessor, design, standing) for standing in limits]
-            least = min((spot.goal.beta for spot in spots), default=0.0)
-            batch = Batch(assessor, design.x)
-            for standing, spot in zip(limits, spots, strict=True):
-                is_near = spot.goal.beta <= max(standing.goal.beta + NEAR_BETA, least)
-                if (
-                    is_near
-                    and abs(spot.goal.beta) < LARGEST_BETA
-                    and not is_confirmed(assessor, design, standing, spot)
-                ):
-                    batch.add_spot(spot.u)
-                    if spot.goal.beta == least:
-                        batch.probe_sphere(spot, standing)
-            if not batch.has_news:
-                return
-            batch.run(Note(iteration, "optimum"), design)
-            cycles.reassess()
+        return self._verify(MAXIMUM_ITERATIONS, settings.maximum_iterations)
 
     def _verify(self, ending: Ending, iteration: int) -> Ending:
         if self._settings.verification_samples and self.findings and self.best:
