@@ -216,7 +216,8 @@ def _check_correlations(scatter: Scatter, task: Task) -> None:
     stated = np.eye(scatter.size)
     for (i, j), wanted in scatter.correlations.items():
         stated[i, j] = stated[j, i] = wanted
-        if not (low := scatter.pearson(start, i, j, -1.0)) < wanted < (high := scatter.pearson(start, i, j, 1.0)):
+        low, high = (scatter.pearson(start, i, j, extreme) for extreme in (-1.0, 1.0))
+        if not low < wanted < high:
             raise ValueError(
                 f"set_correlation: the distributions of '{labels[i]}' and '{labels[j]}' allow only a correlation "
                 f"between {low:.3f} and {high:.3f}, not {wanted:g}."

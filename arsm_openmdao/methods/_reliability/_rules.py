@@ -24,7 +24,7 @@ SOFT = Ending(
     True,
 )
 STALLED = Ending(
-    "DESIGN_STALLED", "the design stood still for two cycles in a row", _RETRY.format("revision='B'"), True
+    "DESIGN_STALLED", "the design has stopped moving", _RETRY.format("revision='B'"), True
 )
 NO_IMPROVEMENT = Ending(
     "NO_IMPROVEMENT",
@@ -33,6 +33,7 @@ NO_IMPROVEMENT = Ending(
     True,
 )
 TINY = 1e-10  # the source's guard against a division by 0
+LEAST_RELIEF = 0.002  # a step that mends a smaller share of a violation isn't worth its runs
 MODEST = 10.0  # times the termination criteria: a promised gain that isn't worth insisting on
 
 
@@ -58,7 +59,8 @@ class Rules:
                 return RELATIVE
             if self._is_same(proposal.x, centre.x):
                 return DESIGN_VARIABLE
-        if self._still >= 2 or proposal.is_repeat:
+        is_stuck = not centre.is_feasible and proposal.forecast.violation > (1 - LEAST_RELIEF) * centre.violation
+        if self._still >= 2 or proposal.is_repeat or (is_stuck and not proposal.is_held_back):
             return STALLED
         return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible else None
 
