@@ -389,6 +389,14 @@ def test_a_design_whose_most_probable_point_fails_to_run_is_not_called_reliable(
     assert not driver.reliability["g"].confirmed
 
 
+@pytest.mark.filterwarnings("ignore:Run .* failed")
+def test_the_most_probable_point_is_kept_clear_of_a_region_of_failures():
+    prob = plane(before=lambda x, _: {"f": np.nan} if x[0] > 2.2 else {}, on_failed_evaluation="ignore")
+    prob.run_driver()
+    assert prob.get_val("f") < 2.5  # 2.19 with the point on the region's edge
+    assert prob.driver.reliability["g"].beta > 2.98
+
+
 def test_noise_is_survived():
     def noise(x, count):
         return {"g": x.sum() + np.random.default_rng(count).normal(0, 2e-3)}

@@ -33,9 +33,18 @@ class Standing:
         return self.spots[0].goal
 
     @property
+    def harmless_turn(self) -> float:
+        """The angle by which a point may be off its spot before it understates the excess by the slack."""
+        return float(np.sqrt(2 * self.slack / (self.slope * self.goal.radius))) if self.slope else np.pi
+
+    @property
     def active(self) -> list[Spot]:
+        return self.within(ACTIVE_BETA)
+
+    def within(self, beta: float) -> list[Spot]:
+        """The spots that lack less than ``beta`` of reaching the limit, or the objective's percentile."""
         level = self.spots[0].excess if self.goal.limit is None else 0.0
-        return [spot for spot in self.spots if spot.excess >= level - ACTIVE_BETA * self.slope - self.slack]
+        return [spot for spot in self.spots if spot.excess >= level - beta * self.slope - self.slack]
 
 
 @dataclass(eq=False)
@@ -97,7 +106,7 @@ class Assessor:
             slack = min(slack, self.study.tolerance * size)
         return Standing(spots, excess, slope, max(slack, ROUNDING * size))
 
-    def unconfirmed(self, design: Design) -> Iterator[Spot]:
+    def unconfirmed(self, design: Design) -> Iterator[tuple[Spot, Standing]]:
         """The active spots that no run of this design stands for."""
         for standing in design.standings:
             goal = standing.goal
@@ -106,7 +115,7 @@ class Assessor:
                 shortfalls = [(angle_between(u, spot.u), goal.sense * (spot.excess - excess)) for u, excess in runs]
                 enough = max(standing.slack / 2, NOISE_SLACK * spot.surface.noise[0])
                 if not any(a <= self.angle_tolerance or (a < SAME_SPOT and s <= enough) for a, s in shortfalls):
-                    yield spot
+                    yield spot, standing
 
     def is_reliable(self, design: Design) -> bool:
         return design.is_feasible and design.checks > 0 and not any(self.unconfirmed(design))

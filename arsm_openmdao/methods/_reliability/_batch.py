@@ -28,16 +28,23 @@ class Batch:
         self._us: dict[int, Array] = {}
 
     @property
+    def size(self) -> int:
+        return len(self._points)
+
+    @property
     def has_news(self) -> bool:
         return any(map(self._is_new, self._points))
 
-    def add_spot(self, u: Array, apart: float = 0.0, phase: str = "MPP") -> None:
-        """Add the point of ``u``, unless it lies within ``apart`` of one that is there, which then stands for it."""
-        point = self._assessor.scatter.points(self.x, u)
-        if self._frame.distance(np.array(self._points), point).min() < apart or any(
-            np.linalg.norm(u - other) < NUDGE * np.linalg.norm(u) for other in self._us.values()
-        ):
+    def add_active(self, spot: Spot, standing: Standing, apart: float = 0.0) -> None:
+        """Add ``spot``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
+        point, turn = self._assessor.scatter.points(self.x, spot.u), min(standing.harmless_turn / 2, MOST_TURN)
+        if self._frame.distance(np.array(self._points), point).min() >= apart and not self._has(spot.u, turn):
+            self.add_spot(spot.u)
+
+    def add_spot(self, u: Array, phase: str = "MPP") -> None:
+        if self._has(u, NUDGE):
             return
+        point = self._assessor.scatter.points(self.x, u)
         row = self._study.row_of(point)
         if row is not None and not self._study.succeeded[row]:
             # A failure may be chance, so a point right beside it gets a try.
@@ -52,12 +59,12 @@ class Batch:
         scatter, u, radius = self._assessor.scatter, spot.u, float(np.linalg.norm(spot.u))
         if u.size == 1 or not standing.slope:
             return
-        # A turn by a small angle lowers the excess by slope * radius * angle**2 / 2.
-        angle = max(np.sqrt(2 * standing.slack / (standing.slope * radius)), self._assessor.angle_tolerance)
+        angle = max(standing.harmless_turn, self._assessor.angle_tolerance)
         point = scatter.points(self.x, u)
         moves = (self._frame.to_unit(scatter.points(self.x, u + NUDGE * np.eye(u.size))) - self._frame.to_unit(point)).T
         unit = np.linalg.norm(moves, 2) / NUDGE
         tangents = null_space(u[None])
+        # A probe at a distance d leaves a slope in doubt by about CURVATURE * d.
         turn = np.clip(angle / (2 * CURVATURE * radius * unit + 1e-300), LEAST_TURN, MOST_TURN)
         angle = max(angle, 2 * CURVATURE * radius * unit * turn)
         for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
@@ -85,6 +92,11 @@ class Batch:
         """After the run. A failed probe is no loss of the same kind, and isn't among them."""
         spots = {place: u for place, u in self._us.items() if self._phases[place] == "MPP"}
         return [u for place, u in spots.items() if not self._study.succeeded[self._study.row_of(self._points[place])]]
+
+    def _has(self, u: Array, turn: float) -> bool:
+        others, radius = np.reshape(list(self._us.values()), (-1, u.size)), np.linalg.norm(u)
+        is_on_sphere = np.abs(np.linalg.norm(others, axis=1) - radius) < NUDGE * radius
+        return bool(np.any(is_on_sphere & (np.linalg.norm(others - u, axis=1) < turn * radius)))
 
     def _point(self, x: Array, u: Array | None) -> Array:
         return x if u is None else self._assessor.scatter.points(x, u)

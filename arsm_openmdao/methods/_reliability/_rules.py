@@ -23,9 +23,7 @@ SOFT = Ending(
     _RETRY.format("use_svd=True"),
     True,
 )
-STALLED = Ending(
-    "DESIGN_STALLED", "the design has stopped moving", _RETRY.format("revision='B'"), True
-)
+STALLED = Ending("DESIGN_STALLED", "the design has stopped moving", _RETRY.format("revision='B'"), True)
 NO_IMPROVEMENT = Ending(
     "NO_IMPROVEMENT",
     "two cycles in a row didn't improve on the best feasible design",
@@ -45,10 +43,13 @@ class Rules:
         # An objective that is small in its units would otherwise count as converged from the start.
         self._least_change = criteria * min(abs(cycles.centre.objective) or 1.0, 1.0)
         self._last, self._still, self._idle = cycles.centre, 0, 0
+        self._counted_at = cycles.centre
         self._spread_at: Design | None = None
 
     def ending(self, proposal: Proposal) -> Ending | None:
         centre = self._cycles.centre
+        if centre is not self._counted_at:
+            self.reset()
         if proposal.is_repeat and not self._use_svd:
             return SOFT
         if centre.is_feasible and not proposal.is_held_back:
@@ -73,13 +74,16 @@ class Rules:
 
     def record(self, proposal: Proposal, before: Design, design: Design) -> None:
         """Take note of a cycle that went from the centre ``before`` to ``design``."""
+        self._counted_at = self._cycles.centre
+        if design.is_lost:
+            return
         is_mending = not before.is_feasible and design.violation < before.violation / 2
         self._still = self._still + 1 if self._is_same(design.x, self._last.x) and not is_mending else 0
         self._last = design
         # While the surfaces promise much, a miss says that the move limits were too wide, and no more.
         is_modest = proposal.gain < max(MODEST * self.negligible(before), 2 * proposal.noise)
         has_improved = design.is_feasible and design.objective < before.objective - proposal.noise
-        is_idle = before.is_feasible and is_modest and not has_improved
+        is_idle = before.is_feasible and is_modest and not proposal.is_doubtful and not has_improved
         self._idle = self._idle + 1 if is_idle else 0
 
     def reset(self) -> None:

@@ -92,7 +92,7 @@ class Sora:
                 rules.reset()
             elif not looks.refine_betas(iteration):
                 return self._verify(ending if self.is_reliable else _unreliable(ending), iteration)
-        return self._verify(MAXIMUM_ITERATIONS, settings.maximum_iterations)
+        return MAXIMUM_ITERATIONS
 
     def _verify(self, ending: Ending, iteration: int) -> Ending:
         if self._settings.verification_samples and self.findings and self.best:
