@@ -20,7 +20,7 @@ TARGET = Ending(
     converged=True,
 )
 SAMPLES_PER_VARIABLE = 2
-EXPLORATIONS_PER_VARIABLE = 2
+EXPLORATIONS_PER_VARIABLE = 1
 
 
 @dataclass(frozen=True)
