@@ -13,7 +13,7 @@ from ..surfaces._failure_cuts import failure_cuts
 from ..surfaces._fit import Fitter
 from ..surfaces._frame import step_frame
 from ..surfaces._orthogonal_array import orthogonal_array
-from ..surfaces._sampling import latin_hypercube, novelty
+from ..surfaces._sampling import coverage, latin_hypercube, novelty
 from ..surfaces._subproblem import Subproblem
 from ..surfaces._surface import Surface
 from ..surfaces._techniques import Technique, excesses
@@ -21,10 +21,11 @@ from ..surfaces._term_selection import TermSelector
 from ._loop_settings import Settings
 from ._start_up import START, find_a_success, moved
 
-ARRAY_REACH = 0.25  # the array's second level, in local sizes from the start
+ARRAY_REACH = 0.125  # the array's second level, in local sizes from the start
 SAME_DESIGN = 1e-8  # nearer than this, an optimum differs from an earlier design by the optimizer's rounding
 SPANNED = 0.1  # of the array's reach
 SPREADING_TRIALS = 50
+POOR_COVERAGE = 0.1
 SMALL_RESPONSE = 1e-3  # of a response's spread: a smaller value's error is relative to this
 
 
@@ -40,7 +41,8 @@ class Approximator:
     def initialize(self) -> None:
         """Run the orthogonal array, whose first row is the start. Earlier results may stand in for the others."""
         study, space, size = self.study, self.study.space, self.settings.initial_design_space_size
-        reached = self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size)
+        below, above = (self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size * side) for side in (-1, 1))
+        reached = np.where(above <= space.upper, above, below)
         other = np.array([moved(space, i, move)[i] for i, move in enumerate(reached - space.start)])
         points = np.where(orthogonal_array(space.size), other, space.start)
         if np.any(study.x[study.succeeded] != space.start):
@@ -77,6 +79,11 @@ class Approximator:
             points = latin_hypercube(missing, lower, upper, self.frame, study.rng)
             study.evaluate(points, Note(iteration, "hypercube", size / 2))
         return self._fitter.fit(study.x, np.where(is_inside()[:, None], study.y, np.nan), centre)
+
+    def is_covered(self, centre: int, size: float) -> bool:
+        """Whether the runs around the row ``centre`` fix the slopes in every direction of a local space."""
+        u = self.frame.to_unit(self.study.x)
+        return bool(np.linalg.eigvalsh(coverage((u[self.study.succeeded] - u[centre]) / (size / 2)))[0] > POOR_COVERAGE)
 
     def spread(self, around: Array, size: float, iteration: int) -> Indices:
         """Run a batch of the points that the data in a local space lack most."""
@@ -122,6 +129,11 @@ class Approximation:
     @property
     def surface(self) -> Surface:
         return self.problem.surface
+
+    def narrowed(self, share: float) -> "Approximation":
+        """The same, with the search kept to this share of the local space."""
+        lower, upper = self.problem.frame.box(self.study.x[self.centre], share * self.size / 2, self.study.space)
+        return replace(self, lower=lower, upper=upper)
 
     def objectives(self, x: Array) -> Array:
         return self.surface.values(x)[..., : self.study.signs.size] * self.study.signs

@@ -23,7 +23,10 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
             return OUT_OF_TIME
         if settings.always_reinitialize and iteration > 1:
             kept = approximator.reinitialize(centre, size, iteration)  # 8
-        local = approximator.around(centre, size, kept)
+        elif convergence.is_in_doubt and not approximator.is_covered(centre, size * convergence.step_share):
+            rows = approximator.spread(study.x[centre], size * convergence.step_share / 2, iteration)
+            centre, kept = merit.best(np.r_[centre, rows]), None
+        local = approximator.around(centre, size, kept).narrowed(convergence.step_share)
         x = local.optimum(goal.weighted_sum)  # 4
         if kept and local.was_run(x) and not settings.always_reinitialize:
             local = approximator.around(centre, size)  # the kept approximation has no more to give

@@ -30,13 +30,13 @@ OUT_OF_TIME = Ending(
 @dataclass(frozen=True, eq=False)
 class Settings:
     maximum_iterations: int = 100
-    initial_design_space_size: float = 0.6
-    minimum_design_space_size: float = 0.02
+    initial_design_space_size: float = 0.8
+    minimum_design_space_size: float = 0.1
     reduction_factor: float = 0.8
-    expansion_factor: float = 4.0
+    expansion_factor: float = 3.0
     convergence_tolerance: float = 1e-4
     converged_cycles: int = 2
-    acceptable_error: float = 0.02
+    acceptable_error: float = 0.05
     always_reinitialize: bool = False
     fit: str = "adaptive"
     transform: str = "auto"

@@ -11,6 +11,8 @@ from ._loop_settings import CONVERGED, STALLED, Settings
 NEAR_ZERO = 1e-3  # of the scale: a smaller value changes relative to this
 PATIENCE = 8  # misses in a row at the smallest size, beside one for each variable
 STIFFENING = 2.0
+SHORTENING = 0.5
+CALM=0
 
 
 class ObjectiveAndPenalty:
@@ -64,6 +66,16 @@ class Convergence:
     def __init__(self, study: Study, settings: Settings) -> None:
         self._settings, self._patience = settings, PATIENCE + study.space.size
         self._calm = self._misses = 0
+
+    @property
+    def step_share(self) -> float:
+        """How much of the local space a step may use: less, once the smallest space has failed twice in a row."""
+        return SHORTENING ** max(self._misses - 1, 0)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the loop seems to be at its end, which a wrong slope can feign."""
+        return self._calm > CALM or self._misses > 1
 
     def check(self, change: float, has_improved: bool, size: float) -> Ending | None:
         settings = self._settings
