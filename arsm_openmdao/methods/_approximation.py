@@ -13,11 +13,13 @@ from ..surfaces._failure_cuts import failure_cuts
 from ..surfaces._fit import Fitter
 from ..surfaces._frame import step_frame
 from ..surfaces._orthogonal_array import orthogonal_array
+from ..surfaces._quadratic import Quadratic
 from ..surfaces._sampling import coverage, latin_hypercube, novelty
 from ..surfaces._subproblem import Subproblem
 from ..surfaces._surface import Surface
 from ..surfaces._techniques import Technique, excesses
 from ..surfaces._term_selection import TermSelector
+from ._local_search import POOR_COVERAGE
 from ._loop_settings import Settings
 from ._start_up import START, find_a_success, moved
 
@@ -25,7 +27,7 @@ ARRAY_REACH = 0.125  # the array's second level, in local sizes from the start
 SAME_DESIGN = 1e-8  # nearer than this, an optimum differs from an earlier design by the optimizer's rounding
 SPANNED = 0.1  # of the array's reach
 SPREADING_TRIALS = 50
-POOR_COVERAGE = 0.1
+NEAR_LIMIT = 3.0  # times the noise
 SMALL_RESPONSE = 1e-3  # of a response's spread: a smaller value's error is relative to this
 
 
@@ -41,7 +43,9 @@ class Approximator:
     def initialize(self) -> None:
         """Run the orthogonal array, whose first row is the start. Earlier results may stand in for the others."""
         study, space, size = self.study, self.study.space, self.settings.initial_design_space_size
-        below, above = (self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size * side) for side in (-1, 1))
+        below, above = (
+            self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size * side) for side in (-1, 1)
+        )
         reached = np.where(above <= space.upper, above, below)
         other = np.array([moved(space, i, move)[i] for i, move in enumerate(reached - space.start)])
         points = np.where(orthogonal_array(space.size), other, space.start)
@@ -53,7 +57,7 @@ class Approximator:
             rows = np.flatnonzero(study.succeeded)
             if self._rank(study.x[rows], ARRAY_REACH * size * 1e-3) == space.size:
                 break
-            self.spread(study.x[rows[0]], 2 * ARRAY_REACH * size, 0)  # failures or input constraints left a gap
+            self.spread(int(rows[0]), 2 * ARRAY_REACH * size, 0)  # failures or input constraints left a gap
 
     def around(self, centre: int, size: float, surface: Surface | None = None) -> "Approximation":
         """A local space around the row ``centre``, with ``surface`` or else with a new fit."""
@@ -85,8 +89,9 @@ class Approximator:
         u = self.frame.to_unit(self.study.x)
         return bool(np.linalg.eigvalsh(coverage((u[self.study.succeeded] - u[centre]) / (size / 2)))[0] > POOR_COVERAGE)
 
-    def spread(self, around: Array, size: float, iteration: int) -> Indices:
+    def spread(self, centre: int, size: float, iteration: int) -> Indices:
         """Run a batch of the points that the data in a local space lack most."""
+        around = self.study.x[centre]
         points = self.spreading_points(around, size, self.settings.points_per_iteration, np.empty((0, around.size)))
         return self.study.evaluate(points, Note(iteration, "spreading", size / 2))
 
@@ -130,6 +135,17 @@ class Approximation:
     def surface(self) -> Surface:
         return self.problem.surface
 
+    @property
+    def noise(self) -> float:
+        """The largest relative noise that the fit finds in an objective, or in a constraint near its limit."""
+        study, y = self.study, self.study.y[self.centre]
+        if not isinstance(self.surface, Quadratic):
+            return 0.0
+        noise, count = self.surface.noise, study.signs.size
+        on_limits = noise[study.limits.column] / study.sizes
+        is_near = study.limits.excess(y) / study.sizes > -NEAR_LIMIT * on_limits
+        return float(np.r_[noise[:count] / self._magnitudes(y)[:count], on_limits[is_near]].max())
+
     def narrowed(self, share: float) -> "Approximation":
         """The same, with the search kept to this share of the local space."""
         lower, upper = self.problem.frame.box(self.study.x[self.centre], share * self.size / 2, self.study.space)
@@ -150,6 +166,9 @@ class Approximation:
         start = study.x[self.centre] if start is None else start
         return study.admit(self.technique.solve(problem, start, self.lower, self.upper, study.rng))
 
+    def nearest_row(self, x: Array) -> int:
+        return int(np.argmin(self.problem.frame.distance(self.study.x, x)))
+
     def was_run(self, x: Array) -> bool:
         return bool(self.problem.frame.distance(self.study.x, x).min() < SAME_DESIGN)
 
@@ -158,9 +177,13 @@ class Approximation:
         study, exact = self.study, self.study.y[row]
         if not study.succeeded[row]:
             return np.inf
+        return float(np.max(np.abs(self.surface.values(study.x[row]) - exact) / self._magnitudes(exact)))
+
+    def _magnitudes(self, y: Array) -> Array:
+        study = self.study
         least = SMALL_RESPONSE * np.ptp(study.y[study.succeeded], axis=0) + 1e-300
         least[study.limits.column] = study.sizes
-        return float(np.max(np.abs(self.surface.values(study.x[row]) - exact) / np.maximum(np.abs(exact), least)))
+        return np.maximum(np.abs(y), least)
 
 
 class Pick(NamedTuple):

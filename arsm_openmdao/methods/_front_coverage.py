@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..problem._arrays import Array, Indices
 from ..problem._ending import Ending
+from ..surfaces._mixed_search import NEARLY_FEASIBLE
 from ._amga import Population, thin
 from ._approximate_front import is_spaced
 from ._approximation import Approximation, Approximator, Pick
@@ -19,8 +20,8 @@ MOST_PROSPECTS = 300
 USUAL_REFINEMENTS, MOST_REFINEMENTS = 3, 8  # for each pick: the more are tried only while none promises a gain
 GOOD_ENOUGH = 0.7  # of the gain that the next prospect promises
 GOOD_RATIO = 0.5  # of the actual gain to the predicted one
-DOUBT = 0.2
-MOST_IDLE = 6
+DOUBT = 0.2  # what is left of an objective's credit after a broken promise
+MOST_IDLE = 6  # local spaces in a row without a gain, before that counts as convergence
 
 
 class Coverage:
@@ -131,9 +132,9 @@ class Coverage:
         return best
 
     def _rank(self, pick: Pick, measure: Hypervolume) -> tuple[float, float]:
-        return float(pick.local.violation(pick.x[None])[0] > 1e-5 and pick.local.violation(pick.x[None])[0]), float(
-            measure.score(pick.local.objectives(pick.x))
-        )
+        """Smaller is better: feasibility first."""
+        violation = float(pick.local.violation(pick.x[None])[0])
+        return violation if violation > NEARLY_FEASIBLE else 0.0, float(measure.score(pick.local.objectives(pick.x)))
 
     def _resize(self, pick: Pick, row: int, has_gained: bool) -> None:
         settings, local = self._settings, pick.local

@@ -5,9 +5,12 @@ import numpy as np
 from ..problem._arrays import Array, Indices
 from ..problem._ending import MAXIMUM_ITERATIONS, Ending
 from ..problem._study import Study
+from ..surfaces._surface import Surface
 from ._approximation import Approximation, Approximator, Pick, run_picks
 from ._loop_settings import OUT_OF_TIME, Goal, Settings
 from ._objective_and_penalty import Convergence, ObjectiveAndPenalty
+
+NEARBY = 0.5  # the size of the space for spreading points, as a share of the step or of the local space
 
 
 def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
@@ -21,25 +24,20 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
         choose(study, goal)
         if settings.is_late():
             return OUT_OF_TIME
+        share = convergence.step_share
         if settings.always_reinitialize and iteration > 1:
             kept = approximator.reinitialize(centre, size, iteration)  # 8
-        elif convergence.is_in_doubt and not approximator.is_covered(centre, size * convergence.step_share):
-            rows = approximator.spread(study.x[centre], size * convergence.step_share / 2, iteration)
-            centre, kept = merit.best(np.r_[centre, rows]), None
-        local = approximator.around(centre, size, kept).narrowed(convergence.step_share)
-        x = local.optimum(goal.weighted_sum)  # 4
-        if kept and local.was_run(x) and not settings.always_reinitialize:
-            local = approximator.around(centre, size)  # the kept approximation has no more to give
-            x = local.optimum(goal.weighted_sum)
+        elif share < 1 and not approximator.is_covered(centre, share * size):  # the data may be at fault
+            centre = merit.best(np.r_[centre, approximator.spread(centre, NEARBY * share * size, iteration)])
+            kept = None
+        x, local = _sub_optimize(approximator, goal, centre, size, share, kept)  # 4
         optimum, rows = _analyze(approximator, local, x, iteration)  # 5
 
         merit.insist_on_feasibility(centre, optimum)
         previous, centre = centre, merit.best(np.r_[centre, optimum, rows])  # 6
-        has_improved = centre != previous
-        change = max(merit.change(previous, optimum), merit.change(previous, centre))
-        if ending := convergence.check(change, has_improved, size):  # 7
+        if ending := convergence.judge(merit, local, optimum, centre):  # 7
             return ending
-        is_accurate = local.error(optimum) <= settings.acceptable_error
+        has_improved, is_accurate = centre != previous, local.error(optimum) <= settings.acceptable_error
         kept = local.surface if has_improved and is_accurate else None  # 8
         if has_improved and size <= settings.minimum_design_space_size:  # 9
             size = settings.expanded(size)
@@ -53,13 +51,22 @@ def choose(study: Study, goal: Goal) -> None:
     study.chosen = study.best_by(goal.weighted_sum.score(study.objectives))
 
 
+def _sub_optimize(
+    approximator: Approximator, goal: Goal, centre: int, size: float, share: float, kept: Surface | None
+) -> Pick:
+    """A kept approximation that only offers a design that was run is fitted again."""
+    local = approximator.around(centre, size, kept).narrowed(share)
+    x = local.optimum(goal.weighted_sum)
+    if kept and local.was_run(x) and not approximator.settings.always_reinitialize:
+        return _sub_optimize(approximator, goal, centre, size, share, None)
+    return Pick(x, local)
+
+
 def _analyze(approximator: Approximator, local: Approximation, x: Array, iteration: int) -> tuple[int, Indices]:
     """Run the optimum, and return its row and the batch's. One that was run before is tested by runs around it."""
-    study, frame = local.study, approximator.frame
     if local.was_run(x):
-        row = int(np.argmin(frame.distance(study.x, x)))
-        return row, approximator.spread(study.x[local.centre], local.size / 4, iteration)
-    reach = float(frame.distance(x, study.x[local.centre]))
-    others = approximator.spreading_points(x, reach / 2, approximator.settings.points_per_iteration - 1, x[None])
+        return local.nearest_row(x), approximator.spread(local.centre, NEARBY**2 * local.size, iteration)
+    step = float(approximator.frame.distance(x, local.study.x[local.centre]))
+    others = approximator.spreading_points(x, NEARBY * step, approximator.settings.points_per_iteration - 1, x[None])
     rows = run_picks([Pick(point, local) for point in (x, *others)], iteration)
     return int(rows[0]), rows

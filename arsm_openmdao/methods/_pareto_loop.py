@@ -8,6 +8,7 @@ import numpy as np
 from ..problem._arrays import Array, Indices
 from ..problem._ending import MAXIMUM_ITERATIONS, Ending
 from ..problem._study import Study
+from ..surfaces._mixed_search import NEARLY_FEASIBLE
 from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced
 from ._approximation import Approximation, Approximator, Pick, run_picks
@@ -49,7 +50,7 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
         )  # 8
         front = approximate_front(local, settings)  # 4
         picks = sort.select(local, front)  # 5, 6
-        rows = run_picks(picks, iteration) if picks else approximator.spread(study.x[centre], size / 4, iteration)
+        rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
         if ending := sort.judge(picks, rows):  # 7, 9
             return ending
     return MAXIMUM_ITERATIONS  # 10
@@ -89,12 +90,10 @@ class Aim:
         return picks
 
     def judge(self, picks: Sequence[Pick], rows: Indices) -> Ending | None:
-        study, merit, previous, (x, local) = self._study, self._merit, self._centre, self._best
-        best = int(np.argmin(local.problem.frame.distance(study.x, x)))
-        merit.insist_on_feasibility(previous, best)
-        self._centre = merit.best(self._undominated(np.r_[previous, best, rows]))
-        change = max(merit.change(previous, best), merit.change(previous, self._centre))
-        ending = self._convergence.check(change, self._centre != previous, self._size)
+        local, best = self._best.local, self._best.local.nearest_row(self._best.x)
+        self._merit.insist_on_feasibility(local.centre, best)
+        self._centre = self._merit.best(self._undominated(np.r_[local.centre, best, rows]))
+        ending = self._convergence.judge(self._merit, local, best, self._centre)
         if max(map(local.error, rows)) > self._settings.acceptable_error:
             self._size = self._settings.reduced(self._size)
         return ending
@@ -104,7 +103,7 @@ class Aim:
         refined = np.array(self._refined(local, front))
         x, objectives = np.vstack([refined, front.x]), np.vstack([local.objectives(refined), front.objectives])
         violation = local.violation(x)
-        violation[violation < min(local.study.tolerance, 1e-6) + 1e-9] = 0
+        violation[violation < NEARLY_FEASIBLE] = 0
         ranks = Population(x, objectives, violation).ranks()
         return x[np.lexsort([self._criterion.score(objectives), ranks])]
 

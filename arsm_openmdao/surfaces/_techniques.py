@@ -35,7 +35,7 @@ def excesses(problem: Subproblem, x: Array) -> Array:
     if len(problem.space.rules.limits):
         parts.append(problem.rule_shares(np.array([problem.space.rules.values(point) for point in x])))
     if problem.cuts:
-        parts.append(problem.frame.to_unit(x) @ problem.cuts.normals.T - problem.cuts.offsets)
+        parts.append(problem.cuts.excess(problem.frame.to_unit(x)))
     return np.hstack(parts)
 
 
