@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._study import Note, Study
-from ..surfaces._failure_cuts import failure_cuts
 from ..surfaces._fences import Ball
 from ..surfaces._fit import Fitter
 from ..surfaces._frame import step_frame
@@ -16,6 +15,7 @@ from ..surfaces._sampling import coverage
 from ..surfaces._subproblem import Step, Subproblem
 from ._proposal import Proposal
 from ._spreading import optimism_of, optimistic_step, spreading_points
+from ._walls import Walls
 
 GOOD_RATIO, GROWTH, SHRINKAGE = 0.5, 2.0, 0.7
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-8, 1.0
@@ -23,8 +23,6 @@ SAME_DESIGN = 1e-9  # nearer than this, a proposal differs from an earlier desig
 POOR_COVERAGE = 0.1
 WORTH_A_PROBE = 8.0  # times the gain of the optimum on the surface
 HOPE = 0.3  # the share of its optimistic gain that a probe is expected to bring
-MOST_STEPS_BACK = 2
-SURE_OF_WALL = 4  # failures
 LAST_VIOLATION = 1e-4
 CLOSE_BY, LEAST_SURPRISE = 0.005, 0.15  # shares of the noise floor, and of the noise
 
@@ -45,6 +43,7 @@ class LocalSearch:
         self.frame = step_frame(study.space, technique.has_logs)
         self.misses = 0  # steps in a row that gained nothing
         self._fitter = Fitter(study.space, study.limits, technique.has_logs, technique.cross_terms)
+        self._walls = Walls(study, self.frame)
         self._penalty = 0.0
 
     @property
@@ -67,9 +66,6 @@ class LocalSearch:
         """Fit the surface, and find its optimum inside the move limits."""
         study = self.study
         surface = self._fitter.fit(study.x, study.y, self.centre)
-        cuts, support = None, 0
-        if not study.succeeded.all():
-            cuts, support = failure_cuts(self.frame.to_unit(study.x), study.succeeded, self.centre, LARGEST_RADIUS)
         problem = Subproblem(
             surface,
             study.signs[0],
@@ -80,11 +76,16 @@ class LocalSearch:
             self.frame,
             self.technique.screening,
             self._back_off(),
-            cuts,
+            self._walls.around(self.centre),
             ball=self._ball(self.radius),
         )
         step = self._solve(problem, self.radius)
-        return self._rate(surface, problem, step, step.is_cut and support < SURE_OF_WALL)
+        if step.is_cut:
+            self._walls.held_back()
+        is_doubtful = step.is_cut and not self._walls.are_sure
+        if self._is_known(step.x, ~study.succeeded):
+            step, is_doubtful = self._short_of_failure(problem, step), not self._walls.are_sure
+        return self._rate(surface, problem, step, is_doubtful)
 
     def probe(self, proposal: Proposal, negligible: float = 0.0) -> Proposal | None:
         """A step where the surface knows too little, if that may gain far more than ``proposal``.
@@ -110,8 +111,11 @@ class LocalSearch:
         Returns the proposal's row, or None if it failed.
         """
         rows = self._run(np.array([proposal.step.x, *self._companions(proposal, count - 1)]), proposal, iteration)
+        was_foretold = self._walls.judge(self.study.x[rows[0]], self.study.succeeded[rows[0]])
         if not self.study.succeeded[rows[0]]:
-            self._step_back(proposal, rows, iteration)
+            if not was_foretold and not self.study.succeeded[rows].any():
+                rows = self._step_back(proposal, iteration)
+            self._recentre(proposal, rows)
             return None
         self._adapt(proposal, rows)
         return int(rows[0])
@@ -160,8 +164,8 @@ class LocalSearch:
         """Midway, in ratio, between the ball inside the box and the one around it."""
         return Ball(self.frame.to_unit(self.x), np.where(self.study.space.discrete, np.inf, radius * self.x.size**0.25))
 
-    def _is_known(self, x: Array) -> bool:
-        return bool(self.frame.distance(self.study.x, x).min() < SAME_DESIGN)
+    def _is_known(self, x: Array, among: Mask | slice = slice(None)) -> bool:
+        return bool(np.any(self.frame.distance(self.study.x[among], x) < SAME_DESIGN))
 
     def _back_off(self) -> float:
         """Steps aim at a limit itself, unless the tolerance is too tight for them ever to land inside it."""
@@ -208,16 +212,20 @@ class LocalSearch:
         rows = np.r_[near[self.frame.distance(self.study.x[near], self.x) <= GROWTH * self.radius], rows]
         self.centre = int(rows[np.argmin(proposal.merit(self.study, rows))])
 
-    def _step_back(self, proposal: Proposal, rows: Indices, iteration: int) -> None:
-        succeeded, x = self.study.succeeded[rows].any(), proposal.step.x
-        for _ in range(0 if succeeded else MOST_STEPS_BACK):
+    def _step_back(self, proposal: Proposal, iteration: int) -> Indices:
+        rows = self._run((proposal.step.x + self.x)[None] / 2, replace(proposal, phase="step back"), iteration)
+        if not self.study.succeeded[rows[0]]:
+            self._walls.suspect()
+            self.shrink(proposal, SHRINKAGE * self.radius)
+        return rows
+
+    def _short_of_failure(self, problem: Subproblem, step: Step) -> Step:
+        """The optimum is a design that has failed, as may happen at a vertex: come nearer to it by halves."""
+        x, failed = step.x, ~self.study.succeeded
+        while self._is_known(self.study.admit(x), failed) and self.frame.distance(x, self.x) > SAME_DESIGN:
             x = (x + self.x) / 2
-            rows = self._run(x[None], replace(proposal, phase="step back"), iteration)
-            if succeeded := self.study.succeeded[rows[0]]:
-                break
-        if not succeeded:
-            self.shrink(proposal, min(self.radius, proposal.length) / 2)
-        self._recentre(proposal, rows)
+        objective, violation = problem.predicted(self.study.admit(x))
+        return replace(step, x=x, objective=float(objective), violation=float(violation))
 
     def _companions(self, proposal: Proposal, count: int) -> list[Array]:
         """For a batch: the optimum under wider move limits, then points that tell the next surface most."""

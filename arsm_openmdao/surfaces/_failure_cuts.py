@@ -8,31 +8,37 @@ from ._fences import Cuts
 
 MOST_FAILURES, MOST_SUCCESSES = 30, 100
 LEAST_GAP = 1e-6
+NEWTON_STEPS = 100
 
 
-def failure_cuts(u: Array, succeeded: Mask, centre: int, reach: float) -> tuple[Cuts | None, int]:
-    """The cuts around the row ``centre`` of the points ``u``, and how many failures stand behind them.
+def separating_cuts(u: Array, succeeded: Mask, centre: int, reach: float = np.inf) -> tuple[Cuts | None, list[int]]:
+    """The cuts around the row ``centre`` of the points ``u``, and the failed rows behind them.
 
-    A failure among successes is taken for chance. The others may be chance too, so their cuts lapse
-    after as many successes as there are such failures: the next step then tests them.
+    Failures that one plane can cut off share it. A failure among the successes is taken for chance.
     """
     distance = np.abs(u - u[centre]).max(axis=1)
     order = np.argsort(distance, kind="stable")
     good = u[order[succeeded[order]][:MOST_SUCCESSES]] - u[centre]
-    failed = order[~succeeded[order] & (distance[order] <= reach)][:MOST_FAILURES]
-    groups: list[list[int]] = []
-    for row in failed:
-        for group in [*groups, []]:
-            if _plane(good, u[[*group, row]] - u[centre]):
-                groups += [] if group else [group]
-                group.append(row)
+    groups: list[tuple[list[int], tuple[Array, float]]] = []
+    for row in order[~succeeded[order] & (distance[order] <= reach)][:MOST_FAILURES].tolist():
+        for place, rows in enumerate([*(rows for rows, _ in groups), []]):
+            if plane := _plane(good, u[[*rows, row]] - u[centre]):
+                groups[place : place + 1] = [([*rows, row], plane)]
                 break
-    support = sum(map(len, groups))
-    if not groups or succeeded[max(map(max, groups)) :].sum() >= support:
-        return None, support
-    planes = [plane for group in groups if (plane := _plane(good, u[group] - u[centre]))]
+    if not groups:
+        return None, []
+    planes = [_centred(good, u[rows] - u[centre], *plane) for rows, plane in groups]
     normals, offsets = (np.array(part) for part in zip(*planes, strict=True))
-    return Cuts(normals, offsets + normals @ u[centre]), support
+    return Cuts(normals, offsets + normals @ u[centre]), [row for rows, _ in groups for row in rows]
+
+
+def failure_cuts(u: Array, succeeded: Mask, centre: int, reach: float) -> tuple[Cuts | None, int]:
+    """The cuts, and how many failures stand behind them.
+
+    Those may be chance too, so the cuts lapse after as many successes: the next step then tests them.
+    """
+    cuts, behind = separating_cuts(u, succeeded, centre, reach)
+    return (cuts if behind and succeeded[max(behind) :].sum() < len(behind) else None), len(behind)
 
 
 def _plane(good: Array, bad: Array) -> tuple[Array, float] | None:
@@ -51,3 +57,20 @@ def _plane(good: Array, bad: Array) -> tuple[Array, float] | None:
     normal = gap / np.linalg.norm(gap)
     inside, outside = np.max(good @ normal), np.min(bad @ normal)
     return (normal, (inside + outside) / 2) if inside < outside else None
+
+
+def _centred(good: Array, bad: Array, normal: Array, offset: float) -> tuple[Array, float]:
+    """The analytic centre of all the planes that separate: the nearest pair of points alone tells no direction."""
+    scale = np.abs(bad).max()
+    sides = np.vstack([np.c_[-good / scale, np.ones(len(good))], np.c_[bad / scale, -np.ones(len(bad))]])
+    plane = np.r_[normal, offset / scale]
+    for _ in range(NEWTON_STEPS):
+        pulls = sides / (sides @ plane)[:, None]
+        gradient = plane - pulls.sum(axis=0)
+        step = np.linalg.lstsq(pulls.T @ pulls + np.eye(plane.size), gradient, rcond=None)[0]
+        decrement = np.sqrt(abs(gradient @ step))
+        if decrement < 1e-3 or np.any(sides @ (trial := plane - step / (1 + decrement)) <= 0):
+            break
+        plane = trial
+    size = np.linalg.norm(plane[:-1])
+    return plane[:-1] / size, float(plane[-1] * scale / size)

@@ -1,0 +1,51 @@
+"""Tells a region where the model fails from failures by chance."""
+
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._study import Study
+from ..surfaces._failure_cuts import separating_cuts
+from ..surfaces._fences import Cuts
+from ..surfaces._frame import Frame
+
+SURE = 4  # foretold failures in a row: by chance, at one failure in four, that happens once in 256 times
+
+
+class Walls:
+    """Almost any failure can be cut off from the successes, so a cut is believed only as far as it foretells.
+
+    Each foretold failure doubles the number of steps that the cuts may hold back. The next step
+    then tests them, and a success beyond them ends the belief.
+    """
+
+    def __init__(self, study: Study, frame: Frame) -> None:
+        self._study, self._frame = study, frame
+        self._cuts: Cuts | None = None
+        self._foretold = self._steps_left = 0
+
+    @property
+    def are_sure(self) -> bool:
+        return self._foretold >= SURE
+
+    def around(self, centre: int) -> Cuts | None:
+        """Learn the cuts anew, and return them if the next step is to obey them."""
+        study = self._study
+        self._cuts = (
+            None if study.succeeded.all() else separating_cuts(self._frame.to_unit(study.x), study.succeeded, centre)[0]
+        )
+        return self._cuts if self._steps_left > 0 else None
+
+    def held_back(self) -> None:
+        self._steps_left -= 1
+
+    def judge(self, x: Array, succeeded: bool) -> bool:
+        """Take in a run's outcome, and say whether the cuts had foretold a failure there."""
+        is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._frame.to_unit(x)) > 1e-9))
+        if is_beyond:
+            self._foretold = 0 if succeeded else self._foretold + 1
+            self._steps_left = 0 if succeeded else 2**self._foretold
+        return is_beyond
+
+    def suspect(self) -> None:
+        """Two failures on one line are reason enough to try the cuts."""
+        self._steps_left = max(self._steps_left, 2)
