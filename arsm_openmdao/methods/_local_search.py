@@ -23,7 +23,8 @@ SAME_DESIGN = 1e-9  # nearer than this, a proposal differs from an earlier desig
 POOR_COVERAGE = 0.1
 WORTH_A_PROBE = 8.0  # times the gain of the optimum on the surface
 HOPE = 0.3  # the share of its optimistic gain that a probe is expected to bring
-LAST_VIOLATION = 1e-4
+PATIENCE = 6  # steps in a row that land outside the limits
+SLIGHT_BACK_OFF, WIDEST_BACK_OFF = 1e-4, 0.3
 CLOSE_BY, LEAST_SURPRISE = 0.005, 0.15  # shares of the noise floor, and of the noise
 
 
@@ -45,6 +46,7 @@ class LocalSearch:
         self._fitter = Fitter(study.space, study.limits, technique.has_logs, technique.cross_terms)
         self._walls = Walls(study, self.frame)
         self._penalty = 0.0
+        self._overshoots: list[float] = []
 
     @property
     def x(self) -> Array:
@@ -85,7 +87,8 @@ class LocalSearch:
         is_doubtful = step.is_cut and not self._walls.are_sure
         if self._is_known(step.x, ~study.succeeded):
             step, is_doubtful = self._short_of_failure(problem, step), not self._walls.are_sure
-        return self._rate(surface, problem, step, is_doubtful)
+        proposal = self._rate(surface, problem, step, is_doubtful)
+        return replace(proposal, phase="back-off") if problem.back_off > SLIGHT_BACK_OFF else proposal
 
     def probe(self, proposal: Proposal, negligible: float = 0.0) -> Proposal | None:
         """A step where the surface knows too little, if that may gain far more than ``proposal``.
@@ -168,9 +171,9 @@ class LocalSearch:
         return bool(np.any(self.frame.distance(self.study.x[among], x) < SAME_DESIGN))
 
     def _back_off(self) -> float:
-        """Steps aim at a limit itself, unless the tolerance is too tight for them ever to land inside it."""
-        violation = self.study.violation[self.centre]
-        return float(violation + 1e-9) if self.study.tolerance < violation < LAST_VIOLATION else 0.0
+        """Steps aim at a limit itself. If they keep landing outside it, one aims inside by twice their miss."""
+        patience = 1 if self.lacks_a_direction else PATIENCE
+        return min(2 * min(self._overshoots[-2:]), WIDEST_BACK_OFF) if len(self._overshoots) >= patience else 0.0
 
     def _solve(self, problem: Subproblem, radius: float) -> Step:
         if self.technique.is_hybrid:
@@ -204,6 +207,9 @@ class LocalSearch:
             self.radius = min(max(self.radius, GROWTH * length), LARGEST_RADIUS)
         elif ratio <= 0:
             self.shrink(proposal, SHRINKAGE * min(self.radius, max(GROWTH * proposal.length, self.radius / 4)))
+        violation = float(self.study.violation[rows[0]])
+        is_overshoot = violation > self.study.tolerance and proposal.step.violation <= NEARLY_FEASIBLE
+        self._overshoots = [*self._overshoots, violation + float(proposal.problem.back_off)] if is_overshoot else []
         self.misses = self.misses + 1 if after[best] >= before else 0
         self._recentre(proposal, rows)
 

@@ -20,7 +20,7 @@ FEWEST_POINTS, MOST_POINTS = 20, 400
 # The nearer a response is to its limit, the more work its fit gets.
 CAREFUL_RESPONSES = 80  # these try every prior and pole; the rest get linear and square terms
 MOST_COEFFICIENTS = 4e6  # of the careful ones together
-TAILORING_WORK = 4e5  # responses that get a prior of their own, times the square of the number of points
+TAILORING_WORK = 2e5  # responses that get a prior of their own, times the size of the matrices for each
 QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise in (0.0, 1e-3))
 CHUNK = 500
 
@@ -73,7 +73,8 @@ class Fitter:
         margin = np.minimum(y[0] - lower, upper - y[0]) / np.maximum(np.ptp(y, axis=0), 1e-100)
         margin[np.isinf(lower) & np.isinf(upper)] = -np.inf
         order = np.argsort(margin, kind="stable")
-        count = min(self.space.size + 3, int(TAILORING_WORK / len(y) ** 2)) if len(y) > self.space.size + 1 else 0
+        points, size = len(y), self.space.size
+        count = min(size + 3, int(TAILORING_WORK / (points * (points + 2 * size)))) if points > size + 1 else 0
         return order, (np.argsort(order) < count) & (margin < 1)
 
     def _posterior(self, kernels: Kernels, bends: Bends, free_pole: bool) -> Posterior:

@@ -63,4 +63,4 @@ def _relevance(taylor: Taylor, offsets: Array) -> Relevance:
         return np.sqrt(squares / squares.mean()) if 0 < squares.mean() < np.inf else np.ones(squares.size)
 
     linear = np.maximum(shares(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))), LEAST_RELEVANCE)
-    return Relevance(linear, (1 - CURVATURE_SHARE) * linear + CURVATURE_SHARE * shares(taylor.curvature))
+    return Relevance(np.diag(linear), (1 - CURVATURE_SHARE) * linear + CURVATURE_SHARE * shares(taylor.curvature))

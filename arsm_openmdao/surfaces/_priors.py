@@ -34,10 +34,8 @@ def all_priors(cross_terms: bool, noises: Sequence[float] = NOISES) -> tuple[Pri
 
 @dataclass(frozen=True, eq=False)
 class Relevance:
-    """Per variable, how much the prior's variances are scaled: of the linear term, and of the higher ones."""
-
-    linear: Array
-    curved: Array
+    linear: Array  # the covariance of the linear terms
+    curved: Array  # per variable, a factor on its part in the higher terms
 
 
 class Kernels:
@@ -45,7 +43,7 @@ class Kernels:
 
     def __init__(self, offsets: Array, priors: tuple[Prior, ...], relevance: Relevance | None = None) -> None:
         self.offsets, self.priors = offsets, priors
-        self._relevance = relevance = relevance or Relevance(*np.ones((2, offsets.shape[1])))
+        self._relevance = relevance = relevance or _even_relevance(*offsets.shape)
         matrices = np.tensordot(_term_weights(priors), _terms(offsets, relevance), 1)
         diagonals = np.einsum("kii->ki", matrices)
         diagonals += ROUNDING * diagonals + ROUNDING**2
@@ -80,10 +78,10 @@ class Kernels:
             curvature = (crossed.T[:, None, :] * scaled.T) @ scaled + diagonal[:, None, :] * np.eye(d.shape[1])
         doubt = None
         if variances is not None:
-            known = d * relevance.linear
-            left = [np.diag(relevance.linear) - known.T @ dpotrs(self._factors[i], known, lower=True)[0] for i in used]
+            known = d @ relevance.linear
+            left = [relevance.linear - known.T @ dpotrs(self._factors[i], known, lower=True)[0] for i in used]
             doubt = np.tensordot((weights * variances)[used].T, left, 1)
-        return Taylor(noise.sum(axis=0), linear.T @ d * relevance.linear, curvature, doubt)
+        return Taylor(noise.sum(axis=0), linear.T @ d @ relevance.linear, curvature, doubt)
 
 
 def weigh(likelihoods: Array) -> tuple[Array, Array]:
@@ -95,6 +93,11 @@ def weigh(likelihoods: Array) -> tuple[Array, Array]:
     return weights / weights.sum(axis=0), evidence
 
 
+def _even_relevance(points: int, size: int) -> Relevance:
+    """With fewer points than variables, a slope that all variables share says something of the unseen ones."""
+    return Relevance(np.eye(size) + (points < size), np.ones(size))
+
+
 def _terms(offsets: Array, relevance: Relevance) -> Array:
     """The kernel's parts, in the order of ``_term_weights``."""
     scaled = offsets * np.sqrt(relevance.curved)
@@ -104,7 +107,7 @@ def _terms(offsets: Array, relevance: Relevance) -> Array:
     second = [coupled, squares, np.outer(length, length)]
     higher = [coupled * gram, cubes, coupled * coupled, fourths, np.diag(length**5), np.diag(length**3)]
     noise = np.eye(length.size) + 1  # the centre's own noise is in every difference
-    return np.array([(offsets * relevance.linear) @ offsets.T, *second, *higher, noise])
+    return np.array([offsets @ relevance.linear @ offsets.T, *second, *higher, noise])
 
 
 @cache
