@@ -3,7 +3,6 @@
 import warnings
 from typing import TYPE_CHECKING
 
-from ..reporting._page import write_page
 from ._adapter import add_default_report
 
 if TYPE_CHECKING:
@@ -18,6 +17,8 @@ def register_report() -> None:
 
 
 def _write_report(driver: "BaseDriver", problem_name: str) -> None:
+    from ..reporting._page import write_page  # not for every OpenMDAO script that loads the entry point
+
     session = driver._latest
     if not session.world.is_root:
         return
