@@ -43,10 +43,10 @@ class Limits:
         """By how much each limit is passed, in its own units: negative where it holds."""
         return self.sign * (values[..., self.column] - self.value)
 
-    def sizes(self, first_values: Array) -> Array:
+    def sizes(self, first_values: Array, stretch: float = 1.0) -> Array:
         """``size``, with its gaps filled by the smaller of 1 and the spread of the first results."""
         spread = np.ptp(first_values[:, self.column], axis=0) if len(first_values) else np.ones(len(self))
-        return np.where(np.isnan(self.size), np.where(spread > 0, np.minimum(spread, 1), 1), self.size)
+        return np.where(np.isnan(self.size), np.where(spread > 0, np.minimum(stretch * spread, 1), 1), self.size)
 
 
 NO_LIMITS = Limits.between(np.empty(0), np.empty(0))

@@ -10,6 +10,8 @@ from ._arrays import Array, Indices, Mask
 from ._limits import Limits
 from ._space import Space
 
+LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
+
 
 @dataclass(frozen=True)
 class Note:
@@ -164,8 +166,12 @@ class Study:
         return np.hstack([self.limits.excess(self._y[rows]) / self.sizes, on_inputs])
 
     def _settle_sizes(self) -> None:
-        self.sizes = self.limits.sizes(self._y[self._first_rows])
-        self.rule_sizes = self.space.rules.limits.sizes(np.nan_to_num(self._rule_values[self._first_rows]))
+        rows = self._first_rows
+        # Finite differences lie so close together that their spread says nothing of a response's size.
+        extent = np.max(np.ptp(self._x[rows], axis=0) / self.space.span, initial=0.0) if rows else 0.0
+        stretch = max(LEAST_EXTENT / extent, 1.0) if extent else 1.0
+        self.sizes = self.limits.sizes(self._y[rows], stretch)
+        self.rule_sizes = self.space.rules.limits.sizes(np.nan_to_num(self._rule_values[rows]), stretch)
 
     def _make_room(self) -> None:
         if self.count == len(self._x):

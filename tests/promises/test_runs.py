@@ -93,6 +93,14 @@ def test_without_a_feasible_point_the_least_violating_one_is_a_failure(make, cap
     assert "No design is feasible" in printed and "violated" in printed
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_a_limit_of_zero_is_judged_by_the_size_of_its_response(make, unit):
+    prob = bowl(make(), lambda x, _: {"g": unit * (x.sum() - 4)}, constraint={"upper": 0.0})
+    assert prob.run_driver().success
+    assert prob.get_val("x") == pytest.approx(BOWL_OPTIMUM, abs=0.03)
+    assert min(0.1 * unit, 1) <= prob.driver.history._verdict.sizes[0] <= min(10 * unit, 1)
+
+
 def test_a_wide_tolerance_is_not_spent_on_the_objective(make):
     prob = bowl(make(constraint_violation_tol=5.0))
     prob.run_driver()
