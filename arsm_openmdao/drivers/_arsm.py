@@ -4,6 +4,7 @@ import warnings
 
 from ..methods import _arsm
 from ..problem._ending import Ending
+from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ._base import BaseDriver
@@ -16,6 +17,7 @@ from ._options import (
     declare_start_up,
     declare_transform,
 )
+from ._size_limits import check_size
 
 
 class ARSMDriver(BaseDriver):
@@ -78,6 +80,7 @@ class ARSMDriver(BaseDriver):
     def _check(self, task: Task) -> None:
         settings = self._settings(_arsm.Settings)
         check_start_up(self.options)
+        check_size(task, settings.technique.cross_terms)
         if settings.points_per_iteration > 1 and not settings.together:
             raise ValueError(
                 f"points_per_iteration={settings.points_per_iteration} needs a revision that runs batches. "
@@ -95,3 +98,12 @@ class ARSMDriver(BaseDriver):
 
     def _search(self, study: Study) -> Ending:
         return _arsm.optimize(study, self._settings(_arsm.Settings))
+
+    def _conclude(self, study: Study, ending: Ending) -> bool:
+        if ending is _arsm.NOISE:
+            noise = _arsm.noise_levels(study, self._settings(_arsm.Settings))
+            labels = labels_of(self._latest.task.statement.responses)
+            named = [f"{level:.2g} in '{label}'" for label, level in zip(labels, noise, strict=True) if level]
+            if named:
+                self._latest.ledger.verdict.remarks.append(f"The fit finds noise of about {', '.join(named[:5])}.")
+        return ending.converged

@@ -11,6 +11,7 @@ from ..problem._task import Task
 from ..surfaces._plans import composite_size, saturated_size
 from ._base import BaseDriver
 from ._options import FINITE, between, declare_flag, declare_number, declare_transform
+from ._size_limits import check_size
 
 RUNS_PER_VARIABLE = 40
 MOST_NAMED = 5
@@ -54,6 +55,7 @@ class GlobalARSMDriver(BaseDriver):
 
     def _check(self, task: Task) -> None:
         space, cap, options = task.space, self._cap(task), self.options
+        check_size(task)
         if unbounded := [f"'{task.labels[i]}'" for i in np.flatnonzero(np.isinf(space.upper - space.lower))]:
             more = f" and {len(unbounded) - MOST_NAMED} more" if len(unbounded) > MOST_NAMED else ""
             raise ValueError(

@@ -19,6 +19,7 @@ from ..surfaces._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
 from ._loop_goal import read_goal
 from ._loop_options import check_loop, declare_loop
+from ._size_limits import check_size
 
 SECONDS_PER_HOUR = 3600
 LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
@@ -64,6 +65,7 @@ class ApproximationLoopDriver(BaseDriver):
         options = self.options
         self._goal = read_goal(options, task.statement)
         check_loop(options)
+        check_size(task)
         if self._goal.sort and (path := self._pareto_path()):
             self._check_pareto_path(path)
         self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or np.inf)

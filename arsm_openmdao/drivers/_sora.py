@@ -28,6 +28,7 @@ from ._options import (
 )
 from ._random_inputs import RandomInputs, RandomVar
 from ._reliability import Reliability, Results, place_targets
+from ._size_limits import check_size
 
 LARGEST_TARGET = 10.0
 UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."
@@ -167,6 +168,7 @@ class SORAARSMDriver(BaseDriver):
 
     def _check(self, task: Task) -> None:
         check_start_up(self.options)
+        check_size(task)
         self._scatter = self._random.scatter(task, self._correlations)
         self._targets = place_targets(self._betas, task.statement)
         samples, cap = self.options["verification_samples"], self._cap(task)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..problem._arrays import Array
 from ..problem._ending import Ending
 from ..problem._study import Study
+from ..surfaces._fit import Fitter
 from ..surfaces._frame import Frame, step_frame
 from ..surfaces._sampling import latin_hypercube
 from ._local_search import SHRINKAGE, LocalSearch, Proposal, Technique
@@ -94,6 +96,12 @@ def optimize(study: Study, settings: Settings) -> Ending:
         else:
             return ending
     raise AssertionError
+
+
+def noise_levels(study: Study, settings: Settings) -> Array:
+    """The standard deviation of each response's noise, as fitted around the best design."""
+    fitter = Fitter(study.space, study.limits, settings.technique.has_logs, settings.technique.cross_terms)
+    return fitter.fit(study.x, study.y, study.best() or 0).noise
 
 
 def _start(study: Study, settings: Settings) -> LocalSearch:

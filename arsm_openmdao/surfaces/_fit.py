@@ -22,6 +22,7 @@ CAREFUL_RESPONSES = 80  # these try every prior and pole; the rest get linear an
 MOST_COEFFICIENTS = 4e6  # of the careful ones together
 TAILORING_WORK = 2e5  # responses that get a prior of their own, times the size of the matrices for each
 QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise in (0.0, 1e-3))
+LINEAR = Prior(0.0, 0.0, 0.0, 0.0)
 CHUNK = 500
 
 
@@ -47,7 +48,7 @@ class Fitter:
         careful = int(np.clip(MOST_COEFFICIENTS / self.space.size**2, 1, CAREFUL_RESPONSES))
         for chunk, columns in enumerate(np.split(order, range(careful, order.size, CHUNK))):
             if chunk < 2:
-                priors = QUICK_PRIORS if chunk else all_priors(self.cross_terms)
+                priors = self._priors(len(x), is_quick=chunk > 0)
                 kernels = [Kernels(frame.to_unit(x[1:]) - frame.to_unit(x[0]), priors) for frame in frames]
             bends = Bends(y[:, columns], lower[columns], upper[columns])
             posteriors = [self._posterior(item, bends, free_pole=not chunk) for item in kernels]
@@ -77,12 +78,17 @@ class Fitter:
         count = min(size + 3, int(TAILORING_WORK / (points * (points + 2 * size)))) if points > size + 1 else 0
         return order, (np.argsort(order) < count) & (margin < 1)
 
+    def _priors(self, count: int, is_quick: bool) -> tuple[Prior, ...]:
+        if count == self.space.size + 1:
+            return (LINEAR,)
+        return QUICK_PRIORS if is_quick else all_priors(self.cross_terms)
+
     def _posterior(self, kernels: Kernels, bends: Bends, free_pole: bool) -> Posterior:
         candidates, log_priors = bends.named()
         if not self.has_logs:
             candidates, log_priors = candidates[:1], log_priors[:1]
         elif len(bends.y) <= self.space.size + 1:
-            log_priors[0] = -1e6  # every surface is linear and exact here, so take a logarithm where allowed
+            log_priors[0] = -1e6  # every warp fits exactly here, so take a logarithm where allowed
         elif free_pole:
             candidates = np.vstack([candidates, bends.likeliest(kernels.offsets)])
             log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -FREE_POLE_PENALTY)])

@@ -86,7 +86,7 @@ class Subproblem:
     def solve(self, start: Array, lower: Array, upper: Array) -> Step:
         """A local optimum between ``lower`` and ``upper``, with every variable taken as continuous."""
         x = start = np.clip(start, lower, upper)
-        shares = self.limit_shares(self.surface.warped(start))
+        shares = self.limits.excess(self.surface.values(start)) / self.sizes
         kept = self.limits.equality.copy()
         kept[np.argsort(-shares, kind="stable")[: LIMITS_PER_VARIABLE * (self.space.size + 5)]] = True
         kept &= (shares >= -self.screening) | self.limits.equality
