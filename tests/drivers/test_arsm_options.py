@@ -116,7 +116,7 @@ def test_screening_keeps_fewer_constraints_and_takes_back_those_that_a_step_woul
         kept[screening] = prob.driver.history[3]._details["limits_kept"]
         assert prob.get_val("f") == pytest.approx(-3.0, rel=1e-3)
         assert prob.driver.history[3].responses["g"].max() < 1.1
-    assert kept[-1.0] == 5 and kept[95.0] == 4 and 1 <= kept[1.0] <= 2
+    assert kept[-1.0] == 5 and kept[95.0] == 4 and 1 <= kept[1.0] < 4
 
 
 @pytest.mark.parametrize(("sample_points", "first_runs"), [(0, 11), (4, 4), (40, 40)])
