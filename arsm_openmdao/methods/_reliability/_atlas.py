@@ -39,12 +39,20 @@ class Atlas:
             self._columns[row, column] = surface if column else self._sharpened(surface, row)
         return self._columns[row, column]
 
+    def is_rough(self, row: int) -> bool:
+        """Whether the objective around ``row`` does more than a surface can follow."""
+        return self._is_rough(self.around(row), row)
+
+    def _is_rough(self, surface: Quadratic, row: int) -> bool:
+        study = self._study
+        misfit = max(surface.noise[0], abs(surface.values(study.x[row])[0] - study.y[row, 0]))
+        return bool(misfit > CREDIBLE_NOISE * np.ptp(study.y[self._rows, 0]))
+
     def _sharpened(self, surface: Quadratic, row: int) -> Quadratic:
         """Robust design is for objectives with narrow dips, which a fit takes for noise until it has fewer points."""
-        x, y = self._study.x, self._study.y[:, :1]
-        fewest, credible = x.shape[1] + 1, CREDIBLE_NOISE * np.ptp(y[self._rows])
-        rows = surface.rows
-        while rows.size > fewest and max(surface.noise[0], abs(surface.values(x[row])[0] - y[row, 0])) > credible:
+        x, y, rows = self._study.x, self._study.y[:, :1], surface.rows
+        fewest = x.shape[1] + 1
+        while rows.size > fewest and self._is_rough(surface, row):
             rows = rows[: max(2 * rows.size // 3, fewest)]
             surface = self._objective_fitter.fit(x[rows], y[rows], 0)
         return surface

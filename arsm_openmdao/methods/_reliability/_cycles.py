@@ -19,6 +19,7 @@ SMALLEST_RADIUS, LARGEST_RADIUS = 1e-8, 1.0
 SAME_DESIGN = 1e-9  # nearer than this, a proposal differs from an earlier design by SLSQP's rounding
 CLOSE = 0.02  # after a step this short, the design will hardly move again, so probes stay useful
 APART = 0.5  # of a longer step: a spot nearer than this to another run of its batch teaches too little
+DELICATE = 0.03  # of the objective: so small a gain is lost in the error of spots that weren't run
 PROBE_REACH = 0.02
 MOST_STEPS_BACK, MOST_RETRIES = 2, 2
 SURE_OF_WALL = 4  # failures
@@ -91,6 +92,7 @@ class Cycles:
             batch.add_active(spot, standing)
         if design.checks < MOST_CHECKS:
             plans.add_weakest(batch, design)
+            plans.survey_percentile(batch, self.assessor, design)
             plans.probe_spheres(batch, design.standings)
             ways = plans.ways_along_constraints(proposal.forecast.problem, self.study.space, self.frame, design.x)
             plans.probe_design(batch, self.assessor, design, ways, PROBE_REACH, 0)
@@ -120,11 +122,12 @@ class Cycles:
     def _run_design(self, proposal: Proposal, x: Array, note: Note) -> Design:
         expected, batch = proposal.forecast.standings, Batch(self.assessor, x)
         is_close = proposal.length < CLOSE and not proposal.is_held_back
+        is_delicate = proposal.gain < DELICATE * abs(self.centre.objective)
         plans.add_percentile(batch, expected)
         if self._is_walled:  # a design is then of use only if the spots that may become active can be run
             plans.add_spots(batch, expected, FAR_BETA, 0.0)
         else:
-            plans.add_spots(batch, expected, ACTIVE_BETA, 0.0 if is_close else APART * proposal.length)
+            plans.add_spots(batch, expected, ACTIVE_BETA, 0.0 if is_close or is_delicate else APART * proposal.length)
         if is_close:
             plans.probe_spheres(batch, expected)
         predicted = self.assessor.atlas.around(self.centre.row).values(x)[:1]
@@ -191,6 +194,9 @@ class Cycles:
             return not self.assessor.is_reliable(design), design.is_lost, violation, self._merit(design)
 
         self.best = min(ran, key=order)
+        if self.centre.is_feasible and self.best.is_feasible and self._merit(self.best) < self._merit(self.centre):
+            self.centre = self.best  # later runs have shown the centre to be worse than it seemed
+            self.assessor.assess(self.centre)
         self.study.chosen, self.study.held = self.best.row, {design.row for design in ran}
 
     def _merit(self, design: Design) -> float:
@@ -200,10 +206,13 @@ class Cycles:
         study, noise = self.study, self.assessor.atlas.around(self.centre.row).noise
         is_near = study.limits.excess(study.y[self.centre.row]) / study.sizes > -study.tolerance - ACTIVE_SHARE
         shares = [0.0, *(noise[study.limits.column] / study.sizes)[is_near & self.assessor.is_plain]]
+        own = noise[0]
         for standing in self.centre.standings:
-            if standing.goal.limit is not None:
+            if standing.goal.limit is None:
+                own = standing.spots[0].surface.noise[0]
+            else:
                 shares += [spot.surface.noise[0] / study.sizes[standing.goal.limit] for spot in standing.active]
-        return float(noise[0] + step.price * max(shares))
+        return float(own + step.price * max(shares))
 
     def _cuts(self) -> tuple[Cuts | None, int]:
         """Walls of failures, moved in so far that the spots which may need a run stay clear of them too."""

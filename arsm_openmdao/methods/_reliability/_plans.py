@@ -33,6 +33,15 @@ def add_percentile(batch: Batch, standings: Sequence[Standing]) -> None:
         batch.add_spot(spots[1].u if len(spots) > 1 else -spots[0].u)
 
 
+def survey_percentile(batch: Batch, assessor: Assessor, design: Design) -> None:
+    """Where the objective is rough, its slope says nothing of the sphere's other sides."""
+    for spot in (standing.spots[0] for standing in design.standings if standing.goal.limit is None):
+        if not design.checks and assessor.atlas.is_rough(design.row):
+            for u in spot.goal.radius * null_space(spot.u[None]).T:
+                batch.add_spot(u, "probe")
+                batch.add_spot(-u, "probe")
+
+
 def add_weakest(batch: Batch, design: Design) -> None:
     """Where no limit is active, the surfaces may never have seen what scatter does near this design."""
     limits = [standing for standing in design.standings if standing.goal.limit is not None]
