@@ -1,0 +1,90 @@
+"""ARSMDriver beside SciPy's local optimizers: on clean and noisy results, and however the problem is stated."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from arsm_openmdao import ARSMDriver
+
+from .problems import CASES, Case
+from .race import Race, cost_cell, field, race
+from .tables import announce, section, table
+from .trial import FORMS, Trial, run_driver
+
+NOISE = 1e-3
+PROFILE = Path("images/data_profile.png")
+INNER_OPTIMA = ("hollow cantilever", "three-bar truss", "HS43", "HS100", "HS113", "Rosenbrock", "Trid")
+UNITS = (1e-3, 1e3, 1.0, 1e5)
+
+
+def endless_arsm(cap: int, **options: Any) -> ARSMDriver:
+    """The trial ends the run, and not the driver's own rules."""
+    rules = dict.fromkeys(("absolute_convergence", "relative_convergence", "design_variable_convergence"), 1e-12)
+    fixed = {"use_svd": True, "constraint_violation_tol": 0.05, "disp": False, "journal": None}
+    return ARSMDriver(number_of_evaluations=cap, **rules | fixed | options)
+
+
+def run_arsm(trial: Trial, form: str = "ratio", has_bounds: bool = True) -> Trial:
+    return run_driver(endless_arsm(trial.budget), trial, form, has_bounds)
+
+
+def badly_scaled(case: Case) -> Case:
+    units = np.resize(UNITS, case.size)
+    lower, upper = (list(units * bound) for bound in (case.lower, case.upper))
+    return replace(case, function=lambda x: case.function(x / units), lower=lower, upper=upper)
+
+
+def statements(clean: Race, quick: bool) -> str:
+    cases, seeds = field(quick)
+    as_ratios = clean.trials["ARSMDriver"]
+    limited = [case for case in cases if as_ratios[case.name][0].count]
+    inner = [CASES[name] for name in INNER_OPTIMA if name in as_ratios]
+    rows = []
+    for title, group, form, has_bounds in (
+        *((f"`{form}`, against a limit of 0", limited, form, True) for form in list(FORMS)[1:]),
+        ("no bounds, and variables from 1e-3 to 1e5 in size", inner, "ratio", False),
+    ):
+        announce(f"ARSMDriver: {title}")
+        stated = group if has_bounds else [badly_scaled(case) for case in group]
+        trials = [run_arsm(Trial(case, seed), form, has_bounds) for case in stated for seed in seeds]
+        usual = [trial for case in group for trial in as_ratios[case.name]]
+        rows.append([title, len(group), cost_cell(trials), cost_cell(usual)])
+    return table(["Stated with", "Cases", "Runs", "Runs as in the first table"], rows)
+
+
+def draw_profiles(races: dict[str, Race], path: Path) -> None:
+    """The data profiles of Moré and Wild (2009)."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    budgets = np.geomspace(1, 40, 300)
+    for axes, (title, results) in zip(figure.subplots(1, len(races), sharey=True), races.items(), strict=True):
+        for name in results.trials:
+            needs = np.array([trial.cost / (trial.case.size + 1) for trial in results.pooled(name)])
+            solved = 100 * np.mean(needs <= budgets[:, None], axis=1)
+            axes.step(budgets, solved, where="post", label=name, linewidth=2.5 if name in results.ours else 1.2)
+        ticks = [1, 2, 5, 10, 20, 40]
+        axes.set(title=title, xscale="log", xlabel="model runs / (variables + 1)", xlim=(1, 40), ylim=(0, 101))
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("starts solved, %")
+    figure.axes[0].legend(loc="lower right")
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=100)
+
+
+def run(quick: bool = False) -> str:
+    clean, noisy = (race({"ARSMDriver": run_arsm}, quick, noise) for noise in (0.0, NOISE))
+    draw_profiles({"Clean, to within 0.1 %": clean, "Noisy, to within 1 %": noisy}, PROFILE)
+    return section(
+        "ARSMDriver",
+        f"![The share of all starts that each optimizer solves within a budget]({PROFILE.as_posix()})",
+        "Runs to within 0.1 % of the optimum:",
+        clean.table(),
+        f"Runs to within 1 %, when every response has a random error of {100 * NOISE:g} % of the optimum or limit:",
+        noisy.table(),
+        "Runs when the same clean problems are stated otherwise:",
+        statements(clean, quick),
+    )
