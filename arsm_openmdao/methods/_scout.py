@@ -1,22 +1,25 @@
 """Where in the whole space a better design is likeliest, by expected improvement (Jones and others, 1998)."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from ..problem._arrays import Array, Indices
+from ..problem._space import Space
 from ..problem._study import Study
 from ..surfaces._frame import Frame, step_frame
 from ..surfaces._kriging import Kriging, log_improvement
 
 SPACING = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out
 MOST_POINTS, MOST_LIMITS = 200, 12
-RETUNE_GROWTH = 1.25
+RETUNE_GROWTH = 1.25  # of the number of runs
 CANDIDATES, PARENTS, CHILDREN = 300, 6, 120
-MUTATIONS = (0.1, 0.03, 0.01)
-PROJECTED = 3
+LEAP, MUTATIONS = 0.3, (0.1, 0.03, 0.01)  # standard deviations
+FINALISTS = 3
+NEIGHBOURHOOD = 0.2
 FAILURE_SHARPNESS = 6  # how fast the chance to run falls, from the nearest success to the nearest failure
 LAST_RESORT = 1e8  # below any logarithm of an expected improvement
 
@@ -32,34 +35,40 @@ class Scout:
 
     def __init__(self, study: Study, has_logs: bool) -> None:
         self._study, self._has_logs = study, has_logs
-        self.frame = Frame.linear(study.space)
+        self._frame = Frame.linear(study.space)
+        self._stays_near = itertools.cycle((False, True))
         self._tuned_at = 0
         self._parameters: list[Array] = []
 
     def propose(self) -> Array | None:
         """A design that was not run yet, or None if none is found."""
-        study, space = self._study, self._study.space
-        rows = self._spaced_rows()
+        study, space, rows = self._study, self._study.space, self._spaced_rows()
         models = self._fit(rows) if rows.size > 1 else []
         if not study.succeeded.all():
-            failed = self.frame.to_unit(study.x[~study.succeeded][-MOST_POINTS:])
+            failed = self._frame.to_unit(study.x[~study.succeeded][-MOST_POINTS:])
             models = [model.with_nothing_to_learn_at(failed) for model in models]
-        low, high = self.frame.to_unit(space.lower), self.frame.to_unit(space.upper)
-        u = study.rng.uniform(low, high, (CANDIDATES, space.size))
-        if rows.size:
-            parents = self.frame.to_unit(study.x[rows[:PARENTS]])
-            u = np.vstack([u, self._mutate(parents, MUTATIONS[0]), self._mutate(parents[:1], 3 * MUTATIONS[0])])
-        x = space.snap(self.frame.from_unit(u))
-        scores = self._promise(x, models)
-        for size in MUTATIONS:
-            parents = self.frame.to_unit(x[self._leaders(x, scores, PARENTS)])
-            children = space.snap(self.frame.from_unit(self._mutate(parents, size)))
-            x, scores = np.vstack([x, children]), np.r_[scores, self._promise(children, models)]
-        x = x[self._leaders(x, scores, PROJECTED)]
+        # Good basins tend to be neighbours, but the models' doubts are greatest far away. So the two take turns.
+        if next(self._stays_near) and rows.size:
+            lower, upper = self._frame.box(study.x[rows[0]], NEIGHBOURHOOD, space)
+            space = replace(space, lower=lower, upper=upper)
+        x = self._finalists(space, study.x[rows[:PARENTS]], models)
         if space.rules.limits.equality.any():
             x = np.array([space.project(point, equalities=True) for point in x])
         x = np.array([study.admit(point) for point in x])
         return next((point for point in x[np.argsort(-self._promise(x, models))] if study.row_of(point) is None), None)
+
+    def _finalists(self, space: Space, best: Array, models: list[Kriging]) -> Array:
+        """The most promising designs in ``space``, bred from random ones and from the ``best`` so far."""
+        frame, rng = self._frame, self._study.rng
+        u = rng.uniform(frame.to_unit(space.lower), frame.to_unit(space.upper), (CANDIDATES, space.size))
+        if len(best):
+            u = np.vstack([u, self._mutate(best, MUTATIONS[0]), self._mutate(best[:1], LEAP)])
+        x = space.snap(frame.from_unit(u))
+        scores = self._promise(x, models)
+        for size in MUTATIONS:
+            children = space.snap(frame.from_unit(self._mutate(x[self._leaders(x, scores, PARENTS)], size)))
+            x, scores = np.vstack([x, children]), np.r_[scores, self._promise(children, models)]
+        return x[self._leaders(x, scores, FINALISTS)]
 
     def _spaced_rows(self) -> Indices:
         """The best designs that keep their distance from each other, best first."""
@@ -84,20 +93,20 @@ class Scout:
         limits = np.argsort(-blame, kind="stable")[: min(MOST_LIMITS, np.count_nonzero(blame))]
         groups = [y for y in (study.objectives[rows], excess[:, limits]) if y.size]
         if study.count < RETUNE_GROWTH * self._tuned_at and len(groups) == len(self._parameters):
-            u = self.frame.to_unit(study.x[rows])
+            u = self._frame.to_unit(study.x[rows])
             return [Kriging.fit(u, y, self._has_logs, p) for y, p in zip(groups, self._parameters, strict=True)]
         logarithmic = step_frame(study.space, self._has_logs)
         frames = [Frame.linear(study.space), logarithmic][: 1 + logarithmic.logs.any()]
         fits = [[Kriging.tune(frame.to_unit(study.x[rows]), y, self._has_logs) for y in groups] for frame in frames]
         best = int(np.argmax([sum(model.evidence for model in models) for models in fits]))
-        self.frame, self._tuned_at = frames[best], study.count
+        self._frame, self._tuned_at = frames[best], study.count
         self._parameters = [model.parameters for model in fits[best]]
         return fits[best]
 
     def _promise(self, x: Array, models: list[Kriging]) -> Array:
         """The logarithm of the expected improvement, times the chances to be feasible and to run."""
-        study, u = self._study, self.frame.to_unit(x)
-        distance = cdist(u, self.frame.to_unit(study.x)) + 1e-12
+        study, u = self._study, self._frame.to_unit(x)
+        distance = cdist(u, self._frame.to_unit(study.x)) + 1e-12
         nearest = distance.min(axis=1)
         if not models:
             return nearest
@@ -117,11 +126,12 @@ class Scout:
         return scores
 
     def _mutate(self, parents: Array, size: float) -> Array:
-        """Each child moves some variables: often few, so that what is good in its parent survives."""
+        """In the frame's coordinates. A child often moves few variables, and keeps what is good in the others."""
         rng, shape = self._study.rng, (CHILDREN, parents.shape[1])
         draws = rng.random(shape)
         moved = draws <= np.maximum(rng.random((CHILDREN, 1)), draws.min(axis=1, keepdims=True))
-        return parents[rng.integers(len(parents), size=CHILDREN)] + moved * rng.normal(0, size, shape)
+        chosen = parents[rng.integers(len(parents), size=CHILDREN)]
+        return self._frame.to_unit(chosen) + moved * rng.normal(0, size, shape)
 
     def _leaders(self, x: Array, scores: Array, count: int) -> list[int]:
         """The best candidates that the input constraints allow, or the best of all if they allow none."""
