@@ -71,7 +71,7 @@ def watching(abandoned: Callable[[], bool], react: Callable[[], None]) -> Iterat
 
 def end_program(program: "subprocess.Popen[bytes]") -> None:
     """End a solver and, if it leads a process group as ExternalCodeComp's do, all that it started."""
-    if program.poll() is not None:
+    if getattr(program, "pid", None) is None or program.poll() is not None:  # Ctrl-C may come before its start
         return
     with contextlib.suppress(ProcessLookupError):
         leads_group = hasattr(os, "getpgid") and os.getpgid(program.pid) == program.pid

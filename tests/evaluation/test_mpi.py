@@ -30,6 +30,7 @@ if __name__ == "__main__":
 
 def launch(*command, paths=(TESTS.parent,)):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
+    environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # a waiting rank of MPICH sleeps, and doesn't spin
     # timeout ends the ranks too, should they wait for each other.
     return subprocess.run(["timeout", "300", *command], env=environment, capture_output=True, text=True)
 
