@@ -9,13 +9,15 @@ from ._margins import Judge, Margin, percent
 from ._places import Place, places
 
 MOST_ROWS = 25
+MOST_PARETO_ROWS = 200  # that table is the answer itself
 
 
 def summarize(history: History) -> str:
     lines = ["", headline(history), count_runs(history)]
     if best := history.best:
         for table in (*_best_tables(history, best), *history._verdict.tables.values()):
-            lines += ["", *_table_lines(table)]
+            is_answer = table is history._verdict.tables.get("pareto")
+            lines += ["", *_table_lines(table, MOST_PARETO_ROWS if is_answer else MOST_ROWS)]
     return "\n".join([*lines, "", *history._verdict.remarks, f"Next: {next_step(history)}"])
 
 
@@ -78,13 +80,13 @@ def _best_tables(history: History, best: Evaluation) -> Iterator[Table]:
         yield constraint_table("Active and violated constraints", [m for m in margins if m.standing != "inactive"])
 
 
-def _table_lines(table: Table) -> Iterator[str]:
+def _table_lines(table: Table, most: int) -> Iterator[str]:
     yield table.title + ("" if table.rows else ": none")
-    cells = [[cell_text(cell) for cell in row] for row in table.rows[:MOST_ROWS]]
+    cells = [[cell_text(cell) for cell in row] for row in table.rows[:most]]
     shown = [i for i in range(len(table.columns)) if any(row[i] for row in cells)]
     cells.insert(0, list(table.columns))
     widths = {i: max(len(row[i]) for row in cells) for i in shown}
     for row in cells if shown else ():
         yield "  " + "  ".join((str.rjust if i else str.ljust)(row[i], widths[i]) for i in shown).rstrip()
-    if len(table.rows) > MOST_ROWS:
-        yield f"  and {len(table.rows) - MOST_ROWS} more"
+    if len(table.rows) > most:
+        yield f"  and {len(table.rows) - most} more"
