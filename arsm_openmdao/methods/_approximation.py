@@ -40,8 +40,11 @@ class Approximator:
         self.frame = step_frame(study.space, has_logs)
         self._fitter = (Fitter if settings.fit == "adaptive" else TermSelector)(study.space, study.limits, has_logs)
 
-    def initialize(self) -> None:
-        """Run the orthogonal array, whose first row is the start. Earlier results may stand in for the others."""
+    def initialize(self) -> Surface | None:
+        """Run the orthogonal array, whose first row is the start, and return the linear approximation.
+
+        Earlier results may stand in for the other rows. Those can lie anywhere, so they get the usual fit.
+        """
         study, space, size = self.study, self.study.space, self.settings.initial_design_space_size
         below, above = (
             self.frame.from_unit(self.frame.to_unit(space.start) + ARRAY_REACH * size * side) for side in (-1, 1)
@@ -49,7 +52,7 @@ class Approximator:
         reached = np.where(above <= space.upper, above, below)
         other = np.array([moved(space, i, move)[i] for i, move in enumerate(reached - space.start)])
         points = np.where(orthogonal_array(space.size), other, space.start)
-        if np.any(study.x[study.succeeded] != space.start):
+        if has_data := np.any(study.x[study.succeeded] != space.start):
             points = self._adding_directions(points, ARRAY_REACH * size)
         study.evaluate(points, replace(START, move_limits=size / 2))
         find_a_success(study, self.frame, size / 2, self.settings.points_per_iteration)
@@ -58,6 +61,8 @@ class Approximator:
             if self._rank(study.x[rows], ARRAY_REACH * size * 1e-3) == space.size:
                 break
             self.spread(int(rows[0]), 2 * ARRAY_REACH * size, 0)  # failures or input constraints left a gap
+        linear = TermSelector(space, study.limits, self.settings.transform == "auto", is_linear=True)
+        return None if has_data else linear.fit(study.x, study.y, int(np.argmax(study.succeeded)))
 
     def around(self, centre: int, size: float, surface: Surface | None = None) -> "Approximation":
         """A local space around the row ``centre``, with ``surface`` or else with a new fit."""

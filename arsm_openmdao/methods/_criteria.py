@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm, qmc
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._study import Study
 
 REFERENCE = 1.1  # the corner of the hypervolume, where the front spans 0 to 1
@@ -22,6 +22,11 @@ def pareto_rows(study: Study) -> Indices:
     rows = np.flatnonzero(study.feasible)
     rows = rows[moocore.is_nondominated(study.objectives[rows])] if rows.size else rows
     return rows[np.lexsort(study.objectives[rows].T[::-1])]
+
+
+def is_behind(objectives: Array, study: Study) -> Mask:
+    """For a row per point: whether some feasible run is as good in every objective."""
+    return np.all(study.objectives[pareto_rows(study)] <= objectives[:, None], axis=2).any(axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from ..surfaces._mixed_search import NEARLY_FEASIBLE
 from ._amga import Population, thin
 from ._approximate_front import is_spaced
 from ._approximation import Approximation, Approximator, Pick
-from ._criteria import Hypervolume, pareto_rows
+from ._criteria import Hypervolume, is_behind, pareto_rows
 from ._loop_settings import Goal
 from ._objective_and_penalty import Convergence, ObjectiveAndPenalty
 
@@ -20,14 +20,15 @@ MOST_PROSPECTS = 300
 USUAL_REFINEMENTS, MOST_REFINEMENTS = 3, 8  # for each pick: the more are tried only while none promises a gain
 GOOD_ENOUGH = 0.7  # of the gain that the next prospect promises
 GOOD_RATIO = 0.5  # of the actual gain to the predicted one
-DOUBT = 0.2  # what is left of an objective's credit after a broken promise
+DOUBT = 0.2  # what is left of an objective's credit once a promised record has proved a tie
+TIE = 1e-4  # of the front's extent
 MOST_IDLE = 6  # local spaces in a row without a gain, before that counts as convergence
 
 
 class Coverage:
     """Keeps the approximate Pareto sets of the local spaces so far, as prospects.
 
-    Before a prospect is run, it is refined on a fit around the nearest point of the exact set.
+    Before a prospect is run, it is refined on a fit around the nearest run that is not behind the front.
     """
 
     def __init__(self, approximator: Approximator, goal: Goal, start: int) -> None:
@@ -86,7 +87,9 @@ class Coverage:
         return cdist(*(self._approximator.frame.to_unit(np.atleast_2d(points)) for points in (x, others)))
 
     def _nearest_centres(self, x: Array) -> Indices:
-        centres = self._centres()
+        """Infeasible runs ahead of the front count too: a fit around one of them finds the limit that it broke."""
+        study, centres = self._study, self._centres()
+        centres = np.union1d(centres, np.flatnonzero(study.eligible & ~is_behind(study.objectives, study)))
         return centres[self._distances(x, self._study.x[centres]).argmin(axis=1)]
 
     def _least_visited(self) -> int:
@@ -106,7 +109,7 @@ class Coverage:
         self._x, self._objectives = x[kept], objectives[kept]
 
     def _estimates(self, local: Approximation, x: Array) -> Array:
-        """The approximate objectives, less the approximation's error at the nearest point of the exact set."""
+        """The approximate objectives, less the approximation's error at the nearest centre."""
         rows = self._nearest_centres(x)
         return local.objectives(x) - (local.objectives(self._study.x[rows]) - self._study.objectives[rows])
 
@@ -150,5 +153,6 @@ class Coverage:
         """Many objectives have a floor, such as 0, that a polynomial keeps promising to pass."""
         if self._study.feasible[row] and len(front := self._measure.front):
             promised, found = front.min(axis=0) - [pick.local.objectives(pick.x), self._study.objectives[row]]
-            is_new, was_promised = np.array([found, promised]) > 1e-6 * self._measure.extent
-            self._credit = np.where(is_new, 1.0, np.where(was_promised, DOUBT * self._credit, self._credit))
+            tie = TIE * self._measure.extent
+            is_floor = (promised > tie) & (np.abs(found) <= tie)
+            self._credit = np.where(found > tie, 1.0, np.where(is_floor, DOUBT * self._credit, self._credit))

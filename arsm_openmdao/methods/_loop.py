@@ -17,9 +17,9 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
     """The numbers are those of the published steps."""
     approximator, convergence = Approximator(study, settings), Convergence(study, settings)
     size = settings.initial_design_space_size  # 1
-    approximator.initialize()  # 2
+    kept = approximator.initialize()  # 2
     merit = ObjectiveAndPenalty(study, goal.weighted_sum, settings)
-    centre, kept = merit.best(), None  # 3
+    centre = merit.best()  # 3
     for iteration in range(1, settings.maximum_iterations + 1):
         choose(study, goal)
         if settings.is_late():

@@ -12,7 +12,7 @@ from ..surfaces._mixed_search import NEARLY_FEASIBLE
 from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced
 from ._approximation import Approximation, Approximator, Pick, run_picks
-from ._criteria import Chebyshev, Hypervolume, Shortfall, pareto_rows
+from ._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
 from ._front_coverage import Coverage
 from ._loop_settings import OUT_OF_TIME, Goal, Settings
 from ._objective_and_penalty import Convergence, ObjectiveAndPenalty
@@ -36,7 +36,7 @@ class Sort(Protocol):
 def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
     """The numbers are those of the published steps. The last, the exact Pareto set, is ``pareto_rows``."""
     approximator = Approximator(study, settings)
-    approximator.initialize()  # 1, 2
+    surface = approximator.initialize()  # 1, 2
     start = ObjectiveAndPenalty(study, goal.weighted_sum, settings).best()  # 3
     sort: Sort = (Coverage if goal.sort == "hypervolume" else Aim)(approximator, goal, start)
     for iteration in range(1, settings.maximum_iterations + 1):
@@ -44,10 +44,9 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
         if settings.is_late():
             return OUT_OF_TIME
         centre, size = sort.local_space()
-        is_anew = settings.always_reinitialize and iteration > 1
-        local = approximator.around(
-            centre, size, approximator.reinitialize(centre, size, iteration) if is_anew else None
-        )  # 8
+        if iteration > 1:  # 8
+            surface = approximator.reinitialize(centre, size, iteration) if settings.always_reinitialize else None
+        local = approximator.around(centre, size, surface)
         front = approximate_front(local, settings)  # 4
         picks = sort.select(local, front)  # 5, 6
         rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
@@ -122,8 +121,6 @@ class Aim:
 
     def _undominated(self, rows: Indices) -> Indices:
         """A design may lie right on levels that are easy to meet, and yet far behind the front."""
-        study, front = self._study, pareto_rows(self._study)
         if not isinstance(self._criterion, Chebyshev):
             return rows
-        is_behind = np.all(study.objectives[front] <= study.objectives[rows][:, None], axis=2).any(axis=1)
-        return np.r_[front, rows[~is_behind]]
+        return np.r_[pareto_rows(self._study), rows[~is_behind(self._study.objectives[rows], self._study)]]

@@ -28,17 +28,18 @@ class TermSelector:
     space: Space
     limits: Limits = NO_LIMITS
     has_logs: bool = True
+    is_linear: bool = False
 
     def fit(self, x: Array, y: Array, centre: int) -> Polynomial:
         """Around the row ``centre``, from its nearest rows. Rows of ``y`` that hold NaN are left out."""
-        size, terms = self.space.size, quadratic_terms(self.space.size)
+        size, terms = self.space.size, (linear_terms if self.is_linear else quadratic_terms)(self.space.size)
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
         u = step_frame(self.space, self.has_logs).to_unit(x)
         order = np.argsort(np.linalg.norm(u[rows] - u[centre], axis=1), kind="stable")
-        rows = rows[order[: len(terms) + 1 + SPARE_POINTS]]
+        rows = rows[order[: None if self.is_linear else len(terms) + 1 + SPARE_POINTS]]
         x, y = x[rows], y[rows]
         frame, warp = self._transforms(x, y)
-        if len(x) > len(terms):
+        if len(x) > len(terms) or self.is_linear:
             return fit_polynomial(x, y, frame, x[0], terms, warp)
         # One point is left over, since without a residual every choice of terms fits equally well.
         count = max(len(x) - size - 2, 0)
@@ -60,7 +61,7 @@ class TermSelector:
         bends, log_priors = Bends(y, *limit_values(self.limits, y.shape[1])).named()
         models = (quadratic_terms(size), quadratic_terms(size, cross_terms=False), linear_terms(size))
         terms = next((terms for terms in models if len(terms) + 1 < len(x)), None)
-        if terms is None:  # every transform fits exactly, so take a logarithm where allowed
+        if terms is None or self.is_linear:  # the points can't tell, so take a logarithm where allowed
             return frames[-1], Warp(y[0], bends[min(1, len(bends) - 1)])
         z = Warp(y[0], bends).apply(y[:, None])
         flat, costs = z.reshape(len(x), -1), []

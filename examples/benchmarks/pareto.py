@@ -4,6 +4,7 @@ import contextlib
 import sys
 import tempfile
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def run_ours(front: Front, runs: int, seed: int) -> tuple[Array, float]:
     driver = ApproximationLoopDriver(
         number_of_evaluations=runs, convergence_tolerance=1e-12, constraint_violation_tol=0.1, seed=seed, disp=False
     )
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
         prob = om.Problem(driver=driver, reports=False)
         prob.model.add_subsystem("case", component, promotes=["*"])
         prob.model.add_design_var("x", lower=np.array(front.lower, float), upper=np.array(front.upper, float))
