@@ -15,6 +15,7 @@ from ..problem._arrays import Array, Indices
 
 # From a row per point to a row of objectives and a violation for each, which is 0 where it is feasible.
 Function = Callable[[Array], tuple[Array, Array]]
+BOLD_SHARE, BOLD_INDEX = 0.3, 0.05  # so many children mutate with this share of the index: a collapsed front regrows
 SWAP_PROBABILITY = 0.5  # that a crossover touches a variable
 
 
@@ -128,7 +129,8 @@ def _mutate(children: Array, settings: AmgaSettings, rng: np.random.Generator) -
     """Polynomial mutation. Clipping lets a variable land on its bound, where many optima lie."""
     chance = 1 / children.shape[1] if settings.mutation_probability is None else settings.mutation_probability
     draw = rng.uniform(-1, 1, children.shape)
-    move = np.sign(draw) * (1 - np.abs(draw) ** (1 / (settings.mutation_index + 1)))
+    index = np.where(rng.random((len(children), 1)) < BOLD_SHARE, BOLD_INDEX, 1) * settings.mutation_index
+    move = np.sign(draw) * (1 - np.abs(draw) ** (1 / (index + 1)))
     return np.clip(children + np.where(rng.random(children.shape) < chance, move, 0), 0, 1)
 
 

@@ -192,6 +192,7 @@ def test_the_file_reads_back_as_an_inclusion_matrix():
     assert_exact_pareto_set(second)
 
 
+@pytest.mark.filterwarnings("ignore:The best design came from a file")
 def test_no_name_in_the_file_is_a_formula():
     def build(**options):
         component = Function(lambda x: {"f": [x[0], 1 - x[0]]}, {"x": 0.5}, {"f": 2})
