@@ -77,6 +77,8 @@ class SecondLooks:
         way = self._assessor.scatter.points(x, spots[0].u) - x
         targets = [self._study.admit(x + side * HOP * way) for side in (1, -1)]
         length = max(cycles.frame.distance(np.array(targets), x)) / HOP
+        if self._assessor.atlas.is_rough(cycles.centre.row):  # one hop may land with its spot on the dip's rim
+            targets += [self._study.admit(x + 2 * side * HOP * way) for side in (1, -1)]
         if any(cycles.frame.distance(earlier, x) <= length / 2 for earlier in self._hopped_from):
             return []
         targets = [target for target in targets if cycles.frame.distance(target, x) > length / 2]
