@@ -48,16 +48,18 @@ def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Ending | No
     for iteration in itertools.count(1):
         known = study.count
         note = Note(iteration, "sample", float(np.max(box.width / space.span)) / 2, None, _corners(box))
+        # 1. Complete the sample of the box.
         rows = np.union1d(sampler.complete(box, note), accepted)
         yield None
+        # 2. Fit the surfaces, and run their optimum.
         model = _Model(study, box, rows)
         optimum = model.optimum()
         predicted = model.surface.values(optimum[None])[:, :1]
         (row,) = study.evaluate(optimum, replace(note, phase="optimum", predicted=predicted))
         is_best = row == study.best()
         yield None
+        # 3. Cut the box, unless the surface is concave: that ends the run once its optimum is among its data.
         if is_best and model.is_concave:
-            # It gets one more fit, with its optimum among the data, to prove the surface wrong.
             yield CONCAVE if row in rows else None
             reduced = box
         else:
@@ -67,6 +69,7 @@ def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Ending | No
         box = reduced
         # A central composite design is biased by an extra point, so it takes only one that leads.
         accepted = np.intersect1d([row] if is_best else accepted[accepted == study.best()], box.rows(study))
+        # 4. Stop when the box is small.
         yield SMALL_SPACE if np.all(box.width < tolerance * space.span) else None
 
 
@@ -125,16 +128,12 @@ class _Model:
 
     def optimum(self) -> Array:
         """Under the constraints, from two starts: the global optimum without them, and the best design."""
-        study, box, frame = self._study, self._box, self._frame
-        cuts = (
-            None if study.succeeded.all() else failure_cuts(frame.to_unit(study.x), study.succeeded, self._best, 1)[0]
-        )
+        study, box, frame, space = self._study, self._box, self._frame, self._study.space
+        cuts = failure_cuts(frame.to_unit(study.x), study.succeeded, self._best, 1.0)[0]
         x = box.at(self._levels.lowest())
-        if len(study.limits) or len(study.space.rules.limits) or cuts or study.space.discrete.any():
-            space, sign = study.space, study.signs[0]
-            problem = Subproblem(
-                self.surface, sign, study.limits, study.sizes, space, study.rule_sizes, frame, cuts=cuts
-            )
+        if len(study.limits) or len(space.rules.limits) or cuts or space.discrete.any():
+            constraints = (study.limits, study.sizes, space, study.rule_sizes)
+            problem = Subproblem(self.surface, study.signs[0], *constraints, frame, cuts=cuts)
             starts = (x, np.clip(study.x[self._best], box.lower, box.upper))
             x = min((branch_and_bound(problem, start, box.lower, box.upper) for start in starts), key=rank).x
         distance = frame.distance(study.x, x)
@@ -152,9 +151,8 @@ class _Model:
                 return Box(*map(box.at, kept)).on_levels(study.space).around(optimum)
         # No threshold helps. The paper is silent on that; the bounds close in on the two best guesses.
         core = Box(optimum, optimum).around(np.clip(study.x[self._best], box.lower, box.upper))
-        lower, upper = (
-            old + CLOSING_IN * (new - old) for old, new in ((box.lower, core.lower), (box.upper, core.upper))
-        )
+        lower = box.lower + CLOSING_IN * (core.lower - box.lower)
+        upper = box.upper + CLOSING_IN * (core.upper - box.upper)
         return Box(lower, upper).on_levels(study.space)
 
     def _height(self, x: Array) -> float:

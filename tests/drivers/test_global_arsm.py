@@ -83,15 +83,17 @@ def test_the_central_composite_variant_samples_each_box_anew_whatever_the_seed()
 
 
 def test_the_first_cut_is_at_the_highest_value_but_one_that_moves_a_bound_by_5_percent():
-    lower, upper, centre = np.array([-1, -1]), np.array([1, 1]), np.array([0.3, -0.2])
-    for seed in range(4):
-        prob = run(dish, lower, upper, refine=False, sampling="lhd_II", seed=seed, number_of_evaluations=14)
-        (_, _, sample, optimum), *later = iterations(prob)
+    centre, cuts = np.array([0.3, -0.2]), 0
+    for seed in range(5):
+        prob = run(dish, [-1, -1], [1, 1], refine=False, seed=seed, number_of_evaluations=8)
+        (_, _, sample, optimum), (box, *_) = iterations(prob)
         assert optimum[0] == pytest.approx(centre)
-        if later[0][0].size and prob.driver.history[7].iteration == 2:
+        if prob.driver.history[7].iteration == 2:  # an iteration that needs no run leaves no record of its box
             reaches = [np.sqrt(value / np.array([1, 4])) for value in sorted(map(dish, sample), reverse=True)[1:]]
             boxes = [np.clip([centre - reach, centre + reach], -1, 1) for reach in reaches]
-            assert later[0][0] == pytest.approx(next(box for box in boxes if np.abs(box).min() <= 0.9), abs=1e-6)
+            assert box == pytest.approx(next(item for item in boxes if np.abs(item).min() <= 0.9), abs=1e-6)
+            cuts += 1
+    assert cuts >= 2
 
 
 @every_plan
@@ -245,6 +247,13 @@ def test_a_higher_cap_extends_a_run(refine):
     run_case(WANG["BR"], refine=refine, number_of_evaluations=17, journal="runs.jsonl")
     rest = run_case(WANG["BR"], refine=refine, number_of_evaluations=30, journal="runs.jsonl", resume=True)
     assert np.array_equal(calls(rest)[:13], whole[17:])
+
+
+def test_the_default_goes_on_from_the_journal_of_the_papers_method():
+    first = run_case(WANG["BR"], refine=False, number_of_evaluations=15, journal="runs.jsonl")
+    second = run_case(WANG["BR"], number_of_evaluations=40, journal="runs.jsonl", resume=True)
+    assert len(second.driver.history) == 40 == len(np.unique(np.vstack([calls(first), calls(second)]), axis=0))
+    assert second.get_val("f") == pytest.approx(WANG["BR"].optimum, rel=0.01)
 
 
 @pytest.mark.parametrize(
