@@ -23,10 +23,12 @@ from ._local_search import POOR_COVERAGE
 from ._loop_settings import Settings
 from ._start_up import START, find_a_success, moved
 
+OPTIMUM = "optimum"
 ARRAY_REACH = 0.125  # the array's second level, in local sizes from the start
 SAME_DESIGN = 1e-8  # nearer than this, an optimum differs from an earlier design by the optimizer's rounding
 SPANNED = 0.1  # of the array's reach
 SPREADING_TRIALS = 50
+BACK_OFF, MOST_BACK_OFF = 0.5, 0.02  # shares of the violation, and of the limit's size
 NEAR_LIMIT = 3.0  # times the noise
 SMALL_RESPONSE = 1e-3  # of a response's spread: a smaller value's error is relative to this
 
@@ -156,6 +158,12 @@ class Approximation:
         lower, upper = self.problem.frame.box(self.study.x[self.centre], share * self.size / 2, self.study.space)
         return replace(self, lower=lower, upper=upper)
 
+    def backed_off(self) -> "Approximation":
+        """The same, aiming a little inside the limits that an infeasible centre broke: a near miss is a lost run."""
+        study = self.study
+        broken = np.maximum(study.limits.excess(study.y[self.centre]) / study.sizes, 0) * ~study.feasible[self.centre]
+        return replace(self, problem=replace(self.problem, back_off=np.minimum(BACK_OFF * broken, MOST_BACK_OFF)))
+
     def objectives(self, x: Array) -> Array:
         return self.surface.values(x)[..., : self.study.signs.size] * self.study.signs
 
@@ -196,9 +204,12 @@ class Pick(NamedTuple):
 
     x: Array
     local: Approximation
+    phase: str = OPTIMUM
 
 
 def run_picks(picks: Sequence[Pick], iteration: int) -> Indices:
     first = picks[0].local
-    predicted = np.array([local.surface.values(x)[: local.study.signs.size] for x, local in picks])
-    return first.study.evaluate(np.array([x for x, _ in picks]), Note(iteration, "optimum", first.size / 2, predicted))
+    predicted = np.array([pick.local.surface.values(pick.x)[: first.study.signs.size] for pick in picks])
+    return first.study.evaluate(
+        np.array([pick.x for pick in picks]), Note(iteration, picks[0].phase, first.size / 2, predicted)
+    )

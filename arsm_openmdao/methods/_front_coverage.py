@@ -11,8 +11,9 @@ from ..problem._ending import Ending
 from ..surfaces._mixed_search import NEARLY_FEASIBLE
 from ._amga import Population, thin
 from ._approximate_front import is_spaced
-from ._approximation import Approximation, Approximator, Pick
+from ._approximation import OPTIMUM, Approximation, Approximator, Pick
 from ._criteria import Hypervolume, is_behind, pareto_rows
+from ._front_guesses import Guesser
 from ._loop_settings import Goal
 from ._objective_and_penalty import Convergence, ObjectiveAndPenalty
 
@@ -40,6 +41,7 @@ class Coverage:
         self._visits: Counter[int] = Counter()
         self._x, self._objectives = self._study.x[:0], self._study.objectives[:0]
         self._credit = np.ones(self._study.signs.size)
+        self._guesser = Guesser(self._study)
         self._measure: Hypervolume
 
     def local_space(self) -> tuple[int, float]:
@@ -52,21 +54,27 @@ class Coverage:
             self._study.objectives[pareto_rows(self._study)], self._objectives, self._credit
         )
         picks: list[Pick] = []
-        fits = {local.centre: local}
-        while len(picks) < self._settings.points_per_iteration and (pick := self._next(measure, picks, fits)):
+        fits = {local.centre: local.backed_off()}
+        pick = self._guesser.choose(self._next(measure, picks, fits), local, measure)
+        while pick:
             picks.append(pick)
             measure = measure.joined_by(pick.local.objectives(pick.x))
+            pick = self._next(measure, picks, fits) if len(picks) < self._settings.points_per_iteration else None
         return picks
 
     def judge(self, picks: Sequence[Pick], rows: Indices) -> Ending | None:
         study, size = self._study, self._size(self._centre)
         gains = np.zeros(rows.size)
         gains[study.feasible[rows]] = -self._measure.score(study.objectives[rows[study.feasible[rows]]])
-        promised = [-float(self._measure.score(local.objectives(x))) for x, local in picks]
+        promised = [-float(self._measure.score(pick.local.objectives(pick.x))) for pick in picks]
+        if picks:
+            promised[0] = self._guesser.promise
+            self._guesser.learn(picks[0], gains[0])
         for pick, row, gain, promise in zip(picks, rows, gains, promised, strict=False):
             self._merit.insist_on_feasibility(pick.local.centre, row)
-            self._resize(pick, row, bool(gain >= GOOD_RATIO * promise))
-            self._adapt_credit(pick, row)
+            if pick.phase == OPTIMUM:
+                self._resize(pick, row, bool(gain >= GOOD_RATIO * promise))
+                self._adapt_credit(pick, row)
         previous, self._centre = self._centre, self._least_visited()
         if not study.feasible.any():
             return self._convergence.check(self._merit.change(previous, rows[0]), self._centre != previous, size)
@@ -124,7 +132,7 @@ class Coverage:
             prospect = self._x[np.argmin(scores)]
             centre = int(self._nearest_centres(prospect)[0])
             if centre not in fits:
-                fits[centre] = self._approximator.around(centre, self._size(centre))
+                fits[centre] = self._approximator.around(centre, self._size(centre)).backed_off()
             pick = Pick(fits[centre].optimum(measure, prospect), fits[centre])
             if (rank := self._rank(pick, measure)) < best_rank and is_spaced(pick, earlier):
                 best, best_rank = pick, rank

@@ -30,7 +30,7 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
         elif share < 1 and not approximator.is_covered(centre, share * size):  # the data may be at fault
             centre = merit.best(np.r_[centre, approximator.spread(centre, NEARBY * share * size, iteration)])
             kept = None
-        x, local = _sub_optimize(approximator, goal, centre, size, share, kept)  # 4
+        x, local, _ = _sub_optimize(approximator, goal, centre, size, share, kept)  # 4
         optimum, rows = _analyze(approximator, local, x, iteration)  # 5
 
         merit.insist_on_feasibility(centre, optimum)

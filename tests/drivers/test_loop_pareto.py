@@ -293,3 +293,17 @@ def test_bad_options_are_refused_before_any_run(options, message):
     with pytest.raises(ValueError, match=message):
         prob.run_driver()
     assert not len(calls(prob))
+
+
+def test_a_front_that_breaks_off_is_found_beyond_the_gap():
+    def compute(x):  # a hump around 0.5 parts the front
+        return {"f": [x[0], 1 - x[0] + np.clip(1 - np.abs(x[0] - 0.5) / 0.25, 0, 1)]}
+
+    driver = loop(number_of_evaluations=24, initial_design_space_size=0.2)
+    prob = new_problem(driver, Function(compute, {"x": 0.1}, {"f": 2}))
+    prob.model.add_design_var("x", lower=0.0, upper=1.0)
+    prob.model.add_objective("f")
+    prob.setup()
+    prob.run_driver()
+    x = designs(driver.pareto_set)
+    assert np.sum(x < 0.3) >= 3 and np.sum(x > 0.65) >= 3
