@@ -1,6 +1,5 @@
 """AMGA, the loop's search of its surfaces, beside NSGA-II on the true functions."""
 
-import sys
 import time
 
 import numpy as np
@@ -9,6 +8,7 @@ from arsm_openmdao.methods._amga import AmgaSettings, amga
 
 from .fronts import FRONTS, Front, run_nsga2, zdt
 from .problems import Array
+from .tables import announce, section, table
 
 SEEDS = 5
 POPULATION = AmgaSettings.population_size
@@ -26,8 +26,8 @@ def run_amga(front: Front, evaluations: int, seed: int) -> Array:
     return front.designs(amga(function, front.size, settings, np.random.default_rng(seed)).x)
 
 
-def measure(front: Front, evaluations: int, seeds: int) -> str:
-    print(f"amga: {front.name}, {evaluations}", file=sys.stderr, flush=True)
+def measure(front: Front, evaluations: int, seeds: int) -> list[object]:
+    announce(f"amga: {front.name}, {evaluations}")
     rows = []
     for seed in range(seeds):
         began = time.process_time()
@@ -36,8 +36,7 @@ def measure(front: Front, evaluations: int, seeds: int) -> str:
         rows.append([100 * front.share(ours), 100 * front.share(theirs), between - began, ended - between])
     share, their_share, seconds, their_seconds = np.median(rows, axis=0)
     shown = f"**{share:.1f}**" if round(share, 1) < round(their_share, 1) else f"{share:.1f}"
-    cells = [front.name, front.size, evaluations, shown, f"{their_share:.1f}", f"{seconds:.2f}", f"{their_seconds:.2f}"]
-    return f"| {' | '.join(map(str, cells))} |"
+    return [front.name, front.size, evaluations, shown, f"{their_share:.1f}", f"{seconds:.2f}", f"{their_seconds:.2f}"]
 
 
 def run(quick: bool = False) -> str:
@@ -49,6 +48,6 @@ def run(quick: bool = False) -> str:
         f"evaluations: the median of {seeds} seeds. NSGA-II is pymoo's. Both have a population of {POPULATION}, and "
         "otherwise their defaults. Times are processor seconds. Lost cases are in bold."
     )
-    header = "| Case | Variables | Evaluations | AMGA | NSGA-II | AMGA, seconds | NSGA-II, seconds |"
+    header = ["Case", "Variables", "Evaluations", "AMGA", "NSGA-II", "AMGA, seconds", "NSGA-II, seconds"]
     rows = [measure(front, evaluations, seeds) for front, evaluations in trials]
-    return "\n".join(["## AMGA", "", about, "", header, "|---|---|---|---|---|---|---|", *rows, ""])
+    return section("AMGA", about, table(header, rows))

@@ -1,7 +1,6 @@
 """ApproximationLoopDriver's Pareto fronts beside NSGA-II's, and the driver's own time."""
 
 import contextlib
-import sys
 import tempfile
 import time
 import warnings
@@ -14,6 +13,7 @@ from arsm_openmdao import ApproximationLoopDriver
 
 from .fronts import FRONTS, Front, run_nsga2
 from .problems import Array
+from .tables import announce, section, table
 
 RUNS, SEEDS = 60, 3
 NSGA2_POPULATION = 20
@@ -57,7 +57,7 @@ def run_ours(front: Front, runs: int, seed: int) -> tuple[Array, float]:
 
 def measure(front: Front, runs: int, seeds: int) -> list[float]:
     """Our share, NSGA-II's with as many runs and with ten times as many, and our seconds per iteration."""
-    print(f"pareto: {front.name}", file=sys.stderr, flush=True)
+    announce(f"pareto: {front.name}")
     rows = []
     for seed in range(seeds):
         (ours, seconds), theirs = run_ours(front, runs, seed), run_nsga2(front, 10 * runs, NSGA2_POPULATION, seed)
@@ -65,13 +65,13 @@ def measure(front: Front, runs: int, seeds: int) -> list[float]:
     return list(np.median(rows, axis=0))
 
 
-def line(name: str, variables: object, figures: list[float]) -> str:
+def line(name: str, variables: object, figures: list[float]) -> list[object]:
     ours, *theirs, seconds = figures
     shares = [
         f"**{100 * ours:.1f}**" if ours < max(theirs) else f"{100 * ours:.1f}",
         *(f"{100 * t:.1f}" for t in theirs),
     ]
-    return f"| {name} | {variables} | {' | '.join(shares)} | {seconds:.2f} |"
+    return [name, variables, *shares, f"{seconds:.2f}"]
 
 
 def run(quick: bool = False) -> str:
@@ -83,11 +83,7 @@ def run(quick: bool = False) -> str:
         f"with a population of {NSGA2_POPULATION}, and is credited with every feasible point that it tried. The time "
         "is the driver's, journal included, in processor seconds. Cases lost to either NSGA-II column are in bold."
     )
-    table = [
-        f"| Case | Variables | Loop, {runs} runs | NSGA-II, {runs} runs | NSGA-II, {10 * runs} runs "
-        "| Seconds an iteration |",
-        "|---|---|---|---|---|---|",
-        *(line(front.name, front.size, row) for front, row in zip(fronts, figures, strict=True)),
-        line("Mean", "", list(np.mean(figures, axis=0))),
-    ]
-    return "\n".join(["## Pareto fronts", "", about, "", *table, ""])
+    peers = (f"NSGA-II, {count} runs" for count in (runs, 10 * runs))
+    header = ["Case", "Variables", f"Loop, {runs} runs", *peers, "Seconds an iteration"]
+    rows = [line(front.name, front.size, row) for front, row in zip(fronts, figures, strict=True)]
+    return section("Pareto fronts", about, table(header, [*rows, line("Mean", "", list(np.mean(figures, axis=0)))]))
