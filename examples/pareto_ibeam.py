@@ -32,7 +32,7 @@ def search(name: str, **options: Any) -> om.Problem:
 
 def draw(ax: Axes, problem: om.Problem, title: str) -> None:
     runs, front = problem.driver.history.to_dict(), problem.driver.pareto_set.to_dict()
-    ax.plot(runs["area"], runs["deflection"], "x", color="0.6", markersize=4, label="Other runs")
+    ax.plot(runs["area"], runs["deflection"], "x", color="0.6", markersize=4, label="Dominated or infeasible")
     ax.plot(front["area"], front["deflection"], "o", color="tab:blue", markersize=5, label="Pareto set")
     chosen = problem.get_val("area"), problem.get_val("deflection")
     ax.plot(*chosen, "*", color="tab:orange", markersize=16, markeredgecolor="black", label="Left in the model")
