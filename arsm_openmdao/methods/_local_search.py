@@ -43,7 +43,7 @@ class LocalSearch:
         self.study, self.centre, self.radius, self.technique = study, centre, radius, technique
         self.frame = step_frame(study.space, technique.has_logs)
         self.misses = 0  # steps in a row that gained nothing
-        self._fitter = Fitter(study.space, study.limits, technique.has_logs, technique.cross_terms)
+        self._fitter = Fitter(study.space, study.limits, technique.has_logs, technique.cross_terms, study.signs[0])
         self._walls = Walls(study, self.frame)
         self._penalty = 0.0
         self._overshoots: list[float] = []

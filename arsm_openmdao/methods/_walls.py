@@ -14,7 +14,7 @@ SURE = 4  # foretold failures in a row: by chance, at one failure in four, that 
 class Walls:
     """Almost any failure can be cut off from the successes, so a cut is believed only as far as it foretells.
 
-    Each foretold failure doubles the number of steps that the cuts may hold back. The next step
+    Each foretold failure adds to the steps that the cuts may hold back. The next step
     then tests them, and a success beyond them ends the belief.
     """
 
@@ -43,7 +43,7 @@ class Walls:
         is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._frame.to_unit(x)) > 1e-9))
         if is_beyond:
             self._foretold = 0 if succeeded else self._foretold + 1
-            self._steps_left = 0 if succeeded else 2**self._foretold
+            self._steps_left = 0 if succeeded else 2**self._foretold if self.are_sure else self._foretold + 1
         return is_beyond
 
     def suspect(self) -> None:

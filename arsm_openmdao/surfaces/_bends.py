@@ -38,6 +38,11 @@ class Bends:
                 priors.append(np.where(is_clear, np.where(usual, 0, -UNUSUAL_POLE_PENALTY), -np.inf))
         return np.array(bends), np.array(priors)
 
+    def usual(self) -> Array:
+        """The logarithm that each response's sign and limit suggest, or none."""
+        bends, priors = self.named()
+        return bends[len(bends) - 1 - priors[::-1].argmax(axis=0), np.arange(bends.shape[1])]
+
     def likeliest(self, offsets: Array) -> Array:
         """The bend that makes each response most nearly linear: it finds ``allowed`` in ``allowed - stress``."""
         kernels, columns = Kernels(offsets, POLE_PRIORS), np.arange(self.y.shape[1])
@@ -56,9 +61,7 @@ class Bends:
         z = Warp(self.y[0], bends).apply(self.y[1:, None])
         variances = kernels.variances(z.reshape(len(z), -1))
         shape = (-1, *bends.shape)
-        # Scaled to the geometric mean of the slopes, as Box and Cox do, the centre counts like any point.
-        jacobian = -(bends * z).sum(axis=0) * len(z) / len(self.y)
-        return kernels.likelihoods(variances).reshape(shape) + jacobian, variances.reshape(shape)
+        return kernels.likelihoods(variances).reshape(shape) + log_jacobian(bends, z), variances.reshape(shape)
 
     def _bend_at(self, place: Array) -> Array:
         """The pole comes in from infinity as ``place`` leaves 0: from below if it is positive."""
@@ -66,6 +69,11 @@ class Bends:
         gap = spread / np.maximum(np.expm1(np.abs(place)), 1e-12)
         bend = 1 / np.where(place > 0, self.y[0] - self._least + gap, self.y[0] - self._most - gap)
         return np.where(place == 0, 0, bend)
+
+
+def log_jacobian(bend: Array, z: Array) -> Array:
+    """Of a warp. Scaled to the geometric mean of its slopes, as Box and Cox do, the centre counts like any point."""
+    return -(bend * z).sum(axis=0) * len(z) / (len(z) + 1)
 
 
 def limit_values(limits: Limits, count: int) -> tuple[Array, Array]:

@@ -7,11 +7,12 @@ import numpy as np
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._limits import NO_LIMITS, Limits
 from ..problem._space import Space
-from ._bends import FREE_POLE_PENALTY, Bends, limit_values
+from ._bends import FREE_POLE_PENALTY, Bends, limit_values, log_jacobian
+from ._folds import fit_fold
 from ._frame import fit_frames, step_frame
 from ._posterior import Posterior
 from ._priors import SHAPES, Kernels, Prior, all_priors
-from ._quadratic import Piece, Quadratic
+from ._quadratic import Piece, Quadratic, Taylor
 from ._surface import Warp
 
 POINTS_PER_VARIABLE = 4
@@ -25,6 +26,10 @@ QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise
 LINEAR = Prior(0.0, 0.0, 0.0, 0.0)
 CHUNK = 500
 
+# Folds take long to fit. They are looked for where they arise: in models that aggregate to have few responses.
+FEW_RESPONSES, MOST_FOLDED_VARIABLES = 12, 15
+LEAST_ROUGHNESS = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
@@ -34,6 +39,7 @@ class Fitter:
     limits: Limits = NO_LIMITS
     has_logs: bool = True
     cross_terms: bool = True
+    sign: float = 0.0  # of the first response, if it is an objective that may have kinks
 
     def fit(self, x: Array, y: Array, centre: int) -> Quadratic:
         """Around the row ``centre``, from its nearest rows. Rows of ``y`` that hold NaN are left out."""
@@ -59,7 +65,27 @@ class Fitter:
                     taylor = posterior.quick(won) if chunk else posterior.careful(won, is_tailored[own])
                     pieces.append(Piece(frame, frame.to_unit(x[0]), own, taylor))
                     bend[own], noise[own] = posterior.bend[won], posterior.noise[won]
-        return Quadratic(pieces, Warp(y[0], bend), noise, rows)
+        surface = Quadratic(pieces, Warp(y[0], bend), noise, rows)
+        if order.size <= min(careful, FEW_RESPONSES) and self.space.size <= MOST_FOLDED_VARIABLES:
+            sides = np.isfinite(upper) * 1.0 - np.isfinite(lower) + self.sign * (np.arange(order.size) == 0)
+            return self._folded(surface, x, bends, posteriors, order, (sides * is_tailored)[order])
+        return surface
+
+    def _folded(
+        self, surface: Quadratic, x: Array, bends: Bends, posteriors: list[Posterior], columns: Indices, sides: Array
+    ) -> Quadratic:
+        """Give the roughest response a fold, if that explains it better. ``sides`` tell maxima from minima."""
+        roughness = np.choose(self._winners(posteriors, len(x)), [item.roughness for item in posteriors]) * abs(sides)
+        place = int(np.argmax(roughness))
+        if roughness[place] < LEAST_ROUGHNESS or not self.cross_terms:
+            return surface
+        frame, bend = fit_frames(self.space, self.has_logs)[-1], bends.usual()[place] * self.has_logs
+        z = Warp(bends.y[0, place], bend).apply(bends.y[1:, place])
+        found = fit_fold(frame.to_unit(x[1:]) - frame.to_unit(x[0]), z, sides[place])
+        if not found or found[0] + log_jacobian(bend, z) < max(item.evidence[place] for item in posteriors):
+            return surface
+        taylor = Taylor(np.zeros(1), np.zeros((1, self.space.size)), found[2][None], None)
+        return surface.replacing(Piece(frame, frame.to_unit(x[0]), columns[[place]], taylor, found[1]), bend)
 
     def _nearest(self, x: Array, y: Array, centre: int) -> Indices:
         frame = step_frame(self.space, self.has_logs)

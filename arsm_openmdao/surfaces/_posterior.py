@@ -31,6 +31,11 @@ class Posterior:
         self._levels = levels[least]
         self.noise = self._levels * np.sqrt(self._variances[least, chosen[1]])
 
+    @property
+    def roughness(self) -> Array:
+        """Per response, how much it takes higher orders or noise to explain it: about 1 for as much as its slope."""
+        return np.array([prior.growth + 100 * prior.noise for prior in self._kernels.priors]) @ self._weights
+
     def quick(self, responses: Indices) -> Taylor:
         return self._kernels.taylor(self._z[:, responses], self._weights[:, responses], None)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..problem._arrays import Array, Indices
+from ._folds import Fold
 from ._frame import Frame
 from ._surface import Surface, Warp
 
@@ -49,6 +50,16 @@ class Piece:
     centre: Array  # in the frame's coordinates
     columns: Indices
     taylor: Taylor
+    fold: Fold | None = None  # added to a piece of one response
+
+    def values(self, x: Array) -> Array:
+        d = self.frame.to_unit(x) - self.centre
+        return self.taylor.values(d) + (self.fold.blend(d)[0][..., None] if self.fold else 0)
+
+    def jacobian(self, x: Array) -> Array:
+        d = self.frame.to_unit(x) - self.centre
+        folded = self.fold.blend(d)[1] @ self.fold.slopes if self.fold else 0
+        return (self.taylor.slopes(d) + folded) * self.frame.slope(x)
 
     def select(self, columns: Indices) -> "Piece":
         places, own = np.nonzero(columns[:, None] == self.columns)
@@ -65,18 +76,29 @@ class Quadratic(Surface):
     def warped(self, x: Array) -> Array:
         values = np.empty((*x.shape[:-1], self.noise.size))
         for piece in self.pieces:
-            values[..., piece.columns] = piece.taylor.values(piece.frame.to_unit(x) - piece.centre)
+            values[..., piece.columns] = piece.values(x)
         return values
 
     def warped_jacobian(self, x: Array) -> Array:
         jacobian = np.empty((self.noise.size, x.size))
         for piece in self.pieces:
-            jacobian[piece.columns] = piece.taylor.slopes(piece.frame.to_unit(x) - piece.centre) * piece.frame.slope(x)
+            jacobian[piece.columns] = piece.jacobian(x)
         return jacobian
 
     def select(self, columns: Indices) -> "Quadratic":
         pieces = [chosen for piece in self.pieces if (chosen := piece.select(columns)).columns.size]
         return Quadratic(pieces, self.warp[columns], self.noise[columns], self.rows)
+
+    def replacing(self, piece: Piece, bend: float) -> "Quadratic":
+        """With ``piece``, of that bend and without noise, in the place of its responses."""
+        is_new = np.isin(np.arange(self.noise.size), piece.columns)
+        kept = [
+            replace(old, columns=old.columns[own], taylor=old.taylor[own])
+            for old in self.pieces
+            if (own := np.flatnonzero(~is_new[old.columns])).size
+        ]
+        warp = Warp(self.warp.origin, np.where(is_new, bend, self.warp.bend))
+        return Quadratic([*kept, piece], warp, self.noise * ~is_new, self.rows)
 
     def doubt(self, weights: Array, centre: Array) -> Array:
         """The covariance of the gradient, at the centre, of a weighted sum of the warped responses."""

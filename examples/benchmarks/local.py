@@ -8,14 +8,16 @@ import numpy as np
 
 from arsm_openmdao import ARSMDriver
 
-from .problems import CASES, Case
-from .race import Race, cost_cell, field, race
-from .tables import announce, section, table
+from .peers import run_scipy
+from .problems import CASES, Array, Case, Responses
+from .race import Race, cost, cost_cell, field, race
+from .tables import announce, ratio_cell, section, table
 from .trial import FORMS, Trial, run_driver
 
 NOISE = 1e-3
 PROFILE = Path("images/data_profile.png")
 INNER_OPTIMA = ("hollow cantilever", "three-bar truss", "HS43", "HS100", "HS113", "Rosenbrock", "Trid")
+SEVERAL_LIMITS = ("I-beam", "coil spring", "welded beam", "pressure vessel", "three-bar truss", "HS43", "ten-bar truss")
 UNITS = (1e-3, 1e3, 1.0, 1e5)
 
 
@@ -34,6 +36,25 @@ def badly_scaled(case: Case) -> Case:
     units = np.resize(UNITS, case.size)
     lower, upper = (list(units * bound) for bound in (case.lower, case.upper))
     return replace(case, function=lambda x: case.function(x / units), lower=lower, upper=upper)
+
+
+def aggregated(case: Case) -> Case:
+    def function(x: Array) -> Responses:
+        objective, ratios = case.function(x)
+        return objective, [max(ratios)]
+
+    return replace(case, function=function)
+
+
+def kinks(quick: bool) -> str:
+    cases, seeds = field(quick)
+    rows = []
+    for case in [aggregated(case) for case in cases if case.name in SEVERAL_LIMITS]:
+        announce(f"ARSMDriver: {case.name}, aggregated")
+        ours = [run_arsm(Trial(case, seed, target=0.01)) for seed in seeds]
+        theirs = [run_scipy(Trial(case, seed, target=0.01), "COBYLA") for seed in seeds]
+        rows.append([case.name, cost_cell(ours), cost_cell(theirs), ratio_cell(cost(ours) / cost(theirs))])
+    return table(["Case", "ARSMDriver", "COBYLA", "Ratio"], rows)
 
 
 def statements(clean: Race, quick: bool) -> str:
@@ -87,4 +108,6 @@ def run(quick: bool = False) -> str:
         noisy.table(),
         "Runs when the same clean problems are stated otherwise:",
         statements(clean, quick),
+        "Runs to within 1 %, when only the largest of the constraints' ratios is given, which has kinks:",
+        kinks(quick),
     )

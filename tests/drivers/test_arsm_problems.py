@@ -1,6 +1,7 @@
 """ARSMDriver against known optima, on clean, noisy and failing models."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import openmdao.api as om
@@ -10,6 +11,7 @@ from openmdao.test_suite.components.sellar import SellarDerivatives
 
 from arsm_openmdao import ARSMDriver
 from benchmarks.girder import Girder
+from benchmarks.local import endless_arsm
 from benchmarks.problems import CASES
 from benchmarks.trial import FORMS, Trial, run_driver
 from models import bowl, calls, from_function
@@ -153,6 +155,15 @@ def test_a_smooth_problem_never_ends_on_noise(name):
     function = case.function if limits else lambda x: case.function(x)[0]
     prob = from_function(driver(number_of_evaluations=60), function, case.start(2), case.lower, case.upper, **limits)
     assert prob.run_driver().exit_status != "NOISE_LEVEL"
+
+
+def test_the_beam_is_solved_from_the_largest_of_its_ratios():
+    def aggregated(x):
+        deflection, ratios = BEAM.function(x)
+        return deflection, [max(ratios)]
+
+    trial = run_driver(endless_arsm(35), Trial(replace(BEAM, function=aggregated), 0, target=0.01))
+    assert not trial.has_missed
 
 
 def test_limits_of_zero_cost_about_as_many_runs_as_ratios():

@@ -82,6 +82,17 @@ def test_noise_is_smoothed_and_not_interpolated():
     assert smoothed < 0.7 * raw
 
 
+@pytest.mark.parametrize("side", [1.0, -1.0])
+@pytest.mark.parametrize("sharpness", [20.0, 1e4])
+def test_an_aggregate_of_planes_is_followed_through_its_kink(side, sharpness):
+    x = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 2))
+    y = side * np.logaddexp(sharpness * x @ [1.0, 0.5], sharpness * (x @ [-2.0, 1.0] - 0.1))[:, None] / sharpness
+    limits = Limits.between(*np.sort([[0.3 * side], [-np.inf * side]], axis=0))
+    surface = Fitter(box(2, -1.0, 1.0), limits, has_logs=False).fit(x[:20], y[:20], 0)
+    assert surface.values(x) == pytest.approx(y, abs=2e-3)
+    assert surface.jacobian(np.array([0.45, 0.0]))[0] == pytest.approx([side, 0.5 * side], abs=0.02)
+
+
 def test_failed_rows_are_left_out():
     x = np.random.default_rng(0).uniform(1, 10, (9, 2))
     y = np.sin(x).sum(axis=1, keepdims=True)
