@@ -3,6 +3,7 @@
 import warnings
 
 from ..methods import _arsm
+from ..methods._arsm_rules import NOISE
 from ..problem._ending import Ending
 from ..problem._statement import labels_of
 from ..problem._study import Study
@@ -54,7 +55,7 @@ class ARSMDriver(BaseDriver):
             "constraint_screening",
             50.0,
             FINITE,
-            "Constraints with a wider margin, in percent, enter a step only if it would break them. Below 0: none.",
+            "Constraints with a wider margin, in percent, enter a step only if it breaks them. Below 0: all enter.",
         )
         options.declare(
             "response_surface",
@@ -100,7 +101,7 @@ class ARSMDriver(BaseDriver):
         return _arsm.optimize(study, self._settings(_arsm.Settings))
 
     def _conclude(self, study: Study, ending: Ending) -> bool:
-        if ending is _arsm.NOISE:
+        if ending is NOISE:
             noise = _arsm.noise_levels(study, self._settings(_arsm.Settings))
             labels = labels_of(self._latest.task.statement.responses)
             named = [f"{level:.2g} in '{label}'" for label, level in zip(labels, noise, strict=True) if level]

@@ -11,46 +11,21 @@ from ..problem._study import Study
 from ..surfaces._fit import Fitter
 from ..surfaces._frame import Frame, step_frame
 from ..surfaces._sampling import latin_hypercube
-from ._local_search import SHRINKAGE, LocalSearch, Proposal, Technique
+from ._arsm_rules import NOISE, Tolerances, Watch
+from ._local_search import LocalSearch, Proposal, Technique
+from ._spreading import unseen_moves
 from ._start_up import START, StartUp, find_a_success, run_all, run_linear_start
 
-_TIGHTEN = "Nothing, unless you need more digits: then lower {} and set resume=True."
-ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
-    Ending(option.upper(), f"{what} hardly changed over two designs in a row", _TIGHTEN.format(option), True)
-    for option, what in (
-        ("absolute_convergence", "the objective"),
-        ("relative_convergence", "the objective"),
-        ("design_variable_convergence", "the variables"),
-    )
-)
-SOFT = Ending(
-    "SOFT_CONVERGENCE",
-    "the optimum on the surface is a design that was already run",
-    "Nothing, unless you doubt the result: then set use_svd=True and resume=True to sample around it.",
-    converged=True,
-)
-NOISE = Ending(
-    "NOISE_LEVEL",
-    "the gain still on offer is smaller than the noise in the responses",
-    "For a closer optimum, make the solver less noisy: tighten its tolerances, or have it print more digits.",
-    converged=True,
-)
-QUIET_STEPS = 3  # with a gain under the noise, before that ends the run
-NEGLIGIBLE = 0.3
 FEWEST_SAMPLES, VARIABLES_PER_SAMPLE = 10, 5
 
 
 @dataclass(frozen=True)
-class Settings(StartUp):
-    absolute_convergence: float = 0.001
-    relative_convergence: float = 1.0
-    design_variable_convergence: float = 0.001
+class Settings(StartUp, Tolerances):
     constraint_screening: float = 50.0
     response_surface: str = "SORS"
     sample_points: int = 0
     solver: str = "SQP"
     points_per_iteration: int = 1
-    use_svd: bool = False
     revision: str = "A-multi"
     transform: str = "auto"
 
@@ -72,7 +47,7 @@ class Settings(StartUp):
 
 def optimize(study: Study, settings: Settings) -> Ending:
     search = _start(study, settings)
-    watch = _Convergence(study, settings)
+    watch = Watch(study, settings)
     count, resampled_at = settings.points_per_iteration, None
     for iteration in itertools.count(1):
         proposal = search.propose()
@@ -83,18 +58,19 @@ def optimize(study: Study, settings: Settings) -> Ending:
         if ending is None and (proposal.is_repeat or search.needs_spreading):
             search.spread(proposal, iteration, count)
             if proposal.is_repeat:
-                search.shrink(proposal, SHRINKAGE * search.radius)
+                search.shrink(proposal, search.radius / 2)
         elif ending is None:
-            ending = watch.after(proposal, search.take(proposal, iteration, count))
+            ending = watch.after(proposal, search.take(proposal, iteration, count), search)
         if ending is None:
             continue
-        if neighbour := search.untried_neighbour(proposal):
-            search.take(neighbour, iteration)
-        elif settings.revision.startswith("B") and watch.has_gained_since(resampled_at):
-            resampled_at = study.best()
-            _resample(search, proposal, settings, iteration)
-        else:
+        if not ending.converged:
             return ending
+        if _look_closer(search, proposal, settings, iteration):
+            continue
+        if settings.revision.startswith("A") or not watch.has_gained_since(resampled_at):
+            return ending
+        resampled_at = study.best()
+        _resample(search, proposal, settings, iteration)
     raise AssertionError
 
 
@@ -125,59 +101,20 @@ def _run_samples(study: Study, settings: Settings, frame: Frame) -> None:
     run_all(study, np.vstack([space.start, samples]), START, settings.together)
 
 
+def _look_closer(search: LocalSearch, proposal: Proposal, settings: Settings, iteration: int) -> bool:
+    """Run what the surface can't vouch for beside its optimum, and say whether there was any."""
+    before = search.study.count
+    if neighbour := search.untried_neighbour(proposal):
+        search.take(neighbour, iteration)
+    elif len(points := unseen_moves(search.study, search.frame, search.x)):
+        for batch in [points] if settings.together else points[:, None]:
+            search.sample(batch, proposal, iteration, "neighbour")
+    return search.study.count > before
+
+
 def _resample(search: LocalSearch, proposal: Proposal, settings: Settings, iteration: int) -> None:
     """Revision B: a stall may be the surface's fault, so look again from wider move limits."""
     search.radius = min(max(search.radius, 2 * settings.move_limit_fraction), 1.0)
     size = search.study.space.size
     for count in [size] if settings.together else [1] * size:
         search.spread(proposal, iteration, count, "resampling")
-
-
-class _Convergence:
-    """The stopping rules. The designs that they compare are the optima proposed on the surface."""
-
-    def __init__(self, study: Study, settings: Settings) -> None:
-        self._study, self._settings = study, settings
-        start = study.row_of(study.space.start)
-        first = start if start is not None and study.succeeded[start] else int(np.argmax(study.succeeded))
-        self._least_change = max(settings.absolute_convergence * abs(study.y[first, 0]), 1e-19)
-        self._designs: list[int] = []
-        self._quiet_steps = 0
-
-    def negligible(self, proposal: Proposal) -> float:
-        """A gain that is not worth a probe: well under what the rules accept, or lost in the noise."""
-        relative = self._settings.relative_convergence / 100 * abs(proposal.surface.warp.origin[0])
-        return max(NEGLIGIBLE * max(self._least_change, relative), proposal.noise)
-
-    def before(self, proposal: Proposal, search: LocalSearch) -> Ending | None:
-        """The rules that judge a proposal without running it."""
-        if self._settings.use_svd or proposal.is_doubtful or search.lacks_a_direction:
-            return None
-        is_quiet = proposal.gain < proposal.noise and self._study.feasible.any()
-        self._quiet_steps = self._quiet_steps + 1 if is_quiet else 0
-        if self._quiet_steps > QUIET_STEPS:
-            self._quiet_steps = 0
-            return NOISE
-        return SOFT if proposal.is_repeat else None
-
-    def after(self, proposal: Proposal, row: int | None) -> Ending | None:
-        if row is None or proposal.is_doubtful or proposal.phase != "optimum":
-            return None
-        self._designs.append(row)
-        study, settings, rows = self._study, self._settings, self._designs[-3:]
-        if len(rows) < 3 or not study.feasible[row]:
-            return None
-        f, start = study.y[rows, 0], np.abs(study.space.start)
-        change = np.abs(np.diff(f))
-        if np.all(change < self._least_change):
-            return ABSOLUTE
-        if np.all(change / (np.abs(f[:-1]) + 1e-6) < settings.relative_convergence / 100):
-            return RELATIVE
-        least_move = settings.design_variable_convergence * np.minimum(study.space.span, np.where(start > 0, start, 1))
-        return DESIGN_VARIABLE if np.all(np.abs(np.diff(study.x[rows], axis=0)) < least_move) else None
-
-    def has_gained_since(self, row: int | None) -> bool:
-        study, best = self._study, self._study.best()
-        if row is None or best is None or study.feasible[best] != study.feasible[row]:
-            return True
-        return bool(study.feasible[best] and study.objectives[row, 0] - study.objectives[best, 0] > self._least_change)

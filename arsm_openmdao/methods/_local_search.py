@@ -20,7 +20,8 @@ from ._walls import Walls
 GOOD_RATIO, GROWTH, SHRINKAGE = 0.5, 2.0, 0.7
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-8, 1.0
 SAME_DESIGN = 1e-9  # nearer than this, a proposal differs from an earlier design by SLSQP's rounding
-POOR_COVERAGE = 0.1
+AT_THE_LIMIT = 0.7
+POOR_COVERAGE, MOST_FRUITLESS = 0.1, 2
 WORTH_A_PROBE = 8.0  # times the gain of the optimum on the surface
 HOPE = 0.3  # the share of its optimistic gain that a probe is expected to bring
 PATIENCE = 6  # steps in a row that land outside the limits
@@ -41,10 +42,12 @@ class LocalSearch:
 
     def __init__(self, study: Study, centre: int, radius: float, technique: Technique) -> None:
         self.study, self.centre, self.radius, self.technique = study, centre, radius, technique
-        self.frame = step_frame(study.space, technique.has_logs)
         self.misses = 0  # steps in a row that gained nothing
-        self._fitter = Fitter(study.space, study.limits, technique.has_logs, technique.cross_terms, study.signs[0])
-        self._walls = Walls(study, self.frame)
+        self.is_gathering_speed = False  # the last step went as far as it might, and was as good as promised
+        self._span = study.space.span
+        self._fruitless = 0  # spreading runs in a row that added no direction
+        self._walls = Walls(study)
+        self._follow_centre()
         self._penalty = 0.0
         self._overshoots: list[float] = []
 
@@ -62,11 +65,12 @@ class LocalSearch:
     @property
     def lacks_a_direction(self) -> bool:
         """Whether the results leave the gradient open in some direction, as after SRSM's start or failures."""
-        return bool(np.linalg.matrix_rank(self._offsets, 1e-9) < self.x.size)
+        return self._fruitless < MOST_FRUITLESS and self._rank < self.x.size
 
     def propose(self) -> Proposal:
         """Fit the surface, and find its optimum inside the move limits."""
         study = self.study
+        self._follow_centre()
         surface = self._fitter.fit(study.x, study.y, self.centre)
         problem = Subproblem(
             surface,
@@ -78,7 +82,7 @@ class LocalSearch:
             self.frame,
             self.technique.screening,
             self._back_off(),
-            self._walls.around(self.centre),
+            self._walls.around(self.centre, self.frame),
             ball=self._ball(self.radius),
         )
         step = self._solve(problem, self.radius)
@@ -126,6 +130,14 @@ class LocalSearch:
     def spread(self, proposal: Proposal, iteration: int, count: int = 1, phase: str = "spreading") -> Indices:
         """Run ``count`` points in the directions that the data cover least."""
         points = spreading_points(self.study, proposal, self.x, self.radius, count)
+        rank_before = self._rank
+        rows = self.sample(points, proposal, iteration, phase)
+        if self.study.succeeded[rows].any():  # input constraints may leave fewer directions than variables
+            self._fruitless = 0 if self._rank > rank_before else self._fruitless + 1
+        return rows
+
+    def sample(self, points: Array, proposal: Proposal, iteration: int, phase: str) -> Indices:
+        """Run points that are no steps, and so say nothing of the move limits."""
         rows = self._run(points, replace(proposal, phase=phase), iteration)
         self.misses = 0
         self._recentre(proposal, rows)
@@ -159,6 +171,19 @@ class LocalSearch:
     @property
     def _offsets(self) -> Array:
         return self.frame.to_unit(self.study.x[self.study.succeeded]) - self.frame.to_unit(self.x)
+
+    @property
+    def _rank(self) -> int:
+        return int(np.linalg.matrix_rank(self._offsets, 1e-9))
+
+    def _follow_centre(self) -> None:
+        """Where a bound is missing the range is a guess, which grows with the way that the search has come."""
+        study, space, technique = self.study, self.study.space, self.technique
+        is_open = np.isinf(space.upper - space.lower)
+        self._span = np.maximum(self._span, np.abs(self.x - space.start) * is_open)
+        widened = replace(space, span=self._span)
+        self.frame = step_frame(widened, technique.has_logs)
+        self._fitter = Fitter(widened, study.limits, technique.has_logs, technique.cross_terms, study.signs[0])
 
     def _box(self, radius: float) -> tuple[Array, Array]:
         return self.frame.box(self.x, radius, self.study.space)
@@ -203,6 +228,7 @@ class LocalSearch:
         slack = 2 * proposal.noise
         ratio = (before - after[best] + slack) / max(proposal.gain + slack, 1e-100)
         length = float(self.frame.distance(self.study.x[rows[best]], self.x))
+        self.is_gathering_speed = ratio > GOOD_RATIO and length > AT_THE_LIMIT * self.radius and proposal.gain > slack
         if ratio > GOOD_RATIO:
             self.radius = min(max(self.radius, GROWTH * length), LARGEST_RADIUS)
         elif ratio <= 0:
@@ -236,7 +262,7 @@ class LocalSearch:
     def _companions(self, proposal: Proposal, count: int) -> list[Array]:
         """For a batch: the optimum under wider move limits, then points that tell the next surface most."""
         points = [proposal.step.x]
-        if count and proposal.length > 0.7 * self.radius:
+        if count and proposal.length > AT_THE_LIMIT * self.radius:
             radius = GROWTH**1.5 * self.radius
             wider = self.study.admit(self._solve(replace(proposal.problem, ball=self._ball(radius)), radius).x)
             if self.frame.distance(wider, points[0]) > self.radius / 4:

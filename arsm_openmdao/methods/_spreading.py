@@ -7,12 +7,14 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._study import Study
+from ..surfaces._frame import Frame
 from ..surfaces._sampling import least_covered, novelty
 from ..surfaces._subproblem import Optimism, Step
 from ._proposal import Proposal
 
 NEARLY_AS_NEW = 0.7  # of the most that a point can add; among those points, the most promising is taken
 BARRED = 1e-3
+SHORT_MOVE, LONG_SECANT = 0.05, 0.25  # of the range
 
 
 def spreading_points(
@@ -35,6 +37,16 @@ def spreading_points(
         chosen.append(points[best])
         offsets = np.vstack([offsets, moves[best]])
     return np.array(chosen)
+
+
+def unseen_moves(study: Study, frame: Frame, centre: Array) -> Array:
+    """A short move of each variable whose other values are all far off: its slope here is only a long secant's."""
+    space, origin = study.space, frame.to_unit(centre)
+    gaps = np.abs(frame.to_unit(study.x) - origin)
+    nearest = np.where(gaps > 1e-9, gaps, np.inf).min(axis=0)
+    moves = np.diag(np.where(frame.from_unit(origin + SHORT_MOVE) <= space.upper, SHORT_MOVE, -SHORT_MOVE))
+    points = np.where(moves != 0, frame.from_unit(origin + moves), centre)
+    return points[(nearest > LONG_SECANT) & ~space.discrete]
 
 
 def optimism_of(proposal: Proposal, centre: Array) -> Optimism:

@@ -18,8 +18,8 @@ class Walls:
     then tests them, and a success beyond them ends the belief.
     """
 
-    def __init__(self, study: Study, frame: Frame) -> None:
-        self._study, self._frame = study, frame
+    def __init__(self, study: Study) -> None:
+        self._study, self._frame = study, Frame.linear(study.space)
         self._cuts: Cuts | None = None
         self._foretold = self._steps_left = 0
 
@@ -27,9 +27,9 @@ class Walls:
     def are_sure(self) -> bool:
         return self._foretold >= SURE
 
-    def around(self, centre: int) -> Cuts | None:
+    def around(self, centre: int, frame: Frame) -> Cuts | None:
         """Learn the cuts anew, and return them if the next step is to obey them."""
-        study = self._study
+        study, self._frame = self._study, frame
         self._cuts = (
             None if study.succeeded.all() else separating_cuts(self._frame.to_unit(study.x), study.succeeded, centre)[0]
         )

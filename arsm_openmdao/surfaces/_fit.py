@@ -17,6 +17,7 @@ from ._surface import Warp
 
 POINTS_PER_VARIABLE = 4
 FEWEST_POINTS, MOST_POINTS = 20, 400
+OUTLIER = 1e6  # times the usual slope
 
 # The nearer a response is to its limit, the more work its fit gets.
 CAREFUL_RESPONSES = 80  # these try every prior and pole; the rest get linear and square terms
@@ -93,7 +94,13 @@ class Fitter:
         distance[centre] = -1
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
         count = np.clip(POINTS_PER_VARIABLE * (self.space.size + 1), FEWEST_POINTS, MOST_POINTS)
-        return rows[np.argsort(distance[rows], kind="stable")[:count]]
+        rows = rows[np.argsort(distance[rows], kind="stable")[:count]]
+        if rows.size <= self.space.size + 1:
+            return rows
+        # A result such as 1e30, which some solvers give for a failure, would swamp all others.
+        slopes = np.abs(y[rows[1:]] - y[centre]) / np.maximum(distance[rows[1:], None], 1e-12)
+        usual = np.quantile(slopes, 0.7, axis=0, method="lower")
+        return rows[np.r_[True, ~np.any((slopes > OUTLIER * usual) & (usual > 1e-9 * np.abs(y[centre])), axis=1)]]
 
     def _rank(self, y: Array, lower: Array, upper: Array) -> tuple[Indices, Mask]:
         """Objectives first, then constraints by their margin over their spread; and which to tailor."""

@@ -9,7 +9,7 @@ from ..problem._space import Space
 
 WIDEST_LOG_RANGE = 5.0  # a lower bound of 1e-9 says "positive", and nothing of the variable's scale
 OPEN_LOG_RANGE = 3.0  # stands in for the range where a bound is missing
-KNEE_SHARE = 0.02
+KNEE_SHARE, LEAST_KNEE = 0.02, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,15 @@ class Frame:
     @classmethod
     def logarithmic(cls, space: Space, logs: Mask) -> "Frame":
         is_positive = space.lower > 0
-        knee = np.where(is_positive, space.lower / 4, KNEE_SHARE * space.span)
-        ratio = np.where(is_positive & (space.upper > space.lower), space.upper / (4 * knee), np.inf)
+        lower = np.where(is_positive, space.lower, 1.0)
+        # Near a lower bound such as 1e-9, a logarithm's steps would be too small to matter.
+        typical = np.maximum(space.start, np.minimum(space.span, 1) / 10)
+        least_knee = np.minimum(KNEE_SHARE * typical, LEAST_KNEE * space.upper)
+        knee = np.where(is_positive, np.maximum(lower / 4, least_knee), KNEE_SHARE * space.span)
+        ratio = np.where(is_positive & (space.upper > space.lower), space.upper / lower, np.inf)
         width = np.where(np.isfinite(ratio), np.minimum(np.log(ratio), WIDEST_LOG_RANGE), OPEN_LOG_RANGE)
         # An input that is varied between equal bounds has only its span to go by.
-        width = np.where(is_positive & (space.upper == space.lower), space.span / (4 * knee), width)
+        width = np.where(is_positive & (space.upper == space.lower), space.span / lower, width)
         return cls(logs, np.where(logs, width, space.span), knee)
 
     def to_unit(self, x: Array) -> Array:

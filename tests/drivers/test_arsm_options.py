@@ -98,11 +98,10 @@ def test_no_rule_accepts_an_infeasible_design():
 
 
 def test_a_repeated_proposal_stops_the_run_unless_use_svd_is_set():
-    stopped, continued = (
-        run(np.sum, [2.0, 2.0], 1.0, 3.0, use_svd=flag, number_of_evaluations=15) for flag in (False, True)
-    )
+    stopped, continued = (run(np.sum, [2.0, 2.0], 1.0, 3.0, use_svd=flag) for flag in (False, True))
     assert stopped.driver.result.exit_status == "SOFT_CONVERGENCE"
     assert phases(continued)[len(calls(stopped))] == "spreading"
+    assert continued.driver.result.exit_status == "DESIGN_VARIABLE_CONVERGENCE"
     assert stopped.get_val("x").tolist() == continued.get_val("x").tolist() == [1.0, 1.0]
 
 

@@ -182,3 +182,53 @@ def test_srsm_halves_the_mass_of_a_girder_from_fewer_runs_than_it_has_bars():
     prob.run_driver()
     assert prob.get_val("f") < 0.5 * girder(np.full(40, 3000.0))[0]
     assert prob.get_val("g").max() <= 1.005
+
+
+@pytest.mark.parametrize(
+    ("optimum", "start", "lower", "upper", "scale"),
+    [
+        ([290.0], [310.0], 280.0, 320.0, 1.0),
+        ([300.0, 200.0], [1.0, 1.0], 0.0, None, 1.0),
+        ([3.0, 2.0], [1e-6, 1e-6], 1e-6, 10.0, 1.0),
+        ([3.0, 2.0], [9.0, 9.0], -10.0, 10.0, 1e-10),
+    ],
+    ids=["a narrow range", "far from an open start", "a tiny lower bound", "a tiny objective"],
+)
+def test_an_awkward_statement_does_not_end_early(optimum, start, lower, upper, scale):
+    options = {"number_of_evaluations": 50, "absolute_convergence": 1e-7}
+    prob = from_function(driver(**options), lambda x: scale * (1 + np.sum((x - optimum) ** 2)), start, lower, upper)
+    assert prob.run_driver().success
+    assert prob.get_val("x") == pytest.approx(optimum, abs=0.1)
+
+
+def test_the_corners_of_an_earlier_factorial_plan_do_not_pass_for_a_plane():
+    def dish(x):
+        return 1 + np.sum((x - 0.3) ** 2, axis=-1)
+
+    corners = np.array(list(itertools.product([-1.0, 1.0], repeat=3)))
+    known = {"use_inclusion_matrix": "without_initial", "inclusion_matrix": {"x": corners, "f": dish(corners)}}
+    prob = from_function(driver(**known), dish, np.zeros(3), -1.0, 1.0)
+    prob.run_driver()
+    assert prob.get_val("f") == pytest.approx(1.0, abs=0.02)
+
+
+def test_a_stand_in_for_a_failure_does_not_spoil_the_fit():
+    prob = from_function(driver(), lambda x: 1e30 if x[0] > 4 else 1 + np.sum((x - 3) ** 2), [2.0, 2.5], -9.0, 9.0)
+    prob.run_driver()
+    assert calls(prob)[:, 0].max() > 4
+    assert prob.get_val("f") == pytest.approx(1.0, abs=0.02)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("lower", [0.1, None])
+def test_an_unbounded_objective_is_named(lower):
+    result = from_function(driver(number_of_evaluations=200), lambda x: -x[0] * x[1], [1.0, 2.0], lower).run_driver()
+    assert (result.exit_status, result.success) == ("UNBOUNDED", False)
+
+
+def test_levels_are_swapped_where_an_input_constraint_fixes_their_sum():
+    prob = from_function(driver(), lambda x: 1 + np.sum((x - [1, 2, 6]) ** 2), [3, 3, 3], 0, 9)
+    prob.driver.set_levels("x", range(10))
+    prob.driver.add_input_constraint("total", lambda dv: dv["x"].sum(), lower=8.5, upper=9.5)
+    prob.run_driver()
+    assert prob.get_val("x").tolist() == [1, 2, 6]
