@@ -151,7 +151,8 @@ def draw_boxes(case: Case, path: str, panels: int) -> None:
         panel.use_sticky_edges = False
         panel.label_outer()
     figure.suptitle(f"Method II on {case.name}, seed 0")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    entries = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=min(panels - 1, 5), frameon=False)
     figure.savefig(path, dpi=90)
     plt.close(figure)
 
