@@ -41,7 +41,7 @@ class SQPDriver(BaseDriver):
 
         Raising a limit by one unit improves the objective by the multiplier, to first order: so it is
         positive at an upper limit, negative at a lower one, and 0 where the constraint is inactive. The
-        dict is empty if the last subproblem had contradictory constraints or a failed gradient.
+        dict is empty if the last subproblem had contradictory constraints or an incomplete gradient.
         """
         statement = self._latest.task.statement
         if not (found := self._method and self._method.multipliers):

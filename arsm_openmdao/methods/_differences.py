@@ -25,6 +25,7 @@ RULE_STEP = 1e-6
 class Derivatives:
     jacobian: Array  # a row per response, a column per variable
     zeroed: Mask  # the variables whose runs failed
+    is_blocked: bool = False  # whether the input constraints left a direction unmeasured
 
 
 def documented_steps(space: Space, x: Array, size: float) -> Array:
@@ -65,7 +66,7 @@ def differentiate(study: Study, row: int, scheme: str, steps: Array, note: Note)
     moves[zeroed] = np.diag(size)[zeroed]
     is_plain = np.count_nonzero(moves) == np.count_nonzero(np.diag(moves)) == space.size
     jacobian = slopes.T / np.diag(moves) if is_plain else np.linalg.lstsq(moves / size, slopes)[0].T / size
-    return Derivatives(np.where(zeroed, 0.0, jacobian), zeroed)
+    return Derivatives(np.where(zeroed, 0.0, jacobian), zeroed, not all(stencils))
 
 
 def rule_jacobian(space: Space, x: Array) -> Array:

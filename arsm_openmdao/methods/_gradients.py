@@ -40,6 +40,7 @@ class Iterate:
     values: Array  # the responses, and then the input constraints
     jacobian: Array
     zeroed: Mask  # the variables whose derivatives failed, and count as 0
+    is_blocked: bool = False  # whether the input constraints left a direction unmeasured
 
 
 def values_at(study: Study, row: int) -> Array:
@@ -98,7 +99,7 @@ class Gradients:
             found = differentiate(study, row, self._schemes[0].name, steps, Note(iteration, "gradient"))
             self._sides[found.zeroed] *= -1  # the model may run on the other side
         jacobian = np.vstack([found.jacobian, rule_jacobian(study.space, x)])
-        return Iterate(row, x, values_at(study, row), jacobian, found.zeroed)
+        return Iterate(row, x, values_at(study, row), jacobian, found.zeroed, found.is_blocked)
 
     def _disagree(self, before: Iterate, after: Iterate, weights: Array) -> bool:
         """Whether the trapezoidal rule on the slopes fails to explain what a short step did."""

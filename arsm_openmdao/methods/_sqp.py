@@ -38,7 +38,18 @@ FAILED_GRADIENT = Ending(
     "the gradient failed for every variable that could still improve the design",
     "Mend the cause of the failures, set retries if they come by chance, or use ARSMDriver, which steers around them.",
 )
+BLOCKED_GRADIENT = Ending(
+    "BLOCKED_GRADIENT",
+    "the input constraints leave no room for a difference in some direction, so the design may not be optimal",
+    "Where two limits meet, state them as one with equals=, or hold the variable with equal bounds.",
+)
+UNBOUNDED = Ending(
+    "UNBOUNDED",
+    "the objective or a variable grows without end",
+    "Look for a missing bound or constraint, and check the objective's sign.",
+)
 
+ENDLESS_VARIABLE, ENDLESS_OBJECTIVE = 1e30, 1e100  # OpenMDAO's infinity; well short of where squares overflow
 SEARCH_RADIUS = 0.05  # around a start that fails
 PRICE_MARGIN = 1.5  # a violation's price over its multiplier
 LEAST_PRICE = 0.1  # of the price at which a limit's slope would match the objective's
@@ -88,6 +99,8 @@ class SQP:
             model, solution = self._solve_subproblem(here)
             found = self._search(model, solution, iteration)
             row = here.row if found.row is None else found.row
+            if self._has_run_off(row):
+                return UNBOUNDED
             ending = self._judge(model, solution, found, row)
             if ending and self._has_passed_a_feasible_design(row):
                 row = self._start()
@@ -101,12 +114,17 @@ class SQP:
         """The best of the start and of any earlier results."""
         study = self._study
         study.evaluate(study.space.start, Note(0, "start"))
-        find_a_success(study, step_frame(study.space, has_logs=True), SEARCH_RADIUS)
+        frame = step_frame(study.space, has_logs=True)
+        find_a_success(study, frame, SEARCH_RADIUS, most_tries=self._settings.maximum_iterations)
         row = study.best()
         assert row is not None
         study.held = {row}
         self._starts.add(row)
         return row
+
+    def _has_run_off(self, row: int) -> bool:
+        study = self._study
+        return bool(np.abs(study.x[row]).max() > ENDLESS_VARIABLE or study.objectives[row, 0] < -ENDLESS_OBJECTIVE)
 
     def _has_passed_a_feasible_design(self, row: int) -> bool:
         """A search that is stuck outside the limits can start again from there."""
@@ -121,7 +139,7 @@ class SQP:
         self._prices = np.maximum(wanted, (self._prices + wanted) / 2)  # Powell's rule: up at once, down slowly
         space, x = self._study.space, model.design(solution.step)
         on_bounds = solution.bound_multipliers * model.frame.slope(here.x) * ((x == space.lower) | (x == space.upper))
-        is_sound = not (solution.is_relaxed or here.zeroed.any())
+        is_sound = not (solution.is_relaxed or here.zeroed.any() or here.is_blocked)
         self.multipliers = Multipliers(model.net(solution.multipliers), on_bounds) if is_sound else None
         return model, solution
 
@@ -147,6 +165,8 @@ class SQP:
         self._incomplete_stalls = self._incomplete_stalls + 1 if ending and here.zeroed.any() else 0
         if self._incomplete_stalls:
             return FAILED_GRADIENT if self._incomplete_stalls > 1 else None  # first try the other side
+        if ending and here.is_blocked:
+            return BLOCKED_GRADIENT
         if ending and ending.converged and not self._may_be_rounded_away(here):
             return ending
         return None if ending and self._gradients.widen() else ending

@@ -1,10 +1,11 @@
 """The first N + 1 runs: the start, and one move of each variable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..problem._arrays import Array
+from ..problem._ending import MAXIMUM_ITERATIONS, Stop
 from ..problem._space import Space
 from ..problem._study import Note, Study
 from ..surfaces._frame import Frame
@@ -13,6 +14,11 @@ from ..surfaces._sampling import latin_hypercube
 START = Note(0, "start-up")
 AFTER_FAILURE = (0.5, -1.0, -0.5)  # multiples of a failed move to try in its place
 SPANNED = 0.1
+NOTHING_RAN = replace(
+    MAXIMUM_ITERATIONS,
+    reason="the cap on iterations was reached before any design ran",
+    advice="Start from a design that runs, or raise maximum_iterations and set resume=True to search on.",
+)
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,12 @@ def run_linear_start(study: Study, moves: Array, together: bool = True) -> None:
             failed = [item for item, row in zip(failed, rows, strict=True) if not study.succeeded[row]]
 
 
-def find_a_success(study: Study, frame: Frame, radius: float, count: int = 1) -> None:
-    """While no design has a result, sample ever wider around the start."""
+def find_a_success(study: Study, frame: Frame, radius: float, count: int = 1, most_tries: float = np.inf) -> None:
+    """While no design has a result, sample ever wider around the start. ``most_tries`` is ``maximum_iterations``."""
+    tries = 0
     while not study.eligible.any():
+        if (tries := tries + 1) > most_tries:
+            raise Stop(NOTHING_RAN)
         radius = min(1.5 * radius, 1.0)
         lower, upper = frame.box(study.space.start, radius, study.space)
         study.evaluate(latin_hypercube(count, lower, upper, frame, study.rng), Note(0, "search", radius))

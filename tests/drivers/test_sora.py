@@ -548,3 +548,11 @@ def test_a_frozen_distribution_off_the_set_value_is_used_with_a_warning():
     with pytest.warns(UserWarning, match="'load' is set to 10, but its distribution has the mean 20"):
         prob.run_driver()
     assert prob.get_val("x") == pytest.approx(23.0, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Run .* failed")
+def test_maximum_iterations_bounds_the_search_for_a_design_that_runs():
+    prob = plane(before=lambda x, count: {"f": np.nan}, on_failed_evaluation="ignore", maximum_iterations=4)
+    result = prob.run_driver()
+    assert (result.success, result.exit_status) == (False, "MAXIMUM_ITERATIONS")
+    assert phases(prob).count("search") == 4

@@ -258,6 +258,28 @@ def test_another_drivers_journal_is_polished(use, tmp_path):
     assert prob.get_val("f") == pytest.approx(BOWL_LEAST, abs=1e-4)
 
 
+def test_input_constraints_that_block_the_differences_are_no_convergence():
+    prob = bowl(sqp())
+    for name, side in (("above", "lower"), ("below", "upper")):
+        prob.driver.add_input_constraint(name, lambda dv: dv["x"][0] - dv["x"][1], **{side: 0.0})
+    result = prob.run_driver()
+    assert (result.success, result.exit_status, result.lagrange_multipliers) == (False, "BLOCKED_GRADIENT", {})
+
+
+def test_maximum_iterations_bounds_the_search_for_a_design_that_runs():
+    prob = from_function(sqp(on_failed_evaluation="ignore", maximum_iterations=4), lambda x: np.nan, [1.0], 0.0, 3.0)
+    result = prob.run_driver()
+    assert (result.success, result.exit_status) == (False, "MAXIMUM_ITERATIONS")
+    assert phases(prob) == ["start", *4 * ["search"]]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("function", "lower"), [(lambda x: -np.exp(x), 0.1), (lambda x: -(x**2), None)])
+def test_an_objective_without_a_floor_ends_as_unbounded(function, lower):
+    result = from_function(sqp(maximum_iterations=500), function, [1.0], lower).run_driver()
+    assert (result.success, result.exit_status) == (False, "UNBOUNDED")
+
+
 def test_a_discrete_variable_is_refused_by_name():
     prob = bowl(sqp())
     prob.driver.set_levels("x[1]", [1, 2])

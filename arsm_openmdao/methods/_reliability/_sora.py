@@ -113,7 +113,8 @@ class Sora:
                 study.evaluate(np.array([*designs, *scattered]), replace(START, extras=extras))
             designs = []
         run_linear_start(study, moves)
-        find_a_success(study, step_frame(space, self._has_logs), settings.move_limit_fraction)
+        frame = step_frame(space, self._has_logs)
+        find_a_success(study, frame, settings.move_limit_fraction, most_tries=settings.maximum_iterations)
         centre = study.best()
         assert centre is not None
         return centre
