@@ -22,6 +22,7 @@ from ..surfaces._term_selection import TermSelector
 from ._local_search import POOR_COVERAGE
 from ._loop_settings import Settings
 from ._start_up import START, find_a_success, moved
+from ._walls import Walls
 
 OPTIMUM = "optimum"
 ARRAY_REACH = 0.125  # the array's second level, in local sizes from the start
@@ -38,9 +39,8 @@ class Approximator:
 
     def __init__(self, study: Study, settings: Settings) -> None:
         self.study, self.settings = study, settings
-        has_logs = settings.transform == "auto"
-        self.frame = step_frame(study.space, has_logs)
-        self._fitter = (Fitter if settings.fit == "adaptive" else TermSelector)(study.space, study.limits, has_logs)
+        self.walls: Walls | None = None  # for a search along one path; without them, cuts lapse by themselves
+        self._measure_from(study.space.start)
 
     def initialize(self) -> Surface | None:
         """Run the orthogonal array, whose first row is the start, and return the linear approximation.
@@ -69,9 +69,12 @@ class Approximator:
     def around(self, centre: int, size: float, surface: Surface | None = None) -> "Approximation":
         """A local space around the row ``centre``, with ``surface`` or else with a new fit."""
         study, x = self.study, self.study.x[centre]
+        self._measure_from(x)
         surface = surface or self._fitter.fit(study.x, study.y, centre)
         cuts = None
-        if not study.succeeded.all():
+        if self.walls:
+            cuts = self.walls.around(centre, self.frame)
+        elif not study.succeeded.all():
             cuts = failure_cuts(self.frame.to_unit(study.x), study.succeeded, centre, 1.0)[0]
         sign, space = study.signs[0], study.space
         problem = Subproblem(surface, sign, study.limits, study.sizes, space, study.rule_sizes, self.frame, cuts=cuts)
@@ -114,6 +117,11 @@ class Approximator:
             score *= [study.row_of(x) is None and (1 if space.rules.allow(x) else 1e-3) for x in trials]
             known = np.vstack([known, trials[np.argmax(score)]])
         return known[len(known) - count :]
+
+    def _measure_from(self, x: Array) -> None:
+        space, has_logs = self.study.space.widened(x), self.settings.transform == "auto"
+        self.frame = step_frame(space, has_logs)
+        self._fitter = (Fitter if self.settings.fit == "adaptive" else TermSelector)(space, self.study.limits, has_logs)
 
     def _adding_directions(self, points: Array, reach: float) -> Array:
         known, wanted = np.vstack([points[0], self.study.x[self.study.succeeded]]), points[:1]

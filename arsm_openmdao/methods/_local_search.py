@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices, Mask
+from ..problem._arrays import Array, Indices
 from ..problem._study import Note, Study
 from ..surfaces._fences import Ball
 from ..surfaces._fit import Fitter
@@ -44,7 +44,6 @@ class LocalSearch:
         self.study, self.centre, self.radius, self.technique = study, centre, radius, technique
         self.misses = 0  # steps in a row that gained nothing
         self.is_gathering_speed = False  # the last step went as far as it might, and was as good as promised
-        self._span = study.space.span
         self._fruitless = 0  # spreading runs in a row that added no direction
         self._walls = Walls(study)
         self._follow_centre()
@@ -86,11 +85,10 @@ class LocalSearch:
             ball=self._ball(self.radius),
         )
         step = self._solve(problem, self.radius)
-        if step.is_cut:
-            self._walls.held_back()
-        is_doubtful = step.is_cut and not self._walls.are_sure
-        if self._is_known(step.x, ~study.succeeded):
-            step, is_doubtful = self._short_of_failure(problem, step), not self._walls.are_sure
+        x, is_doubtful = self._walls.review(step.x, self.centre)
+        if x is not step.x:
+            objective, violation = problem.predicted(study.admit(x))
+            step = replace(step, x=x, objective=float(objective), violation=float(violation))
         proposal = self._rate(surface, problem, step, is_doubtful)
         return replace(proposal, phase="back-off") if problem.back_off > SLIGHT_BACK_OFF else proposal
 
@@ -177,11 +175,7 @@ class LocalSearch:
         return int(np.linalg.matrix_rank(self._offsets, 1e-9))
 
     def _follow_centre(self) -> None:
-        """Where a bound is missing the range is a guess, which grows with the way that the search has come."""
-        study, space, technique = self.study, self.study.space, self.technique
-        is_open = np.isinf(space.upper - space.lower)
-        self._span = np.maximum(self._span, np.abs(self.x - space.start) * is_open)
-        widened = replace(space, span=self._span)
+        study, widened, technique = self.study, self.study.space.widened(self.x), self.technique
         self.frame = step_frame(widened, technique.has_logs)
         self._fitter = Fitter(widened, study.limits, technique.has_logs, technique.cross_terms, study.signs[0])
 
@@ -192,8 +186,8 @@ class LocalSearch:
         """Midway, in ratio, between the ball inside the box and the one around it."""
         return Ball(self.frame.to_unit(self.x), np.where(self.study.space.discrete, np.inf, radius * self.x.size**0.25))
 
-    def _is_known(self, x: Array, among: Mask | slice = slice(None)) -> bool:
-        return bool(np.any(self.frame.distance(self.study.x[among], x) < SAME_DESIGN))
+    def _is_known(self, x: Array) -> bool:
+        return bool(np.any(self.frame.distance(self.study.x, x) < SAME_DESIGN))
 
     def _back_off(self) -> float:
         """Steps aim at a limit itself. If they keep landing outside it, one aims inside by twice their miss."""
@@ -250,14 +244,6 @@ class LocalSearch:
             self._walls.suspect()
             self.shrink(proposal, SHRINKAGE * self.radius)
         return rows
-
-    def _short_of_failure(self, problem: Subproblem, step: Step) -> Step:
-        """The optimum is a design that has failed, as may happen at a vertex: come nearer to it by halves."""
-        x, failed = step.x, ~self.study.succeeded
-        while self._is_known(self.study.admit(x), failed) and self.frame.distance(x, self.x) > SAME_DESIGN:
-            x = (x + self.x) / 2
-        objective, violation = problem.predicted(self.study.admit(x))
-        return replace(step, x=x, objective=float(objective), violation=float(violation))
 
     def _companions(self, proposal: Proposal, count: int) -> list[Array]:
         """For a batch: the optimum under wider move limits, then points that tell the next surface most."""

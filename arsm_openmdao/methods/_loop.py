@@ -9,6 +9,7 @@ from ..surfaces._surface import Surface
 from ._approximation import Approximation, Approximator, Pick, run_picks
 from ._loop_settings import OUT_OF_TIME, Goal, Settings
 from ._objective_and_penalty import Convergence, ObjectiveAndPenalty
+from ._walls import Walls
 
 NEARBY = 0.5  # the size of the space for spreading points, as a share of the step or of the local space
 
@@ -16,6 +17,7 @@ NEARBY = 0.5  # the size of the space for spreading points, as a share of the st
 def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
     """The numbers are those of the published steps."""
     approximator, convergence = Approximator(study, settings), Convergence(study, settings)
+    approximator.walls = walls = Walls(study)
     size = settings.initial_design_space_size  # 1
     kept = approximator.initialize()  # 2
     merit = ObjectiveAndPenalty(study, goal.weighted_sum, settings)
@@ -31,11 +33,13 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
             centre = merit.best(np.r_[centre, approximator.spread(centre, NEARBY * share * size, iteration)])
             kept = None
         x, local, _ = _sub_optimize(approximator, goal, centre, size, share, kept)  # 4
-        optimum, rows = _analyze(approximator, local, x, iteration)  # 5
+        x, is_doubtful = walls.review(x, centre)
+        optimum, rows = _analyze(approximator, local, study.admit(x), iteration)  # 5
+        walls.judge(study.x[optimum], study.succeeded[optimum])
 
         merit.insist_on_feasibility(centre, optimum)
         previous, centre = centre, merit.best(np.r_[centre, optimum, rows])  # 6
-        if ending := convergence.judge(merit, local, optimum, centre):  # 7
+        if not is_doubtful and (ending := convergence.judge(merit, local, optimum, centre)):  # 7
             return ending
         has_improved, is_accurate = centre != previous, local.error(optimum) <= settings.acceptable_error
         kept = local.surface if has_improved and is_accurate else None  # 8

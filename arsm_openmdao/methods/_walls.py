@@ -9,6 +9,7 @@ from ..surfaces._fences import Cuts
 from ..surfaces._frame import Frame
 
 SURE = 4  # foretold failures in a row: by chance, at one failure in four, that happens once in 256 times
+ON_CUT = 1e-7
 
 
 class Walls:
@@ -24,7 +25,7 @@ class Walls:
         self._foretold = self._steps_left = 0
 
     @property
-    def are_sure(self) -> bool:
+    def _are_sure(self) -> bool:
         return self._foretold >= SURE
 
     def around(self, centre: int, frame: Frame) -> Cuts | None:
@@ -35,15 +36,25 @@ class Walls:
         )
         return self._cuts if self._steps_left > 0 else None
 
-    def held_back(self) -> None:
-        self._steps_left -= 1
+    def review(self, x: Array, centre: int) -> tuple[Array, bool]:
+        """The step to run for the optimum ``x``, and whether cuts that may yet prove false held it back.
+
+        An optimum that has failed before, as may happen at a vertex, is approached by halves.
+        """
+        study, frame = self._study, self._frame
+        is_held = bool(self._cuts and self._steps_left > 0 and self._cuts.excess(frame.to_unit(x)).max() > -ON_CUT)
+        self._steps_left -= is_held
+        failed = study.x[~study.succeeded]
+        while np.any(frame.distance(failed, study.admit(x)) < ON_CUT) and frame.distance(x, study.x[centre]) > ON_CUT:
+            x = (x + study.x[centre]) / 2
+        return x, is_held and not self._are_sure
 
     def judge(self, x: Array, succeeded: bool) -> bool:
         """Take in a run's outcome, and say whether the cuts had foretold a failure there."""
-        is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._frame.to_unit(x)) > 1e-9))
+        is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._frame.to_unit(x)) > ON_CUT))
         if is_beyond:
             self._foretold = 0 if succeeded else self._foretold + 1
-            self._steps_left = 0 if succeeded else 2**self._foretold if self.are_sure else self._foretold + 1
+            self._steps_left = 0 if succeeded else 2**self._foretold if self._are_sure else self._foretold + 1
         return is_beyond
 
     def suspect(self) -> None:

@@ -1,7 +1,7 @@
 """The designs that may be run: bounds, discrete values and input constraints."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,11 @@ class Space:
     @cached_property
     def discrete(self) -> Mask:
         return self.integer | np.isin(np.arange(self.size), list(self.levels))
+
+    def widened(self, x: Array) -> "Space":
+        """Where a bound is missing the range is a guess, which grows with the way from the start to ``x``."""
+        travelled = np.abs(x - self.start) * np.isinf(self.upper - self.lower)
+        return replace(self, span=np.maximum(self.span, travelled)) if np.any(travelled > self.span) else self
 
     def snap(self, x: Array) -> Array:
         """The nearest values inside the bounds that the variables can take, for one point or many."""

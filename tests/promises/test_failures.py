@@ -45,6 +45,16 @@ def test_ignored_failures_are_warned_of_counted_and_survived(make, counts):
     assert prob.get_val("f") == pytest.approx(BOWL_LEAST, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_failures_by_chance_make_no_false_wall(make, seed):
+    def flaky(x, count):
+        return {"f": np.nan} if np.random.default_rng([seed, count]).random() < 0.25 else {}
+
+    prob = bowl(make(on_failed_evaluation="ignore", number_of_evaluations=45), flaky)
+    result = prob.run_driver()
+    assert prob.get_val("f") == pytest.approx(BOWL_LEAST, abs=0.03 if result.success else 1)
+
+
 def test_a_model_that_always_fails_ends_as_a_failure(make):
     prob = bowl(make(on_failed_evaluation="ignore", number_of_evaluations=15), lambda x, _: {"f": np.nan})
     assert not prob.run_driver().success
