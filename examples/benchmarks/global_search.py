@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ from arsm_openmdao import GlobalARSMDriver
 
 from .multimodal import OTHERS, WANG
 from .problems import Array, Case
+from .tables import announce, section, table
 from .trial import Finished, Trial, run_driver
 
 TARGET = 0.01
@@ -92,7 +92,7 @@ def run(quick: bool = False) -> str:
         entrants.insert(1, Entrant("egobox", run_egobox, *((1, 7) if quick else (EGOBOX_SEEDS, EGOBOX_RUNS))))
     rows, costs = [], []
     for case in cases:
-        print(f"global_search: {case.name}", file=sys.stderr, flush=True)
+        announce(f"global_search: {case.name}")
         medians, cells = zip(*(entrant.measure(case) for entrant in entrants), strict=True)
         # A peer that was stopped early is only known to be ahead where it finished.
         ahead = [e.name for e, m, c in zip(entrants, medians, cells, strict=True) if m < medians[0] and c[0] != ">"]
@@ -101,8 +101,7 @@ def run(quick: bool = False) -> str:
     ours = np.minimum(np.array(costs)[:, :1], [entrant.most_runs for entrant in entrants])
     rows.append(["ours over theirs", "", *(f"{ratio:.2f}" for ratio in gmean(ours / costs)), ""])
     header = ["Case", "Variables", *(entrant.name for entrant in entrants), "Lost to"]
-    table = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
-    return "\n".join(["## Global search", "", describe(seeds, has_egobox), "", *table, ""])
+    return section("Global search", describe(seeds, has_egobox), table(header, rows))
 
 
 def describe(seeds: int, has_egobox: bool) -> str:

@@ -19,13 +19,19 @@ PROFILE = Path("images/data_profile.png")
 INNER_OPTIMA = ("hollow cantilever", "three-bar truss", "HS43", "HS100", "HS113", "Rosenbrock", "Trid")
 SEVERAL_LIMITS = ("I-beam", "coil spring", "welded beam", "pressure vessel", "three-bar truss", "HS43", "ten-bar truss")
 UNITS = (1e-3, 1e3, 1.0, 1e5)
+# The trial ends a run, and not the driver's own rules.
+ENDLESS = {
+    "absolute_convergence": 1e-12,
+    "relative_convergence": 1e-12,
+    "design_variable_convergence": 1e-12,
+    "use_svd": True,
+    "constraint_violation_tol": 0.05,
+    "disp": False,
+}
 
 
 def endless_arsm(cap: int, **options: Any) -> ARSMDriver:
-    """The trial ends the run, and not the driver's own rules."""
-    rules = dict.fromkeys(("absolute_convergence", "relative_convergence", "design_variable_convergence"), 1e-12)
-    fixed = {"use_svd": True, "constraint_violation_tol": 0.05, "disp": False, "journal": None}
-    return ARSMDriver(number_of_evaluations=cap, **rules | fixed | options)
+    return ARSMDriver(number_of_evaluations=cap, **{"journal": None, **ENDLESS, **options})
 
 
 def run_arsm(trial: Trial, form: str = "ratio", has_bounds: bool = True) -> Trial:

@@ -1,7 +1,6 @@
 """What four workers gain: in time on a model that sleeps, and in rounds of runs to the optimum."""
 
 import math
-import sys
 import time
 from typing import Any
 
@@ -10,20 +9,14 @@ from scipy.stats import gmean
 
 from arsm_openmdao import ARSMDriver
 
+from .local import ENDLESS
 from .problems import CASES, Array, Case, Responses
+from .tables import announce, section, table
 from .trial import Trial, run_driver
 
 WORKERS = 4
 SEEDS = 3
 SLEEP_SECONDS, TIMED_RUNS = 1.0, 25
-# The trial ends a run, and not the driver's own rules.
-ENDLESS = {
-    "absolute_convergence": 1e-12,
-    "relative_convergence": 1e-12,
-    "design_variable_convergence": 1e-12,
-    "use_svd": True,
-    "disp": False,
-}
 
 
 class SleepingTrial(Trial):
@@ -70,14 +63,14 @@ def rounds_and_runs(case: Case, seed: int, batch: int) -> tuple[int, int, bool]:
 
 def speed_up(quick: bool) -> list[str]:
     sleep, runs = (0.01, 6) if quick else (SLEEP_SECONDS, TIMED_RUNS)
-    print("parallel: a model that sleeps", file=sys.stderr, flush=True)
+    announce("parallel: a model that sleeps")
     alone, together = (seconds_taken(workers, sleep, runs) for workers in (1, WORKERS))
     return [
         f"Wall time of {runs} runs of the I-beam with `points_per_iteration={WORKERS}`, each {sleep:g} s long.",
-        "",
-        f"| `workers=1` | `workers={WORKERS}` | Speed-up |",
-        "| --- | --- | --- |",
-        f"| {alone:.1f} s | {together:.1f} s | {alone / together:.2f} |",
+        table(
+            ["`workers=1`", f"`workers={WORKERS}`", "Speed-up"],
+            [[f"{alone:.1f} s", f"{together:.1f} s", f"{alone / together:.2f}"]],
+        ),
     ]
 
 
@@ -85,7 +78,7 @@ def rounds(quick: bool) -> list[str]:
     cases, seeds = ([CASES["three-bar truss"]], 1) if quick else (list(CASES.values()), SEEDS)
     rows, ratios = [], []
     for case in cases:
-        print(f"parallel: {case.name}", file=sys.stderr, flush=True)
+        announce(f"parallel: {case.name}")
         ones, fours = (
             np.array([rounds_and_runs(case, seed, batch) for seed in range(seeds)]) for batch in (1, WORKERS)
         )
@@ -98,14 +91,13 @@ def rounds(quick: bool) -> list[str]:
     rows.append(["geometric mean", "", "", "", *(f"{ratio:.2f}" for ratio in gmean(ratios)), ""])
     header = ["Case", "A", "B", "C", "C over A", "C over B", "Runs, C over A", "Misses in A and C"]
     return [
-        f"Rounds to a feasible design within 0.1 % of the optimum: the median of {seeds} starts. A round is the",
-        f"time of one model run. A is one worker with batches of 1. B is {WORKERS} workers with batches of 1, who",
-        f"share only the start-up. C is {WORKERS} workers with batches of {WORKERS}. A miss counts as the rounds that",
+        f"Rounds to a feasible design within 0.1 % of the optimum: the median of {seeds} starts. A round is the "
+        f"time of one model run. A is one worker with batches of 1. B is {WORKERS} workers with batches of 1, who "
+        f"share only the start-up. C is {WORKERS} workers with batches of {WORKERS}. A miss counts as the rounds that "
         "it was allowed, about 40 (n + 1).",
-        "",
-        *(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)),
+        table(header, rows),
     ]
 
 
 def run(quick: bool = False) -> str:
-    return "\n".join(["## Parallel runs", "", *speed_up(quick), "", *rounds(quick), ""])
+    return section("Parallel runs", *speed_up(quick), *rounds(quick))

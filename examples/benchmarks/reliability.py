@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +16,7 @@ from scipy.stats import gmean
 from arsm_openmdao import SORAARSMDriver
 
 from .problems import CASES, Array, Responses
+from .tables import announce, section, table
 
 RIGHT = 1e-3  # the most that an answer's objective, or a constraint at the target reliability, may be off
 MOST_CYCLES = 25
@@ -212,7 +212,7 @@ def run_driver(driver: SORAARSMDriver, case: Case) -> tuple[Array, int]:
 def run(quick: bool = False) -> str:
     rows, shares, wrong = [], [], np.zeros(2, int)
     for case in RELIABILITY_CASES[:1] if quick else RELIABILITY_CASES:
-        print(f"reliability: {case.name}", file=sys.stderr)
+        announce(f"reliability: {case.name}")
         answers = [run_driver(SORAARSMDriver(disp=False, constraint_violation_tol=0.05), case), plain_sora(case)]
         optimum = case.optimum or judge(case, plain_sora(case, 1e-9)[0])[0]
         cells = [case.name, "published" if case.optimum else "computed"]
@@ -222,22 +222,15 @@ def run(quick: bool = False) -> str:
             wrong[side] += (is_wrong := max(gap, excess) > RIGHT)
             cells += [f"{runs}{' (wrong)' if is_wrong else ''}", f"{100 * gap:.3f} / {100 * excess:.3f}"]
         shares.append(answers[0][1] / answers[1][1])
-        rows.append(f"| {' | '.join(cells)} | {shares[-1]:.3f} |")
-    return "\n".join(
-        [
-            "## Reliability-based design",
-            "",
-            "Model runs until each method stops by itself. Plain SORA is Du and Chen's cycle on the model, with SLSQP "
-            "and differences. The driver has its defaults, but `constraint_violation_tol=0.05`. Each answer is judged "
-            "on the true functions: its gap to the optimum, and its worst constraint excess at the target "
-            "reliability, both in percent. Above 0.1 it is wrong. A computed optimum is plain SORA's at tight "
-            "tolerances.",
-            "",
-            "| Problem | Optimum | SORAARSMDriver | Gap / excess | Plain SORA | Gap / excess | Share of the runs |",
-            "|---|---|--:|--:|--:|--:|--:|",
-            *rows,
-            "",
-            f"The driver takes {gmean(shares):.3f} of plain SORA's runs (geometric mean). Wrong answers: "
-            f"{wrong[0]} by the driver, {wrong[1]} by plain SORA.",
-        ]
+        rows.append([*cells, f"{shares[-1]:.3f}"])
+    return section(
+        "Reliability-based design",
+        "Model runs until each method stops by itself. Plain SORA is Du and Chen's cycle on the model, with SLSQP "
+        "and differences. The driver has its defaults, but `constraint_violation_tol=0.05`. Each answer is judged "
+        "on the true functions: its gap to the optimum, and its worst constraint excess at the target "
+        "reliability, both in percent. Above 0.1 it is wrong. A computed optimum is plain SORA's at tight "
+        "tolerances.",
+        table(["Problem", "Optimum", "SORAARSMDriver", "Gap / excess", "Plain SORA", "Gap / excess", "Ratio"], rows),
+        f"The driver takes {gmean(shares):.3f} of plain SORA's runs (geometric mean). Wrong answers: "
+        f"{wrong[0]} by the driver, {wrong[1]} by plain SORA.",
     )
