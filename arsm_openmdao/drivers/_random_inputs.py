@@ -111,7 +111,8 @@ class RandomInputs:
             own = [port.source for port in self._adapter.input_ports if port.variable.name == base]
             return own[0] if own else self._adapter.source_of(base)
         except KeyError:
-            raise ValueError(f"{caller}: the model has no variable '{base}'. Give its promoted name.") from None
+            way_out = "Give an element by one flat index from 0 up" if base.endswith("]") else "Give its promoted name"
+            raise ValueError(f"{caller}: the model has no variable '{base}'. {way_out}.") from None
 
     def _check_independent(self, random: RandomVar, source: str) -> None:
         if not self._adapter.is_independent(source):
@@ -163,7 +164,8 @@ class RandomInputs:
         try:
             factor, offset = unit_conversion(units, variable.units)
         except (TypeError, ValueError, AttributeError):
-            raise random.error(f"has the units {variable.units}, which '{units}' can't be converted to") from None
+            own = f"the units {variable.units}" if variable.units else "no units"
+            raise random.error(f"has {own}, which '{units}' can't be converted to") from None
         return factor, offset
 
     def _units_of(self, random: RandomVar, variable: Variable) -> str | None:

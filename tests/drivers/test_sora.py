@@ -491,6 +491,8 @@ BAD = {
     "no random variable": (lambda driver: None, {}),
     "computed by the model": (random("g"), {}),
     "no variable 'lode'": (random("lode"), {}),
+    "one flat index": (random("load[0, 0]"), {}),
+    "has no units": (random(std=1, units="m"), {}),
     "no element 4": (random("load[4]"), {}),
     "already random": (random(then=random()), {}),
     "a second time": (random("x", then=random("solver.x")), {}),
@@ -556,3 +558,43 @@ def test_maximum_iterations_bounds_the_search_for_a_design_that_runs():
     result = prob.run_driver()
     assert (result.success, result.exit_status) == (False, "MAXIMUM_ITERATIONS")
     assert phases(prob).count("search") == 4
+
+
+def stretched(length=1.0, height=1.0, bounds=(0.0, 5.0), start=1.0):
+    """The plane's problem in other units. Returns its optimum in the usual ones."""
+
+    def function(x):
+        return height * (1 + np.sum((x / length - [3, 2]) ** 2)), x.sum() / length
+
+    limits = [None if bound is None else bound * length for bound in bounds]
+    prob = from_function(loaded(name="x", std=0.1 * length), function, [start * length] * 2, *limits, g_upper=4.0)
+    assert prob.run_driver().success
+    return prob.get_val("x") / length
+
+
+@pytest.mark.parametrize("units", [{"height": 1e-18}, {"length": 1e-15}])
+def test_tiny_units_do_not_pass_for_convergence(units):
+    assert stretched(**units) == pytest.approx(PLANE_OPTIMUM, abs=0.03)
+
+
+@pytest.mark.parametrize("lower", [None, 0.0])
+def test_an_optimum_far_from_the_start_is_reached_without_bounds(lower):
+    assert stretched(length=300.0, bounds=(lower, None), start=1 / 300) == pytest.approx(PLANE_OPTIMUM, abs=0.03)
+
+
+def test_a_start_on_a_tiny_lower_bound_is_left():
+    assert stretched(bounds=(1e-6, 5.0), start=1e-6) == pytest.approx(PLANE_OPTIMUM, abs=0.03)
+
+
+def test_an_objective_without_a_floor_ends_as_unbounded():
+    driver = loaded(name="x", std=0.1, options={"maximum_iterations": 100})
+    result = from_function(driver, lambda x: (-x, -x), [1.0], g_upper=0.0).run_driver()
+    assert (result.success, result.exit_status) == (False, "UNBOUNDED")
+
+
+@pytest.mark.parametrize("x", [2.0, 2.25])
+def test_a_resonance_inside_the_sphere_is_not_called_reliable(x):
+    """The response passes its limit between 1.9 and 2.1, and is low again three standard deviations from ``x``."""
+    prob = from_function(loaded(name="x", std=0.2), lambda x: (x, 1 / (0.01 + (x - 2) ** 2)), [x], x, x, g_upper=50.0)
+    assert not prob.run_driver().success
+    assert prob.driver.reliability["g"].beta <= (x - 1.9) / 0.2

@@ -17,6 +17,7 @@ NOISE_SLACK = 2.0
 ACTIVE_BETA = 0.5  # a spot within this of its target is active
 ABOVE_MEANS = 1.0  # the percentile of a larger beta is never better than the objective at the means
 ROUNDING = 1e-12
+ON_SPHERE = 2e-3  # of its radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,12 @@ class Assessor:
                 if not any(a <= self.angle_tolerance or (a < SAME_SPOT and s <= enough) for a, s in shortfalls):
                     yield spot, standing
 
+    def inside(self, design: Design, goal: Goal) -> list[tuple[Array, float]]:
+        """The u and excess of each run inside the goal's sphere, the means among them. The limit binds there too."""
+        study, runs = self.study, [(np.zeros(self.scatter.size), design.row), *design.runs]
+        rows = [(u, row) for u, row in runs if study.succeeded[row] and np.sqrt(u @ u) < (1 - ON_SPHERE) * goal.beta]
+        return [(u, float(goal.excess(study.y[row]))) for u, row in rows]
+
     def is_reliable(self, design: Design) -> bool:
         return design.is_feasible and design.checks > 0 and not any(self.unconfirmed(design))
 
@@ -130,8 +137,10 @@ class Assessor:
         middle = float(goal.excess(self.study.y[design.row]))
         if goal.limit is None and goal.beta > ABOVE_MEANS:  # a ridge inside the sphere escapes the search on it
             excess = max(excess, middle)
+        elif goal.limit is not None:
+            excess = max([excess, *(seen for _, seen in self.inside(design, goal))])
         return self.standing_of(spots, excess, middle)
 
     def _runs_on_sphere(self, design: Design, goal: Goal) -> list[tuple[Array, int]]:
-        succeeded = self.study.succeeded
-        return [(u, row) for u, row in design.runs if succeeded[row] and abs(np.sqrt(u @ u) / goal.radius - 1) < 2e-3]
+        ran = [(u, row) for u, row in design.runs if self.study.succeeded[row]]
+        return [(u, row) for u, row in ran if abs(np.sqrt(u @ u) / goal.radius - 1) < ON_SPHERE]

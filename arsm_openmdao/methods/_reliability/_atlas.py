@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...problem._arrays import Array
+from ...problem._space import Space
 from ...problem._study import Study
 from ...surfaces._fit import Fitter
 from ...surfaces._frame import step_frame
@@ -16,13 +17,18 @@ class Atlas:
     """Fits around a result when first asked, and again once there are new results."""
 
     def __init__(self, study: Study, scatter: Scatter, has_logs: bool) -> None:
-        space = scatter.widened(study.space)
-        self.frame = step_frame(space, has_logs)
-        self._study, self._fitter = study, Fitter(space, study.limits, has_logs)
-        self._objective_fitter = Fitter(space, has_logs=has_logs)
-        self._count = -1
+        self._study, self._scatter, self._has_logs = study, scatter, has_logs
+        self.rescale(study.space)
         self._surfaces: dict[int, Quadratic] = {}
         self._columns: dict[tuple[int, int], Quadratic] = {}
+
+    def rescale(self, space: Space) -> None:
+        """Measure distances by the ranges of ``space`` from now on."""
+        space = self._scatter.widened(space)
+        self.frame = step_frame(space, self._has_logs)
+        self._fitter = Fitter(space, self._study.limits, self._has_logs)
+        self._objective_fitter = Fitter(space, has_logs=self._has_logs)
+        self._count = -1
 
     def around(self, row: int) -> Quadratic:
         self._refresh()

@@ -49,6 +49,7 @@ class Cycles:
     def __init__(self, assessor: Assessor, row: int, radius: float, has_logs: bool) -> None:
         self.assessor, self.study, self.radius = assessor, assessor.study, radius
         self.frame = step_frame(self.study.space, has_logs)
+        self._span, self._has_logs = self.study.space.span, has_logs
         self.centre = self.best = Design(row, self.study.x[row].copy())
         self.designs = [self.centre]
         self._penalty, self.misses = 0.0, 0
@@ -58,6 +59,7 @@ class Cycles:
             self._run(batch, Note(0, "start-up"), self.centre)
 
     def propose(self) -> Proposal:
+        self._grow_open_ranges()
         return self.propose_within(*self.frame.box(self.centre.x, self.radius, self.study.space))
 
     def propose_within(self, lower: Array, upper: Array) -> Proposal:
@@ -94,6 +96,7 @@ class Cycles:
             plans.add_weakest(batch, design)
             plans.survey_percentile(batch, self.assessor, design)
             plans.probe_spheres(batch, design.standings)
+            plans.probe_ridges(batch, self.assessor, design)
             ways = plans.ways_along_constraints(proposal.forecast.problem, self.study.space, self.frame, design.x)
             plans.probe_design(batch, self.assessor, design, ways, PROBE_REACH, 0)
         has_news = batch.has_news
@@ -118,6 +121,15 @@ class Cycles:
     def _is_walled(self) -> bool:
         """Whether retries of a spot have proved futile, so that a failure is more likely a wall than chance."""
         return any(design.is_lost and self.study.succeeded[design.row] for design in self.designs)
+
+    def _grow_open_ranges(self) -> None:
+        """A range without a bound was guessed from the start, and would hold back a design that has far to go."""
+        space = self.study.space
+        travelled = np.where(np.isinf(space.upper - space.lower), np.abs(self.centre.x - space.start), 0)
+        if np.any(travelled > self._span):
+            self._span = np.maximum(self._span, travelled)
+            self.frame = step_frame(grown := replace(space, span=self._span), self._has_logs)
+            self.assessor.atlas.rescale(grown)
 
     def _run_design(self, proposal: Proposal, x: Array, note: Note) -> Design:
         expected, batch = proposal.forecast.standings, Batch(self.assessor, x)

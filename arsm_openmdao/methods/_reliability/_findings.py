@@ -117,8 +117,11 @@ def _finding(assessor: Assessor, design: Design, standing: Standing) -> Finding:
     # By the correlated normal values, so that the shares don't depend on the order of the variables.
     effects = np.linalg.solve(scatter.factor(design.x).T, spot.gradient) ** 2
     importance = effects / effects.sum() if effects.any() else effects
-    point, confirmed = scatter.points(design.x, spot.u), is_confirmed(assessor, design, standing, spot)
-    return Finding(standing.goal, float(spot.goal.beta), spot.u, point, importance, confirmed)
+    beta, u, confirmed = float(spot.goal.beta), spot.u, is_confirmed(assessor, design, standing, spot)
+    for nearer, excess in assessor.inside(design, standing.goal):  # a failure there escapes the search on spheres
+        if excess > standing.slack and np.linalg.norm(nearer) < beta:
+            beta, u, confirmed = float(np.linalg.norm(nearer)), nearer, False
+    return Finding(standing.goal, beta, u, scatter.points(design.x, u), importance, confirmed)
 
 
 def _centres(design: Design, findings: list[Finding]) -> list[Array]:

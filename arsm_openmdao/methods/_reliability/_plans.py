@@ -15,6 +15,8 @@ from ._batch import Batch
 SPOTS_PER_VARIABLE = 2  # few more than one can bind, so further active spots wait for the final check
 ON_CONSTRAINT = 2e-3  # of the range
 DIFFERENCE = 1e-7
+INWARD = (0.25, 0.5, 0.75)  # of the way from the means to a spot
+WITHIN_REACH = 10.0  # in units of beta
 
 
 def add_spots(batch: Batch, standings: Sequence[Standing], within: float, apart: float) -> None:
@@ -49,6 +51,18 @@ def add_weakest(batch: Batch, design: Design) -> None:
         weakest = max(limits, key=lambda standing: standing.excess / max(standing.slope, standing.slack))
         batch.add_spot(weakest.spots[0].u)
         batch.probe_sphere(weakest.spots[0], weakest)
+
+
+def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
+    """A response that falls outward at its spot peaks inside the sphere, as a resonance does, and may fail there."""
+    for standing in design.standings:
+        goal, spot = standing.goal, standing.spots[0]
+        if goal.limit is None or goal.beta <= 0 or not standing.within(WITHIN_REACH):
+            continue
+        rise = spot.excess - float(goal.excess(assessor.study.y[design.row]))
+        if min(rise, spot.gradient @ spot.u) < -standing.slack and len(assessor.inside(design, goal)) <= len(INWARD):
+            for share in INWARD:
+                batch.add_spot(share * spot.u, "probe")
 
 
 def probe_spheres(batch: Batch, standings: Sequence[Standing]) -> None:

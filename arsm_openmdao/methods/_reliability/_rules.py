@@ -4,6 +4,7 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._ending import Ending
+from .._arsm_rules import FARTHEST, UNBOUNDED
 from ._assessment import Design
 from ._cycles import Cycles, Proposal
 
@@ -41,13 +42,17 @@ class Rules:
     def __init__(self, cycles: Cycles, criteria: float, use_svd: bool) -> None:
         self._cycles, self._criteria, self._use_svd = cycles, criteria, use_svd
         # An objective that is small in its units would otherwise count as converged from the start.
-        self._least_change = criteria * min(abs(cycles.centre.objective) or 1.0, 1.0)
+        study = cycles.study
+        unit = min(abs(cycles.centre.objective) or float(np.ptp(study.y[study.succeeded, 0])) or 1.0, 1.0)
+        self._least_change, self._tiny_x = criteria * unit, TINY * np.minimum(study.space.span, 1)
         self._last, self._still, self._idle = cycles.centre, 0, 0
         self._counted_at = cycles.centre
         self._spread_at: Design | None = None
 
     def ending(self, proposal: Proposal) -> Ending | None:
-        centre = self._cycles.centre
+        centre, space = self._cycles.centre, self._cycles.study.space
+        if np.any(np.abs(centre.x - space.start) > FARTHEST * space.span):
+            return UNBOUNDED
         if centre is not self._counted_at:
             self.reset()
         if proposal.is_repeat and not self._use_svd:
@@ -56,14 +61,15 @@ class Rules:
             change = abs(proposal.forecast.objective - centre.objective)
             if change < self._least_change:
                 return ABSOLUTE
-            if change < self._criteria * (abs(centre.objective) + TINY):
+            if change < self._criteria * abs(centre.objective):
                 return RELATIVE
             if self._is_same(proposal.x, centre.x):
                 return DESIGN_VARIABLE
         is_stuck = not centre.is_feasible and proposal.forecast.violation > (1 - LEAST_RELIEF) * centre.violation
         if self._still >= 2 or proposal.is_repeat or (is_stuck and not proposal.is_held_back):
             return STALLED
-        return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible else None
+        # What passed for noise in the idle cycles may since have been explained.
+        return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible and self._is_modest(proposal, centre) else None
 
     def wants_spreading(self, proposal: Proposal) -> bool:
         """With ``use_svd``, once for each centre that the surfaces propose again."""
@@ -80,10 +86,10 @@ class Rules:
         is_mending = not before.is_feasible and design.violation < before.violation / 2
         self._still = self._still + 1 if self._is_same(design.x, self._last.x) and not is_mending else 0
         self._last = design
-        # While the surfaces promise much, a miss says that the move limits were too wide, and no more.
-        is_modest = proposal.gain < max(MODEST * self.negligible(before), 2 * proposal.noise)
         has_improved = design.is_feasible and design.objective < before.objective - proposal.noise
-        is_idle = before.is_feasible and is_modest and not proposal.is_doubtful and not has_improved
+        is_idle = (
+            before.is_feasible and self._is_modest(proposal, before) and not proposal.is_doubtful and not has_improved
+        )
         self._idle = self._idle + 1 if is_idle else 0
 
     def reset(self) -> None:
@@ -93,5 +99,9 @@ class Rules:
         """A change of the objective that the rules take for none."""
         return max(self._least_change, self._criteria * abs(design.objective))
 
+    def _is_modest(self, proposal: Proposal, centre: Design) -> bool:
+        """While the surfaces promise much, a miss says that the move limits were too wide, and no more."""
+        return proposal.gain < max(MODEST * self.negligible(centre), 2 * proposal.noise)
+
     def _is_same(self, x: Array, earlier: Array) -> bool:
-        return bool(np.all(np.abs(x - earlier) < self._criteria * np.minimum(np.abs(earlier) + TINY, 1)))
+        return bool(np.all(np.abs(x - earlier) < self._criteria * np.minimum(np.abs(earlier) + self._tiny_x, 1)))

@@ -82,6 +82,8 @@ class Sora:
                 rules.record(proposal, before, cycles.take(proposal, iteration))
                 if cycles.misses > 1 and not looks.hop(iteration):  # perhaps the fault of where the points lie
                     cycles.explore(iteration, min(cycles.radius, proposal.length), 0)
+            elif not ending.converged:
+                return ending
             elif looks.hop(iteration):
                 rules.reset()
             elif rules.wants_spreading(proposal):
