@@ -60,7 +60,9 @@ def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
         if goal.limit is None or goal.beta <= 0 or not standing.within(WITHIN_REACH):
             continue
         rise = spot.excess - float(goal.excess(assessor.study.y[design.row]))
-        if min(rise, spot.gradient @ spot.u) < -standing.slack and len(assessor.inside(design, goal)) <= len(INWARD):
+        if min(rise, float(spot.gradient @ spot.u)) < -standing.slack and len(assessor.inside(design, goal)) <= len(
+            INWARD
+        ):
             for share in INWARD:
                 batch.add_spot(share * spot.u, "probe")
 
