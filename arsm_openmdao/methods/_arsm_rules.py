@@ -36,6 +36,7 @@ UNBOUNDED = Ending(
 FARTHEST = 1e12  # times the range that the start suggests
 QUIET_STEPS = 3  # with a gain under the noise, before that ends the run
 NEGLIGIBLE = 0.3
+SAME_MOVE = 0.01  # of design_variable_convergence: a design this near a feasible one is not worth a run
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ class Watch:
         if self._quiet_steps > QUIET_STEPS:
             self._quiet_steps = 0
             return NOISE
-        return SOFT if proposal.is_repeat else None
+        feasible = self._study.x[self._study.feasible]
+        is_as_good_as_run = np.all(np.abs(feasible - proposal.step.x) < SAME_MOVE * self._least_move, axis=1).any()
+        return SOFT if proposal.is_repeat or (is_as_good_as_run and not search.is_gathering_speed) else None
 
     def after(self, proposal: Proposal, row: int | None, search: LocalSearch) -> Ending | None:
         if row is None or proposal.is_doubtful or proposal.phase != "optimum":

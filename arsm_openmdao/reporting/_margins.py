@@ -11,6 +11,7 @@ from ..problem._statement import labels_of
 
 LEAST_ACTIVE_MARGIN = 0.005  # a limit this near counts as active, however tight the tolerance
 ROUNDING = 1e-13
+ROUNDING = 1e-7  # a smaller margin or violation is shown as 0
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class Judge:
         return np.r_[run._y[self._first :], run._rule_values]
 
     def _shares(self, run: Evaluation) -> Array:
-        return self._limits.excess(self._values(run)) / self._history._verdict.sizes
+        verdict = self._history._verdict
+        shares = self._limits.excess(self._values(run)) / verdict.sizes
+        return np.where(np.abs(shares) < min(ROUNDING, verdict.tolerance), 0.0, shares)
 
 
 def percent(share: float) -> float:
