@@ -57,7 +57,9 @@ class Approximator:
         if has_data := np.any(study.x[study.succeeded] != space.start):
             points = self._adding_directions(points, ARRAY_REACH * size)
         study.evaluate(points, replace(START, move_limits=size / 2))
-        find_a_success(study, self.frame, size / 2, self.settings.points_per_iteration)
+        find_a_success(
+            study, self.frame, size / 2, self.settings.points_per_iteration, self.settings.maximum_iterations
+        )
         for _ in range(3 * space.size):
             rows = np.flatnonzero(study.succeeded)
             if self._rank(study.x[rows], ARRAY_REACH * size * 1e-3) == space.size:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem._ending import Ending
+from ..problem._ending import UNBOUNDED, Ending
 from ..problem._study import Study
 from ._local_search import LocalSearch
 from ._proposal import Proposal
@@ -30,10 +30,6 @@ NOISE = Ending(
     "For a closer optimum, make the solver less noisy: tighten its tolerances, or have it print more digits.",
     converged=True,
 )
-UNBOUNDED = Ending(
-    "UNBOUNDED", "the objective keeps improving as a variable grows without end", "Add the missing bound or constraint."
-)
-FARTHEST = 1e12  # times the range that the start suggests
 QUIET_STEPS = 3  # with a gain under the noise, before that ends the run
 NEGLIGIBLE = 0.3
 SAME_MOVE = 0.01  # of design_variable_convergence: a design this near a feasible one is not worth a run
@@ -68,8 +64,7 @@ class Watch:
 
     def before(self, proposal: Proposal, search: LocalSearch) -> Ending | None:
         """The rules that judge a proposal without running it."""
-        space = self._study.space
-        if np.any(np.abs(proposal.step.x - space.start) > FARTHEST * space.span):
+        if self._study.space.is_runaway(proposal.step.x):
             return UNBOUNDED
         if proposal.is_doubtful or search.lacks_a_direction:
             return None

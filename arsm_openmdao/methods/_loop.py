@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ..problem._ending import MAXIMUM_ITERATIONS, Ending
+from ..problem._ending import MAXIMUM_ITERATIONS, UNBOUNDED, Ending
 from ..problem._study import Study
 from ..surfaces._surface import Surface
 from ._approximation import Approximation, Approximator, Pick, run_picks
@@ -33,6 +33,8 @@ def optimize(study: Study, settings: Settings, goal: Goal) -> Ending:
             centre = merit.best(np.r_[centre, approximator.spread(centre, NEARBY * share * size, iteration)])
             kept = None
         x, local, _ = _sub_optimize(approximator, goal, centre, size, share, kept)  # 4
+        if study.space.is_runaway(x):
+            return UNBOUNDED
         x, is_doubtful = walls.review(x, centre)
         optimum, rows = _analyze(approximator, local, study.admit(x), iteration)  # 5
         walls.judge(study.x[optimum], study.succeeded[optimum])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._ending import MAXIMUM_ITERATIONS, Ending
+from ..problem._ending import MAXIMUM_ITERATIONS, UNBOUNDED, Ending
 from ..problem._study import Note, Study
 from ..surfaces._frame import step_frame
 from ._gradients import Analytical, Gradients, Iterate, values_at
@@ -42,11 +42,6 @@ BLOCKED_GRADIENT = Ending(
     "BLOCKED_GRADIENT",
     "the input constraints leave no room for a difference in some direction, so the design may not be optimal",
     "Where two limits meet, state them as one with equals=, or hold the variable with equal bounds.",
-)
-UNBOUNDED = Ending(
-    "UNBOUNDED",
-    "the objective or a variable grows without end",
-    "Look for a missing bound or constraint, and check the objective's sign.",
 )
 
 ENDLESS_VARIABLE, ENDLESS_OBJECTIVE = 1e30, 1e100  # OpenMDAO's infinity; well short of where squares overflow

@@ -53,3 +53,8 @@ ALL_FIXED = Ending(
     "Give at least one variable a lower bound below its upper bound.",
     converged=True,
 )
+UNBOUNDED = Ending(
+    "UNBOUNDED",
+    "the objective or a variable grows without end",
+    "Look for a missing bound or constraint, and check the objective's sign.",
+)

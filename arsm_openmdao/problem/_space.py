@@ -11,6 +11,7 @@ from ._arrays import Array, Mask
 from ._limits import NO_LIMITS, Limits
 
 BISECTIONS = 45
+RUNAWAY = 1e12  # times the range that the start suggests
 
 
 def _no_values(x: Array) -> Array:
@@ -63,6 +64,9 @@ class Space:
         """Where a bound is missing the range is a guess, which grows with the way from the start to ``x``."""
         travelled = np.abs(x - self.start) * np.isinf(self.upper - self.lower)
         return replace(self, span=np.maximum(self.span, travelled)) if np.any(travelled > self.span) else self
+
+    def is_runaway(self, x: Array) -> bool:
+        return bool(np.any(np.abs(x - self.start) > RUNAWAY * self.span))
 
     def snap(self, x: Array) -> Array:
         """The nearest values inside the bounds that the variables can take, for one point or many."""

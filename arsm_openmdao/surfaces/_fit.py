@@ -97,10 +97,7 @@ class Fitter:
         rows = rows[np.argsort(distance[rows], kind="stable")[:count]]
         if rows.size <= self.space.size + 1:
             return rows
-        # A result such as 1e30, which some solvers give for a failure, would swamp all others.
-        slopes = np.abs(y[rows[1:]] - y[centre]) / np.maximum(distance[rows[1:], None], 1e-12)
-        usual = np.quantile(slopes, 0.7, axis=0, method="lower")
-        return rows[np.r_[True, ~np.any((slopes > OUTLIER * usual) & (usual > 1e-9 * np.abs(y[centre])), axis=1)]]
+        return rows[np.r_[True, ~_are_stand_ins(y[rows[1:]], y[centre], distance[rows[1:]])]]
 
     def _rank(self, y: Array, lower: Array, upper: Array) -> tuple[Indices, Mask]:
         """Objectives first, then constraints by their margin over their spread; and which to tailor."""
@@ -131,3 +128,12 @@ class Fitter:
         if count <= self.space.size + 1:
             return np.full(posteriors[0].bend.size, len(posteriors) - 1)
         return np.argmax([posterior.evidence for posterior in posteriors], axis=0)
+
+
+def _are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
+    """Rows with a huge, round result such as 1e30: some solvers give that for a failure, and it swamps the rest."""
+    slopes = np.abs(y - at_centre) / np.maximum(distance[:, None], 1e-12)
+    usual = np.quantile(slopes, 0.7, axis=0, method="lower")
+    is_odd = (slopes > OUTLIER * usual) & (usual > 1e-9 * np.abs(at_centre))
+    is_odd[is_odd] = [value == float(f"{value:.4g}") for value in y[is_odd]]
+    return is_odd.any(axis=1)

@@ -28,12 +28,12 @@ class Frame:
         return cls(np.zeros(space.size, bool), space.span, np.ones(space.size))
 
     @classmethod
-    def logarithmic(cls, space: Space, logs: Mask) -> "Frame":
+    def logarithmic(cls, space: Space, logs: Mask, is_for_steps: bool = True) -> "Frame":
         is_positive = space.lower > 0
         lower = np.where(is_positive, space.lower, 1.0)
         # Near a lower bound such as 1e-9, a logarithm's steps would be too small to matter.
         typical = np.maximum(space.start, np.minimum(space.span, 1) / 10)
-        least_knee = np.minimum(KNEE_SHARE * typical, LEAST_KNEE * space.upper)
+        least_knee = np.minimum(KNEE_SHARE * typical, LEAST_KNEE * space.upper) * is_for_steps
         knee = np.where(is_positive, np.maximum(lower / 4, least_knee), KNEE_SHARE * space.span)
         ratio = np.where(is_positive & (space.upper > space.lower), space.upper / lower, np.inf)
         width = np.where(np.isfinite(ratio), np.minimum(np.log(ratio), WIDEST_LOG_RANGE), OPEN_LOG_RANGE)
@@ -79,5 +79,5 @@ def fit_frames(space: Space, has_logs: bool) -> list[Frame]:
     seems_positive = (space.lower >= 0) | (np.isinf(space.lower) & (space.start > 0))
     if not has_logs or not seems_positive.any():
         return [Frame.linear(space)]
-    frames = [Frame.linear(space), Frame.logarithmic(space, seems_positive)]
+    frames = [Frame.linear(space), Frame.logarithmic(space, seems_positive, is_for_steps=False)]
     return frames if (space.lower > 0).any() else frames[::-1]

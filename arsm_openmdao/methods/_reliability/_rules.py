@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._ending import Ending
-from .._arsm_rules import FARTHEST, UNBOUNDED
+from ...problem._ending import UNBOUNDED, Ending
 from ._assessment import Design
 from ._cycles import Cycles, Proposal
 
@@ -51,7 +50,7 @@ class Rules:
 
     def ending(self, proposal: Proposal) -> Ending | None:
         centre, space = self._cycles.centre, self._cycles.study.space
-        if np.any(np.abs(centre.x - space.start) > FARTHEST * space.span):
+        if space.is_runaway(centre.x):
             return UNBOUNDED
         if centre is not self._counted_at:
             self.reset()
