@@ -2,8 +2,8 @@
 
 import warnings
 
-from ..methods import _arsm
-from ..methods._arsm_rules import NOISE
+from ..methods._local import _arsm
+from ..methods._local._arsm_rules import NOISE
 from ..problem._ending import Ending
 from ..problem._statement import labels_of
 from ..problem._study import Study
@@ -41,11 +41,7 @@ class ARSMDriver(BaseDriver):
         for name, default, desc in (
             ("absolute_convergence", 0.001, "the objective by less than this share of its start value"),
             ("relative_convergence", 1.0, "the objective by less than this percentage"),
-            (
-                "design_variable_convergence",
-                0.001,
-                "each variable by less than this share of its range and start",
-            ),
+            ("design_variable_convergence", 0.001, "each variable by less than this share of its range and start"),
         ):
             declare_number(options, name, default, POSITIVE, f"Stop when two designs in a row change {desc}.")
         declare_start_up(options, move_limit_fraction=0.15)

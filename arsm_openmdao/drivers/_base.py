@@ -131,10 +131,7 @@ class BaseDriver(OpenMDAODriver):
         try:
             session.run(self._search_or_run_once, self._judge)
         finally:
-            self.result.model_evals, self.result.model_time = (
-                session.evaluator.runs,
-                session.evaluator.seconds,
-            )
+            self.result.model_evals, self.result.model_time = (session.evaluator.runs, session.evaluator.seconds)
             self.iter_count = sum(bool(run.number) for run in self.history)
             self._after_any_ending()
         if session.ledger.verdict.ending is endings.FAILED_EVALUATION:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..methods import _global
+from ..methods._global_search import _global
 from ..problem._ending import BUDGET, Ending
 from ..problem._study import Study
 from ..problem._task import Task

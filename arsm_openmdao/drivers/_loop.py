@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..methods import _loop, _pareto_loop
-from ..methods._criteria import pareto_rows
-from ..methods._loop_settings import OUT_OF_TIME, Goal, Settings
+from ..methods._looping import _loop, _pareto_loop
+from ..methods._looping._criteria import pareto_rows
+from ..methods._looping._loop_settings import OUT_OF_TIME, Goal, Settings
 from ..problem._ending import BUDGET, MAXIMUM_ITERATIONS, Ending
 from ..problem._history import History, Table, Verdict
 from ..problem._statement import labels_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods._loop_settings import Goal
+from ..methods._looping._loop_settings import Goal
 from ..problem._arrays import Array
 from ..problem._statement import Statement, joined, labels_of, slices_of
 from ._options import Options

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ..methods._amga import AmgaSettings
-from ..methods._loop_settings import Settings
+from ..methods._looping._amga import AmgaSettings
+from ..methods._looping._loop_settings import Settings
 from ._options import (
     NOT_NEGATIVE,
     POSITIVE,

@@ -153,11 +153,7 @@ def declare_start_up(options: Options, move_limit_fraction: float) -> None:
         "Multiplies the first moves. A negative value turns them around.",
     )
     declare_number(
-        options,
-        "minimal_move_factor",
-        0.1,
-        between(0, 1),
-        "Sets the smallest first move. At most move_limit_fraction.",
+        options, "minimal_move_factor", 0.1, between(0, 1), "Sets the smallest first move. At most move_limit_fraction."
     )
     declare_flag(options, "use_svd", False, "Go on, instead of stopping, when the surface offers no new design.")
 

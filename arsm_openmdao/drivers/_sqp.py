@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..methods import _sqp
+from ..methods._gradient import _sqp
 from ..problem import _ending as endings
 from ..problem._arrays import Array
 from ..problem._ending import Ending, Stop

@@ -154,11 +154,7 @@ class Evaluator:
         return self._collect(jobs, numbers, dict(arrived), final)
 
     def _collect(
-        self,
-        jobs: list[Job],
-        places: dict[int, int],
-        arrived: dict[int, tuple[Evaluation, State | None]],
-        final: bool,
+        self, jobs: list[Job], places: dict[int, int], arrived: dict[int, tuple[Evaluation, State | None]], final: bool
     ) -> dict[int, Evaluation]:
         """Save each result as it arrives, but enter them in the batch's order, whichever finishes first."""
         waiting = deque(sorted([*arrived, *places.values()]))

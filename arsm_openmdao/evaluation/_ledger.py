@@ -161,10 +161,4 @@ class Ledger:
 
 
 def _message(run: Evaluation) -> dict[str, Any]:
-    return {
-        "run": run.number,
-        "iteration": run.iteration,
-        "phase": run.phase,
-        "failure": run.failure,
-        **run._details,
-    }
+    return {"run": run.number, "iteration": run.iteration, "phase": run.phase, "failure": run.failure, **run._details}

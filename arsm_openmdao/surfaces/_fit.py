@@ -136,4 +136,4 @@ def _are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
     usual = np.quantile(slopes, 0.7, axis=0, method="lower")
     is_odd = (slopes > OUTLIER * usual) & (usual > 1e-9 * np.abs(at_centre))
     is_odd[is_odd] = [value == float(f"{value:.4g}") for value in y[is_odd]]
-    return is_odd.any(axis=1)
+    return np.asarray(is_odd.any(axis=1))

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from arsm_openmdao.methods._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
-from arsm_openmdao.methods._loop_settings import Settings
-from arsm_openmdao.methods._objective_and_penalty import ObjectiveAndPenalty
+from arsm_openmdao.methods._looping._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
+from arsm_openmdao.methods._looping._loop_settings import Settings
+from arsm_openmdao.methods._looping._objective_and_penalty import ObjectiveAndPenalty
 from arsm_openmdao.problem._limits import Limits
 from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, minimize
 
-from arsm_openmdao.methods._differences import differentiate, documented_steps
-from arsm_openmdao.methods._quadratic_program import QuadraticProgram
-from arsm_openmdao.methods._quasi_newton import damped_bfgs
+from arsm_openmdao.methods._gradient._differences import differentiate, documented_steps
+from arsm_openmdao.methods._gradient._quadratic_program import QuadraticProgram
+from arsm_openmdao.methods._gradient._quasi_newton import damped_bfgs
 from arsm_openmdao.problem._limits import NO_LIMITS, Limits
 from arsm_openmdao.problem._space import Rules, Space
 from arsm_openmdao.problem._study import Note, Study

@@ -1,0 +1,1 @@
+"""Wang's global method, and the search that refines it."""

@@ -1,0 +1,1 @@
+"""ARSM, and the local search that the global method uses too."""

@@ -1,0 +1,259 @@
+"""Steps on adaptive surfaces inside move limits: the part of ARSM that other methods use too."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...problem._arrays import Array, Indices
+from ...problem._study import Note, Study
+from ...surfaces._fences import Ball
+from ...surfaces._fit import Fitter
+from ...surfaces._frame import step_frame
+from ...surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound, evolve, neighbours, rank
+from ...surfaces._quadratic import Quadratic
+from ...surfaces._sampling import coverage
+from ...surfaces._subproblem import Step, Subproblem
+from .._walls import Walls
+from ._proposal import Proposal
+from ._spreading import optimism_of, optimistic_step, spreading_points
+
+GOOD_RATIO, GROWTH, SHRINKAGE = 0.5, 2.0, 0.7
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-8, 1.0
+SAME_DESIGN = 1e-9  # nearer than this, a proposal differs from an earlier design by SLSQP's rounding
+AT_THE_LIMIT = 0.7
+POOR_COVERAGE, MOST_FRUITLESS = 0.1, 2
+WORTH_A_PROBE = 8.0  # times the gain of the optimum on the surface
+HOPE = 0.3  # the share of its optimistic gain that a probe is expected to bring
+PATIENCE = 6  # steps in a row that land outside the limits
+SLIGHT_BACK_OFF, WIDEST_BACK_OFF = 1e-4, 0.3
+CLOSE_BY, LEAST_SURPRISE = 0.005, 0.15  # shares of the noise floor, and of the noise
+
+
+@dataclass(frozen=True)
+class Technique:
+    has_logs: bool = True
+    cross_terms: bool = True
+    screening: float = 0.5
+    is_hybrid: bool = False
+
+
+class LocalSearch:
+    """Keeps a centre and its move limits. Call ``propose``, then ``take`` or ``spread``."""
+
+    def __init__(self, study: Study, centre: int, radius: float, technique: Technique) -> None:
+        self.study, self.centre, self.radius, self.technique = study, centre, radius, technique
+        self.misses = 0  # steps in a row that gained nothing
+        self.is_gathering_speed = False  # the last step went as far as it might, and was as good as promised
+        self._fruitless = 0  # spreading runs in a row that added no direction
+        self._walls = Walls(study)
+        self._follow_centre()
+        self._penalty = 0.0
+        self._overshoots: list[float] = []
+
+    @property
+    def x(self) -> Array:
+        return self.study.x[self.centre]
+
+    @property
+    def needs_spreading(self) -> bool:
+        """Whether the misses may be the fault of where the points lie, and not of the move limits."""
+        if self.technique.cross_terms and self.lacks_a_direction:
+            return True
+        return self.misses >= 2 and np.linalg.eigvalsh(coverage(self._offsets / self.radius))[0] < POOR_COVERAGE
+
+    @property
+    def lacks_a_direction(self) -> bool:
+        """Whether the results leave the gradient open in some direction, as after SRSM's start or failures."""
+        return self._fruitless < MOST_FRUITLESS and self._rank < self.x.size
+
+    def propose(self) -> Proposal:
+        """Fit the surface, and find its optimum inside the move limits."""
+        study = self.study
+        self._follow_centre()
+        surface = self._fitter.fit(study.x, study.y, self.centre)
+        problem = Subproblem(
+            surface,
+            study.signs[0],
+            study.limits,
+            study.sizes,
+            study.space,
+            study.rule_sizes,
+            self.frame,
+            self.technique.screening,
+            self._back_off(),
+            self._walls.around(self.centre, self.frame),
+            ball=self._ball(self.radius),
+        )
+        step = self._solve(problem, self.radius)
+        x, is_doubtful = self._walls.review(step.x, self.centre)
+        if x is not step.x:
+            objective, violation = problem.predicted(study.admit(x))
+            step = replace(step, x=x, objective=float(objective), violation=float(violation))
+        proposal = self._rate(surface, problem, step, is_doubtful)
+        return replace(proposal, phase="back-off") if problem.back_off > SLIGHT_BACK_OFF else proposal
+
+    def probe(self, proposal: Proposal, negligible: float = 0.0) -> Proposal | None:
+        """A step where the surface knows too little, if that may gain far more than ``proposal``.
+
+        Steps line up along a valley, and then nothing tells that the gradient across it has changed.
+        """
+        optimism, held = optimism_of(proposal, self.x), self.study.space.discrete
+        needed = max(negligible, WORTH_A_PROBE * proposal.gain if proposal.gain > negligible else 0.0)
+        most = proposal.gain + np.sqrt(abs(np.trace(optimism.covariance)) * np.sqrt(self.x.size)) * self.radius
+        if proposal.step.violation > NEARLY_FEASIBLE or most <= needed:
+            return None
+        box = (np.where(held, proposal.step.x, side) for side in self._box(self.radius))
+        step, gain = optimistic_step(proposal, optimism, *box)
+        step = replace(step, x=self.study.admit(step.x), weights=proposal.step.weights)
+        if step.violation > NEARLY_FEASIBLE or gain <= needed or self._is_known(step.x):
+            return None
+        length = float(self.frame.distance(step.x, self.x))
+        return replace(proposal, step=step, length=length, gain=HOPE * gain, is_repeat=False, phase="probe")
+
+    def take(self, proposal: Proposal, iteration: int, count: int = 1) -> int | None:
+        """Run the proposal in a batch of ``count``, and adapt the centre and the move limits to the results.
+
+        Returns the proposal's row, or None if it failed.
+        """
+        rows = self._run(np.array([proposal.step.x, *self._companions(proposal, count - 1)]), proposal, iteration)
+        was_foretold = self._walls.judge(self.study.x[rows[0]], self.study.succeeded[rows[0]])
+        if not self.study.succeeded[rows[0]]:
+            if not was_foretold and not self.study.succeeded[rows].any():
+                rows = self._step_back(proposal, iteration)
+            self._recentre(proposal, rows)
+            return None
+        self._adapt(proposal, rows)
+        return int(rows[0])
+
+    def spread(self, proposal: Proposal, iteration: int, count: int = 1, phase: str = "spreading") -> Indices:
+        """Run ``count`` points in the directions that the data cover least."""
+        points = spreading_points(self.study, proposal, self.x, self.radius, count)
+        rank_before = self._rank
+        rows = self.sample(points, proposal, iteration, phase)
+        if self.study.succeeded[rows].any():  # input constraints may leave fewer directions than variables
+            self._fruitless = 0 if self._rank > rank_before else self._fruitless + 1
+        return rows
+
+    def sample(self, points: Array, proposal: Proposal, iteration: int, phase: str) -> Indices:
+        """Run points that are no steps, and so say nothing of the move limits."""
+        rows = self._run(points, replace(proposal, phase=phase), iteration)
+        self.misses = 0
+        self._recentre(proposal, rows)
+        return rows
+
+    def confirms_noise(self, proposal: Proposal, iteration: int) -> bool:
+        """Run a point so close to the centre that only noise, and no misfit of the surface, can surprise."""
+        study, surface = self.study, proposal.surface
+        radius = max(CLOSE_BY * proposal.noise_floor(self.x), SMALLEST_RADIUS)
+        points = spreading_points(study, proposal, self.x, radius, 1)
+        rows = np.r_[self.centre, self._run(points, replace(proposal, phase="noise check"), iteration)]
+        change, expected = (
+            np.diff(z, axis=0)[0] for z in (surface.warp.apply(study.y[rows]), surface.warped(study.x[rows]))
+        )
+        # No change at all is the mark of a solver that prints few digits.
+        is_noisy = (np.abs(change - expected) > LEAST_SURPRISE * surface.noise) | (change == 0)
+        return bool(np.any(is_noisy & (surface.noise * proposal.step.weights != 0)))
+
+    def shrink(self, proposal: Proposal, radius: float) -> None:
+        self.radius = max(radius, min(proposal.noise_floor(self.x), self.radius / SHRINKAGE), SMALLEST_RADIUS)
+
+    def untried_neighbour(self, proposal: Proposal) -> Proposal | None:
+        """Of the most promising moves of one discrete variable, the first whose levels were never run."""
+        study, held = self.study, self.study.space.discrete
+        steps = neighbours(replace(proposal.problem, ball=None), self.x, *self._box(LARGEST_RADIUS / 4))
+        for step in sorted(steps, key=rank)[: held.sum() + 1]:
+            if not np.all(study.x[:, held] == study.admit(step.x)[held], axis=1).any():
+                return replace(self._rate(proposal.surface, proposal.problem, step, False), phase="neighbour")
+        return None
+
+    @property
+    def _offsets(self) -> Array:
+        return self.frame.to_unit(self.study.x[self.study.succeeded]) - self.frame.to_unit(self.x)
+
+    @property
+    def _rank(self) -> int:
+        return int(np.linalg.matrix_rank(self._offsets, 1e-9))
+
+    def _follow_centre(self) -> None:
+        study, widened, technique = self.study, self.study.space.widened(self.x), self.technique
+        self.frame = step_frame(widened, technique.has_logs)
+        self._fitter = Fitter(widened, study.limits, technique.has_logs, technique.cross_terms, study.signs[0])
+
+    def _box(self, radius: float) -> tuple[Array, Array]:
+        return self.frame.box(self.x, radius, self.study.space)
+
+    def _ball(self, radius: float) -> Ball:
+        """Midway, in ratio, between the ball inside the box and the one around it."""
+        return Ball(self.frame.to_unit(self.x), np.where(self.study.space.discrete, np.inf, radius * self.x.size**0.25))
+
+    def _is_known(self, x: Array) -> bool:
+        return bool(np.any(self.frame.distance(self.study.x, x) < SAME_DESIGN))
+
+    def _back_off(self) -> float:
+        """Steps aim at a limit itself. If they keep landing outside it, one aims inside by twice their miss."""
+        patience = 1 if self.lacks_a_direction else PATIENCE
+        return min(2 * min(self._overshoots[-2:]), WIDEST_BACK_OFF) if len(self._overshoots) >= patience else 0.0
+
+    def _solve(self, problem: Subproblem, radius: float) -> Step:
+        if self.technique.is_hybrid:
+            return evolve(problem, self.x, *self._box(radius), self.study.rng)
+        return branch_and_bound(problem, self.x, *self._box(radius))
+
+    def _rate(self, surface: Quadratic, problem: Subproblem, step: Step, is_doubtful: bool) -> Proposal:
+        """The penalty is what makes the step a gain, with a margin, and it falls only gradually."""
+        step = replace(step, x=self.study.admit(step.x))
+        objective, violation = map(float, problem.predicted(self.x))
+        cost, relief = step.objective - objective, violation - step.violation
+        needed = cost / relief if relief > 1e-12 else 0.0
+        self._penalty = max(2 * step.price, 2 * needed, self._penalty / 2)
+        if violation > self.study.tolerance and not self._penalty:
+            self._penalty = max(abs(cost), 1e-12) / violation
+        length, gain = float(self.frame.distance(step.x, self.x)), self._penalty * relief - cost
+        return Proposal(surface, problem, step, self._penalty, length, gain, self._is_known(step.x), is_doubtful)
+
+    def _run(self, points: Array, proposal: Proposal, iteration: int) -> Indices:
+        predicted, details = proposal.surface.values(points)[:, :1], {"limits_kept": proposal.step.kept}
+        return self.study.evaluate(points, Note(iteration, proposal.phase, self.radius, predicted, details))
+
+    def _adapt(self, proposal: Proposal, rows: Indices) -> None:
+        before, *after = proposal.merit(self.study, np.r_[self.centre, rows])
+        best = int(np.argmin(after))
+        # Noise is added to both gains, so that it can't make a miss of a step too small to judge.
+        slack = 2 * proposal.noise
+        ratio = (before - after[best] + slack) / max(proposal.gain + slack, 1e-100)
+        length = float(self.frame.distance(self.study.x[rows[best]], self.x))
+        self.is_gathering_speed = ratio > GOOD_RATIO and length > AT_THE_LIMIT * self.radius and proposal.gain > slack
+        if ratio > GOOD_RATIO:
+            self.radius = min(max(self.radius, GROWTH * length), LARGEST_RADIUS)
+        elif ratio <= 0:
+            self.shrink(proposal, SHRINKAGE * min(self.radius, max(GROWTH * proposal.length, self.radius / 4)))
+        violation = float(self.study.violation[rows[0]])
+        is_overshoot = violation > self.study.tolerance and proposal.step.violation <= NEARLY_FEASIBLE
+        self._overshoots = [*self._overshoots, violation + float(proposal.problem.back_off)] if is_overshoot else []
+        self.misses = self.misses + 1 if after[best] >= before else 0
+        self._recentre(proposal, rows)
+
+    def _recentre(self, proposal: Proposal, rows: Indices) -> None:
+        near = proposal.surface.rows
+        rows = np.r_[near[self.frame.distance(self.study.x[near], self.x) <= GROWTH * self.radius], rows]
+        self.centre = int(rows[np.argmin(proposal.merit(self.study, rows))])
+
+    def _step_back(self, proposal: Proposal, iteration: int) -> Indices:
+        rows = self._run((proposal.step.x + self.x)[None] / 2, replace(proposal, phase="step back"), iteration)
+        if not self.study.succeeded[rows[0]]:
+            self._walls.suspect()
+            self.shrink(proposal, SHRINKAGE * self.radius)
+        return rows
+
+    def _companions(self, proposal: Proposal, count: int) -> list[Array]:
+        """For a batch: the optimum under wider move limits, then points that tell the next surface most."""
+        points = [proposal.step.x]
+        if count and proposal.length > AT_THE_LIMIT * self.radius:
+            radius = GROWTH**1.5 * self.radius
+            wider = self.study.admit(self._solve(replace(proposal.problem, ball=self._ball(radius)), radius).x)
+            if self.frame.distance(wider, points[0]) > self.radius / 4:
+                points.append(wider)
+        if len(points) <= count:
+            radius = max(proposal.length / 4, proposal.noise_floor(self.x), SMALLEST_RADIUS)
+            points += list(spreading_points(self.study, proposal, points[0], radius, count + 1 - len(points), points))
+        return points[1:]

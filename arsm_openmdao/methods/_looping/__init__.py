@@ -1,0 +1,1 @@
+"""The approximation loop, for one objective and for a Pareto front."""
