@@ -45,7 +45,7 @@ class IBeam(om.ExplicitComponent):
 
 
 def build_problem(driver: Any) -> om.Problem:
-    prob = om.Problem(name="ibeam")
+    prob = om.Problem()
     prob.model.add_subsystem("beam", IBeam(), promotes=["*"])
     for name, (lower, upper) in BOUNDS.items():
         prob.model.add_design_var(name, lower=lower, upper=upper)
