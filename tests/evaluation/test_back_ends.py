@@ -83,7 +83,7 @@ def test_a_crash_costs_one_run(parallel):
 
 
 def test_dask(need):
-    need(module="distributed", install="pip install arsm-openmdao[dask]")
+    need(module="distributed", install='pip install ".[dask]"')
     with dask_executor() as executor:
         check_against_a_serial_run(functools.partial(run_on, executor))
         check_a_crash_costs_one_run(functools.partial(run_on, executor))

@@ -37,7 +37,7 @@ def launch(*command, paths=(TESTS.parent,)):
 
 def test_mpi4py_futures(need):
     mpiexec = str(Path(sys.executable).with_name("mpiexec"))
-    need(module="mpi4py", install="pip install arsm-openmdao[mpi]")
+    need(module="mpi4py", install='pip install ".[mpi]"')
     need(program=mpiexec, install="pip install mpich")
     Path("script.py").write_text(FUTURES)
     command = [
