@@ -36,6 +36,10 @@ def test_it_follows_the_constraint_that_is_tanakas_front():
     assert np.all(np.ptp(found.objectives, axis=0) > 0.85)  # the published front spans 1
 
 
+def test_it_reaches_both_ends_of_tanakas_front():
+    assert np.all(search(FRONTS["Tanaka"], evaluations=5000).objectives.min(axis=0) < 0.1)
+
+
 def test_without_a_feasible_point_it_gives_the_least_violating_one():
     found = amga(lambda x: (x, 1 + np.sum((x - 0.3) ** 2, axis=1)), 2, AmgaSettings(), np.random.default_rng(0))
     assert found.x == pytest.approx(np.full((1, 2), 0.3), abs=0.02)
