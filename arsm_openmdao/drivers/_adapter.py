@@ -113,9 +113,7 @@ class Adapter:
 
     def without_derivatives(self) -> list[str]:
         """The components between the inputs and the responses that declare no partial at all."""
-        graph, missing = self._model._get_dataflow_graph(), self._model._missing_partials
-        fed = set().union(*(nx.descendants(graph, port.source) for port in self.input_ports))
-        needed = set().union(*(nx.ancestors(graph, port.source) for port in self.response_ports))
+        (fed, needed), missing = self._fed_and_needed(), self._model._missing_partials
         systems = list(self._model.system_iter(recurse=True))
         approximated = tuple(f"{s.pathname}." for s in systems if isinstance(s, om.Group) and s._owns_approx_jac)
         return [
@@ -141,8 +139,7 @@ class Adapter:
 
     def detach_recorders(self) -> "Adapter":
         """For a worker: two processes that write to one database corrupt it."""
-        for system in self._model.system_iter(include_self=True, recurse=True):
-            _silence(system)
+        _silence(self._model)
         return self
 
     def capture(self) -> State:
@@ -241,14 +238,19 @@ class Adapter:
             while len(stack.stack) >= depth:
                 stack.pop()
 
+    def _fed_and_needed(self) -> tuple[set[str], set[str]]:
+        """What the inputs feed, and what the responses need, by the connections alone."""
+        graph = self._model._get_dataflow_graph()
+        fed = set().union(*(nx.descendants(graph, port.source) for port in self.input_ports))
+        needed = set().union(*(nx.ancestors(graph, port.source) for port in self.response_ports))
+        return fed, needed
+
     def _stages_are_sound(self) -> bool:
         """OpenMDAO sorts components into stages by their partials, which a wrapped solver may not declare."""
         outside = {*(self._model._pre_components or ()), *(self._model._post_components or ())}
         if not outside or not self._model._missing_partials:
             return True
-        graph = self._model._get_dataflow_graph()
-        fed = set().union(*(nx.descendants(graph, port.source) for port in self.input_ports))
-        needed = set().union(*(nx.ancestors(graph, port.source) for port in self.response_ports))
+        fed, needed = self._fed_and_needed()
         return fed.isdisjoint(self._model._pre_components) and needed.isdisjoint(self._model._post_components)
 
     def _solve_stage(self, stage: str) -> None:
@@ -293,8 +295,7 @@ def set_up_for_worker(problem: om.Problem) -> None:
     problem._rec_mgr._recorders = []
     if problem._metadata is None or not problem._metadata["setup_status"]:
         problem.setup()
-    for system in problem.model.system_iter(include_self=True, recurse=True):
-        _silence(system)
+    _silence(problem.model)
     problem.final_setup()
 
 
@@ -314,11 +315,12 @@ def add_default_report(name: str, about: str, kind: str, method: str, write: Cal
         reports_system._default_reports.append(name)
 
 
-def _silence(system: Any) -> None:
-    search = getattr(system.nonlinear_solver, "linesearch", None)
-    for owner in (system, system.nonlinear_solver, search):
-        if owner is not None:
-            owner._rec_mgr._recorders = []
+def _silence(model: Any) -> None:
+    for system in model.system_iter(include_self=True, recurse=True):
+        search = getattr(system.nonlinear_solver, "linesearch", None)
+        for owner in (system, system.nonlinear_solver, search):
+            if owner is not None:
+                owner._rec_mgr._recorders = []
 
 
 def _set_all(ports: Sequence[Port], values: Array) -> None:

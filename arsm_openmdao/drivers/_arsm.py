@@ -1,7 +1,5 @@
 """ARSMDriver."""
 
-import warnings
-
 from ..methods._local import _arsm
 from ..methods._local._arsm_rules import NOISE
 from ..problem._ending import Ending
@@ -85,13 +83,9 @@ class ARSMDriver(BaseDriver):
             )
         if settings.sample_points and settings.response_surface == "SORS":
             raise ValueError("sample_points has no effect on SORS. Set response_surface='SRSM', or leave it at 0.")
-        first, cap = settings.first_runs(task.space.size), self._cap(task)
-        if task.space.size and cap <= first and self.options["use_inclusion_matrix"] == "no":
-            warnings.warn(
-                f"number_of_evaluations={cap} leaves no room after the first {first} runs. Raise it, or start from "
-                "fewer runs with response_surface='SRSM' and sample_points.",
-                stacklevel=2,
-            )
+        first = settings.first_runs(task.space.size)
+        way_out = "Raise it, or start from fewer runs with response_surface='SRSM' and sample_points."
+        self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")
 
     def _search(self, study: Study) -> Ending:
         return _arsm.optimize(study, self._settings(_arsm.Settings))

@@ -141,7 +141,7 @@ class BaseDriver(OpenMDAODriver):
     def _declare_options(self) -> None:
         declare_common(self.options, self._default_evaluations)
 
-    def _parameters(self, adapter: Adapter) -> Sequence[str]:
+    def _parameters(self) -> Sequence[str]:
         """The inputs that the method varies beside the design variables. They come last in the space."""
         return ()
 
@@ -182,7 +182,7 @@ class BaseDriver(OpenMDAODriver):
         world = World(problem.comm, problem.model.comm)
         check_workers(options, world)
         self._check_data_options()
-        parameters = self._parameters(Adapter(problem))
+        parameters = self._parameters()
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
         adapter = Adapter(problem, parameters, grouped=not parameters and not uses_folders(options, world))
         task = self._make_task(adapter, starting_point(options, adapter, world))
@@ -235,6 +235,11 @@ class BaseDriver(OpenMDAODriver):
             raise ValueError(f"use_inclusion_matrix='{use}' needs inclusion_matrix, which is None.")
         if use == "no" and matrix is not None:
             warnings.warn("inclusion_matrix is ignored while use_inclusion_matrix='no'.", stacklevel=2)
+
+    def _warn_of_no_room(self, task: Task, first_runs: int, wording: str) -> None:
+        cap = self._cap(task)
+        if task.space.size and cap <= first_runs and self.options["use_inclusion_matrix"] == "no":
+            warnings.warn(f"number_of_evaluations={cap} leaves no room after {wording}", stacklevel=3)
 
     def _warn_of_hard_failures(self, adapter: Adapter) -> None:
         if self.options["on_failed_evaluation"] == "ignore" or self.options["retries"]:

@@ -1,7 +1,5 @@
 """GlobalARSMDriver."""
 
-import warnings
-
 import numpy as np
 
 from ..methods._global_search import _global
@@ -67,13 +65,9 @@ class GlobalARSMDriver(BaseDriver):
                 f"A central composite design in {space.size} variables takes {composite_size(space.size)} runs, and "
                 f"number_of_evaluations allows {cap}. Raise it, or set sampling='lhd_II'."
             )
-        first = saturated_size(space.size)
-        if not options["refine"] and space.size and cap <= first and options["use_inclusion_matrix"] == "no":
-            warnings.warn(
-                f"number_of_evaluations={cap} leaves no room after the first {first} runs. Raise it, or set "
-                "refine=True, which starts from fewer.",
-                stacklevel=2,
-            )
+        if not options["refine"]:
+            first, way_out = saturated_size(space.size), "Raise it, or set refine=True, which starts from fewer."
+            self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")
 
     def _search(self, study: Study) -> Ending:
         return _global.optimize(study, self._settings(_global.Settings))

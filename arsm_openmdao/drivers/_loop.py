@@ -69,12 +69,8 @@ class ApproximationLoopDriver(BaseDriver):
         if self._goal.sort and (path := self._pareto_path()):
             self._check_pareto_path(path)
         self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or np.inf)
-        first, cap = len(orthogonal_array(task.space.size or 1)), self._cap(task)
-        if task.space.size and cap <= first and options["use_inclusion_matrix"] == "no":
-            warnings.warn(
-                f"number_of_evaluations={cap} leaves no room after the {first} runs of the orthogonal array. Raise it.",
-                stacklevel=2,
-            )
+        first = len(orthogonal_array(task.space.size or 1))
+        self._warn_of_no_room(task, first, f"the {first} runs of the orthogonal array. Raise it.")
 
     def _search(self, study: Study) -> Ending:
         settings = replace(self._settings(Settings), is_late=self._is_late)

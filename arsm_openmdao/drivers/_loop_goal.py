@@ -7,7 +7,7 @@ import numpy as np
 
 from ..methods._looping._loop_settings import Goal
 from ..problem._arrays import Array
-from ..problem._statement import Statement, joined, labels_of, slices_of
+from ..problem._statement import Statement, joined, labels_of, places_of
 from ._options import Options
 
 PARETO_ONLY = ("pareto_sort", "desired_levels", "amga_options")
@@ -52,7 +52,7 @@ def _per_objective(option: str, given: Any, statement: Statement, missing: float
     values = np.full(len(labels), missing)
     if not isinstance(given, Mapping):
         return values if given is None else _numbers(option, given, labels, may_be_one=False)
-    places = {label: slice(i, i + 1) for i, label in enumerate(labels)} | slices_of(statement.objectives)
+    places = places_of(statement.objectives)
     for name, value in given.items():
         if name not in places:
             raise ValueError(f"{option}: {name!r} is not an objective. The objectives are {', '.join(labels)}.")

@@ -11,7 +11,7 @@ from ..methods._reliability._findings import Finding
 from ..problem._arrays import Array
 from ..problem._history import Table
 from ..problem._limits import Limits
-from ..problem._statement import Statement, Variable, by_name, labels_of, slices_of
+from ..problem._statement import Statement, Variable, by_name, labels_of, places_of, slices_of
 from ..problem._task import Task
 
 MOST_NAMED, LEAST_NAMED_SHARE = 3, 0.05
@@ -57,7 +57,7 @@ class Reliability:
 def place_targets(betas: Mapping[str, Array], statement: Statement) -> dict[int, float]:
     """A beta for each limit that has one, by the limit's place in the study. Later calls override earlier ones."""
     constraints, labels = statement.constraints, labels_of(statement.constraints)
-    places = {label: slice(i, i + 1) for i, label in enumerate(labels)} | slices_of(constraints)
+    places = places_of(constraints)
     by_element = np.full(len(labels), np.nan)
     for name, values in betas.items():
         if name not in places:

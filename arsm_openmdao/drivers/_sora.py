@@ -155,9 +155,9 @@ class SORAARSMDriver(BaseDriver):
         )
         declare_count(options, "verification_samples", 0, 0, "Model runs that sample the final design's reliability.")
 
-    def _parameters(self, adapter: Adapter) -> list[str]:
+    def _parameters(self) -> list[str]:
         self._sora = self._reliability = None
-        self._random = RandomInputs(list(self._random_vars.values()), adapter)
+        self._random = RandomInputs(list(self._random_vars.values()), Adapter(self._problem()))
         return self._random.parameters
 
     def _always_varied(self, statement: Statement) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..problem._arrays import Array
-from ..problem._statement import by_name, labels_of, slices_of
+from ..problem._statement import by_name, places_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..surfaces._fit import Fitter
@@ -63,7 +63,7 @@ class WhatIf:
 
     def _changed(self, changes: Mapping[str, ArrayLike]) -> Array:
         variables, inputs = self._task.statement.inputs, self._best.copy()
-        places = {label: slice(i, i + 1) for i, label in enumerate(labels_of(variables))} | slices_of(variables)
+        places = places_of(variables)
         for name, value in changes.items():
             if name not in places:
                 known = ", ".join(variable.name for variable in variables)

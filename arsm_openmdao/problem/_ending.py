@@ -19,6 +19,8 @@ class Stop(Exception):
         self.ending = ending
 
 
+TIGHTEN = "Nothing, unless you need more digits: then lower {} and set resume=True."
+
 BUDGET = Ending(
     "NUMBER_OF_EVALUATIONS",
     "the cap on model runs was reached",

@@ -79,6 +79,11 @@ def slices_of(variables: Sequence[Variable]) -> dict[str, slice]:
     return {variable.name: slice(ends[i], ends[i + 1]) for i, variable in enumerate(variables)}
 
 
+def places_of(variables: Sequence[Variable]) -> dict[str, slice]:
+    """``slices_of``, and each element by its label too."""
+    return {label: slice(i, i + 1) for i, label in enumerate(labels_of(variables))} | slices_of(variables)
+
+
 def by_name(variables: Sequence[Variable], values: Array) -> dict[str, Any]:
     """A flat array as a dict of copies, each in its variable's shape and type."""
     slices = slices_of(variables)

@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import Array, Indices, Mask
 from ._limits import Limits
 from ._space import Rules, Space
-from ._statement import Statement, Variable, describe, joined, labels_of, slices_of
+from ._statement import Statement, Variable, describe, joined, labels_of, places_of
 from ._study import Note, Study
 
 
@@ -116,7 +116,7 @@ def _catalogue(
     statement: Statement, levels: Mapping[str, Array], lower: Array, upper: Array, integer: Mask
 ) -> dict[int, Array]:
     labels = labels_of(statement.design)
-    places = {label: slice(i, i + 1) for i, label in enumerate(labels)} | slices_of(statement.design)
+    places = places_of(statement.design)
     catalogue = {}
     for name, values in levels.items():
         if name not in places:

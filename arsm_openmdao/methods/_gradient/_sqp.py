@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._ending import MAXIMUM_ITERATIONS, UNBOUNDED, Ending
+from ...problem._ending import MAXIMUM_ITERATIONS, TIGHTEN, UNBOUNDED, Ending
 from ...problem._study import Note, Study
 from ...surfaces._frame import step_frame
 from .._start_up import find_a_success
@@ -14,9 +14,8 @@ from ._line_search import Found, LineSearch
 from ._local_model import LocalModel, all_limits
 from ._quadratic_program import Solution
 
-_TIGHTEN = "Nothing, unless you need more digits: then lower {} and set resume=True."
 KUHN_TUCKER, DESIGN_VARIABLE = (
-    Ending(option.upper(), reason, _TIGHTEN.format(option), converged=True)
+    Ending(option.upper(), reason, TIGHTEN.format(option), converged=True)
     for option, reason in (
         ("termination_criteria", "the Kuhn-Tucker conditions are met"),
         ("design_variable_convergence", "the variables hardly changed over two designs in a row"),

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem._ending import UNBOUNDED, Ending
+from ...problem._ending import TIGHTEN, UNBOUNDED, Ending
 from ...problem._study import Study
 from ._local_search import LocalSearch
 from ._proposal import Proposal
 
-_TIGHTEN = "Nothing, unless you need more digits: then lower {} and set resume=True."
 ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
-    Ending(option.upper(), f"{what} hardly changed over two designs in a row", _TIGHTEN.format(option), True)
+    Ending(option.upper(), f"{what} hardly changed over two designs in a row", TIGHTEN.format(option), True)
     for option, what in (
         ("absolute_convergence", "the objective"),
         ("relative_convergence", "the objective"),

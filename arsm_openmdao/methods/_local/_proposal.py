@@ -28,11 +28,6 @@ class Proposal:
     phase: str = "optimum"
 
     @property
-    def limit_noise(self) -> Array:
-        """Per limit, as a share of its size."""
-        return self.surface.noise[self.problem.limits.column] / self.problem.sizes
-
-    @property
     def noise(self) -> float:
         """Of the merit."""
         return float(np.linalg.norm(self.step.weights * self.surface.noise))

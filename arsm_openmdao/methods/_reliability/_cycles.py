@@ -49,7 +49,7 @@ class Cycles:
     def __init__(self, assessor: Assessor, row: int, radius: float, has_logs: bool) -> None:
         self.assessor, self.study, self.radius = assessor, assessor.study, radius
         self.frame = step_frame(self.study.space, has_logs)
-        self._span, self._has_logs = self.study.space.span, has_logs
+        self._space, self._has_logs = self.study.space, has_logs
         self.centre = self.best = Design(row, self.study.x[row].copy())
         self.designs = [self.centre]
         self._penalty, self.misses = 0.0, 0
@@ -124,11 +124,8 @@ class Cycles:
 
     def _grow_open_ranges(self) -> None:
         """A range without a bound was guessed from the start, and would hold back a design that has far to go."""
-        space = self.study.space
-        travelled = np.where(np.isinf(space.upper - space.lower), np.abs(self.centre.x - space.start), 0)
-        if np.any(travelled > self._span):
-            self._span = np.maximum(self._span, travelled)
-            self.frame = step_frame(grown := replace(space, span=self._span), self._has_logs)
+        if (grown := self._space.widened(self.centre.x)) is not self._space:
+            self._space, self.frame = grown, step_frame(grown, self._has_logs)
             self.assessor.atlas.rescale(grown)
 
     def _run_design(self, proposal: Proposal, x: Array, note: Note) -> Design:

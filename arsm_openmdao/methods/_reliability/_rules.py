@@ -3,13 +3,12 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._ending import UNBOUNDED, Ending
+from ...problem._ending import TIGHTEN, UNBOUNDED, Ending
 from ._assessment import Design
 from ._cycles import Cycles, Proposal
 
-_TIGHTEN = "Nothing, unless you need more digits: then lower termination_criteria and set resume=True."
 ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
-    Ending(f"{kind}_CONVERGENCE", f"{what} is below termination_criteria", _TIGHTEN, True)
+    Ending(f"{kind}_CONVERGENCE", f"{what} is below termination_criteria", TIGHTEN.format("termination_criteria"), True)
     for kind, what in (
         ("ABSOLUTE", "the objective's change"),
         ("RELATIVE", "the objective's relative change"),
