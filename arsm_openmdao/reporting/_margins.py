@@ -10,7 +10,6 @@ from ..problem._limits import Limits
 from ..problem._statement import labels_of
 
 LEAST_ACTIVE_MARGIN = 0.005  # a limit this near counts as active, however tight the tolerance
-ROUNDING = 1e-13
 ROUNDING = 1e-7  # a smaller margin or violation is shown as 0
 
 

@@ -1,6 +1,5 @@
 """Priors on a response's Taylor coefficients, in kernel form, and the posterior that the data leave."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -27,9 +26,9 @@ class Prior(NamedTuple):
     noise: float  # over the size of a linear term
 
 
-def all_priors(cross_terms: bool, noises: Sequence[float] = NOISES) -> tuple[Prior, ...]:
+def all_priors(cross_terms: bool) -> tuple[Prior, ...]:
     couplings = COUPLINGS if cross_terms else (0.0,)
-    return tuple(Prior(*shape, coupling, noise) for noise in noises for shape in SHAPES for coupling in couplings)
+    return tuple(Prior(*shape, coupling, noise) for noise in NOISES for shape in SHAPES for coupling in couplings)
 
 
 @dataclass(frozen=True, eq=False)
