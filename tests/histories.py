@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arsm_openmdao.problem._ending import BUDGET
 from arsm_openmdao.problem._history import Evaluation, History, Verdict
-from arsm_openmdao.problem._limits import Limits
+from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._statement import Statement, Variable
+from arsm_openmdao.problem._termination import BUDGET
 
 ODD_TEXTS = [
     "<script>document.title='ran'</script>",
@@ -23,7 +23,7 @@ def variable(name, size=1, lower=-np.inf, upper=np.inf, scaler=np.nan, units=Non
 
 def history_of(statement, x, y, failures=None, details=None, best=None, probes=()):
     """A run per row of ``x`` and ``y``. ``failures`` and ``details`` go by position."""
-    sizes = np.nan_to_num(Limits.of(statement.constraints).size, nan=1.0)
+    sizes = np.nan_to_num(Inequalities.of(statement.constraints).size, nan=1.0)
     history = History(statement, Verdict(0.005, sizes, BUDGET, feasible=best is not None, best=best))
     for i, (inputs, responses) in enumerate(zip(np.array(x, float), np.array(y, float), strict=True)):
         failure, noted = (failures or {}).get(i), (details or {}).get(i, {})

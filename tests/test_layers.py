@@ -14,7 +14,8 @@ PACKAGE = Path(arsm_openmdao.__file__).parent
 MAY_IMPORT = {
     "problem": set(),
     "surfaces": {"problem"},
-    "methods": {"surfaces", "problem"},
+    "trust_region": {"surfaces", "problem"},
+    "methods": {"trust_region", "surfaces", "problem"},
     "evaluation": {"problem"},
     "reporting": {"problem"},
     "drivers": {"problem", "surfaces", "methods", "evaluation", "reporting"},
@@ -44,7 +45,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert any(name[0] == "openmdao" for name in names) == (layer == "drivers")
 
 
-@pytest.mark.parametrize("layer", ["methods", "surfaces"])
+@pytest.mark.parametrize("layer", ["methods", "trust_region", "surfaces"])
 def test_the_numerics_print_nothing_and_open_no_file(layer):
     called = {
         node.func.id for _, node in nodes(layer) if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)

@@ -1,11 +1,11 @@
 """ARSMDriver."""
 
-from ..methods._local import _arsm
-from ..methods._local._arsm_rules import NOISE
-from ..problem._ending import Ending
+from ..methods._arsm import _arsm
+from ..methods._arsm._stopping import NOISE
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import Termination
 from ._base import BaseDriver
 from ._options import (
     FINITE,
@@ -75,7 +75,7 @@ class ARSMDriver(BaseDriver):
     def _check(self, task: Task) -> None:
         settings = self._settings(_arsm.Settings)
         check_start_up(self.options)
-        check_size(task, settings.technique.cross_terms)
+        check_size(task, settings.model_options.cross_terms)
         if settings.points_per_iteration > 1 and not settings.together:
             raise ValueError(
                 f"points_per_iteration={settings.points_per_iteration} needs a revision that runs batches. "
@@ -87,14 +87,13 @@ class ARSMDriver(BaseDriver):
         way_out = "Raise it, or start from fewer runs with response_surface='SRSM' and sample_points."
         self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")
 
-    def _search(self, study: Study) -> Ending:
+    def _search(self, study: Study) -> Termination:
         return _arsm.optimize(study, self._settings(_arsm.Settings))
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
-        if ending is NOISE:
+    def _add_findings(self, study: Study, termination: Termination) -> None:
+        if termination is NOISE:
             noise = _arsm.noise_levels(study, self._settings(_arsm.Settings))
             labels = labels_of(self._latest.task.statement.responses)
             named = [f"{level:.2g} in '{label}'" for label, level in zip(labels, noise, strict=True) if level]
             if named:
-                self._latest.ledger.verdict.remarks.append(f"The fit finds noise of about {', '.join(named[:5])}.")
-        return ending.converged
+                self._latest.store.verdict.remarks.append(f"The fit finds noise of about {', '.join(named[:5])}.")

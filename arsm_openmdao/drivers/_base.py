@@ -12,13 +12,13 @@ import openmdao.api as om
 from numpy.typing import ArrayLike
 
 from ..evaluation._ranks import World
-from ..problem import _ending as endings
+from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
-from ..problem._ending import Ending
 from ..problem._history import History
 from ..problem._statement import Statement
 from ..problem._study import Note, Study
 from ..problem._task import Task, check_limits, make_task
+from ..problem._termination import Termination
 from ._adapter import Adapter, OpenMDAODriver
 from ._backends import check_workers, split_comm, uses_folders
 from ._input_constraints import InputConstraint, values_of
@@ -110,18 +110,18 @@ class BaseDriver(OpenMDAODriver):
     @property
     def history(self) -> History:
         """Every evaluation of the latest run."""
-        return self._latest.ledger.history
+        return self._latest.store.history
 
     @property
     def surface(self) -> WhatIf:
         """The response surface around the best design. Call it with the variables to change."""
         has_logs = "transform" not in self.options or self.options["transform"] == "auto"
-        return WhatIf(self._latest.task, self._latest.ledger.study, has_logs)
+        return WhatIf(self._latest.task, self._latest.store.study, has_logs)
 
     def get_exit_status(self) -> str:
         """Name the rule that stopped the run."""
-        ending = self._session and self._session.ledger.verdict.ending
-        return ending.status if ending else "NOT_RUN"
+        termination = self._session and self._session.store.verdict.termination
+        return termination.status if termination else "NOT_RUN"
 
     def run(self) -> bool:
         """Optimize, and return True if that failed, as OpenMDAO expects."""
@@ -129,14 +129,14 @@ class BaseDriver(OpenMDAODriver):
         self._session = None
         self._session = session = self._open_session()
         try:
-            session.run(self._search_or_run_once, self._judge)
+            session.run(self._search_or_run_once, self._add_findings, self._is_normal_end)
         finally:
             self.result.model_evals, self.result.model_time = (session.evaluator.runs, session.evaluator.seconds)
             self.iter_count = sum(bool(run.number) for run in self.history)
-            self._after_any_ending()
-        if session.ledger.verdict.ending is endings.FAILED_EVALUATION:
-            raise om.AnalysisError(f"{session.evaluator.last_failure}\n{endings.FAILED_EVALUATION.advice}")
-        return not session.ledger.verdict.success
+            self._after_any_termination()
+        if session.store.verdict.termination is terminations.FAILED_EVALUATION:
+            raise om.AnalysisError(f"{session.evaluator.last_failure}\n{terminations.FAILED_EVALUATION.advice}")
+        return not session.store.verdict.success
 
     def _declare_options(self) -> None:
         declare_common(self.options, self._default_evaluations)
@@ -155,16 +155,23 @@ class BaseDriver(OpenMDAODriver):
     def _check(self, task: Task) -> None:
         """Refuse, before any run, what this driver can't do."""
 
-    def _search(self, study: Study) -> Ending:
+    def _search(self, study: Study) -> Termination:
         """Run the method. It is called again, with more data, if a resumed run departs from its journal."""
         raise NotImplementedError
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
-        """Add the method's findings to the verdict, however it ended, and say whether that is a normal end."""
-        return ending.converged
+    def _add_findings(self, study: Study, termination: Termination) -> None:
+        """Add the method's own tables and remarks to the verdict, however it ended."""
 
-    def _after_any_ending(self) -> None:
+    def _is_normal_end(self, termination: Termination) -> bool:
+        """Whether the method finished its work. A feasible best design then makes the run a success."""
+        return termination.converged
+
+    def _after_any_termination(self) -> None:
         """The report hooks on here: OpenMDAO skips the hooks of ``run_driver`` when that raises."""
+
+    def _reports_folder(self) -> Path | None:
+        """None on the MPI ranks that write no report."""
+        return self._latest.folder / "reports" if self._latest.world.is_root else None
 
     def _settings(self, kind: type[Settings]) -> Settings:
         """Fill a method's settings dataclass from the options of the same names."""
@@ -215,17 +222,11 @@ class BaseDriver(OpenMDAODriver):
             self.options["seed"],
         )
 
-    def _search_or_run_once(self, study: Study) -> Ending:
+    def _search_or_run_once(self, study: Study) -> Termination:
         if study.space.size:
             return self._search(study)
         study.evaluate(study.space.start, Note(0, "start"))
-        return endings.ALL_FIXED
-
-    def _judge(self, ending: Ending) -> None:
-        ledger = self._latest.ledger
-        is_normal = self._conclude(ledger.study, ending)
-        ledger.update_verdict()
-        ledger.verdict.success = is_normal and ledger.verdict.feasible
+        return terminations.ALL_FIXED
 
     def _check_data_options(self) -> None:
         use, matrix = self.options["use_inclusion_matrix"], self.options["inclusion_matrix"]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..methods._global_search import _global
-from ..problem._ending import BUDGET, Ending
+from ..methods._global import _global
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import BUDGET, Termination
 from ..surfaces._plans import composite_size, saturated_size
 from ._base import BaseDriver
 from ._options import FINITE, between, declare_flag, declare_number, declare_transform
@@ -69,11 +69,13 @@ class GlobalARSMDriver(BaseDriver):
             first, way_out = saturated_size(space.size), "Raise it, or set refine=True, which starts from fewer."
             self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")
 
-    def _search(self, study: Study) -> Ending:
+    def _search(self, study: Study) -> Termination:
         return _global.optimize(study, self._settings(_global.Settings))
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
+    def _add_findings(self, study: Study, termination: Termination) -> None:
         target = self.options["target_objective"]
-        if target is not None and ending is not _global.TARGET:
-            self._latest.ledger.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
-        return ending.converged or ending is BUDGET
+        if target is not None and termination is not _global.TARGET:
+            self._latest.store.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
+
+    def _is_normal_end(self, termination: Termination) -> bool:
+        return termination.converged or termination is BUDGET

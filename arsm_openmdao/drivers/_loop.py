@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..methods._looping import _loop, _pareto_loop
-from ..methods._looping._criteria import pareto_rows
-from ..methods._looping._loop_settings import OUT_OF_TIME, Goal, Settings
-from ..problem._ending import BUDGET, MAXIMUM_ITERATIONS, Ending
+from ..methods._loop import _loop
+from ..methods._loop._criteria import pareto_rows
+from ..methods._loop._settings import OUT_OF_TIME, Scalarization, Settings
+from ..methods._pareto import _pareto_loop
 from ..problem._history import History, Table, Verdict
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, Termination
 from ..surfaces._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
-from ._loop_goal import read_goal
+from ._loop_goal import read_scalarization
 from ._loop_options import check_loop, declare_loop
 from ._size_limits import check_size
 
@@ -38,7 +39,7 @@ class ApproximationLoopDriver(BaseDriver):
     """
 
     _takes_several_objectives = True
-    _goal: Goal
+    _scalarization: Scalarization
     _deadline: float
 
     @property
@@ -48,13 +49,13 @@ class ApproximationLoopDriver(BaseDriver):
         Like ``history`` it is a sequence of evaluations, with ``to_dict()`` and ``to_csv(path)``. Its ``best`` is
         the compromise that is left in the model.
         """
-        ledger = self._latest.ledger
-        if self._goal.sort is None:
+        store = self._latest.store
+        if self._scalarization.sort is None:
             raise AttributeError("There is no Pareto set: it takes several objectives, and multi_objective not False.")
-        places = ledger.verdict.pareto
-        best = places.index(ledger.verdict.best) if ledger.verdict.best in places else None
-        chosen = History(ledger.task.statement, Verdict(ledger.verdict.tolerance, ledger.verdict.sizes, best=best))
-        chosen._evaluations.extend(ledger.history[place] for place in places)
+        places = store.verdict.pareto
+        best = places.index(store.verdict.best) if store.verdict.best in places else None
+        chosen = History(store.task.statement, Verdict(store.verdict.tolerance, store.verdict.sizes, best=best))
+        chosen._evaluations.extend(store.history[place] for place in places)
         return chosen
 
     def _declare_options(self) -> None:
@@ -63,31 +64,34 @@ class ApproximationLoopDriver(BaseDriver):
 
     def _check(self, task: Task) -> None:
         options = self.options
-        self._goal = read_goal(options, task.statement)
+        self._scalarization = read_scalarization(options, task.statement)
         check_loop(options)
         check_size(task)
-        if self._goal.sort and (path := self._pareto_path()):
+        if self._scalarization.sort and (path := self._pareto_path()):
             self._check_pareto_path(path)
         self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or np.inf)
         first = len(orthogonal_array(task.space.size or 1))
         self._warn_of_no_room(task, first, f"the {first} runs of the orthogonal array. Raise it.")
 
-    def _search(self, study: Study) -> Ending:
+    def _search(self, study: Study) -> Termination:
         settings = replace(self._settings(Settings), is_late=self._is_late)
-        return (_pareto_loop if self._goal.sort else _loop).optimize(study, settings, self._goal)
+        return (_pareto_loop if self._scalarization.sort else _loop).optimize(study, settings, self._scalarization)
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
-        (_pareto_loop if self._goal.sort else _loop).choose(study, self._goal)
-        if self._goal.sort != "hypervolume":
+    def _add_findings(self, study: Study, termination: Termination) -> None:
+        (_pareto_loop if self._scalarization.sort else _loop).choose(study, self._scalarization)
+        if self._scalarization.sort != "hypervolume":
             self._remark_on_scales(study)
-        if not self._goal.sort:
-            return ending.converged
-        ledger = self._latest.ledger
-        ledger.update_verdict()
-        ledger.verdict.pareto = [ledger.position_of(row) for row in pareto_rows(study)]
-        ledger.verdict.tables["pareto"] = self._pareto_table()
+        if not self._scalarization.sort:
+            return
+        store = self._latest.store
+        store.update_verdict()
+        store.verdict.pareto = [store.position_of(row) for row in pareto_rows(study)]
+        store.verdict.tables["pareto"] = self._pareto_table()
         self._save_pareto_set()
-        return ending.converged or ending in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
+
+    def _is_normal_end(self, termination: Termination) -> bool:
+        is_spent = termination in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
+        return termination.converged or (is_spent and bool(self._scalarization.sort))
 
     def _is_late(self) -> bool:
         """By the first rank's clock, so that all ranks stop together."""
@@ -123,15 +127,15 @@ class ApproximationLoopDriver(BaseDriver):
         except OSError as error:  # it may be open in a spreadsheet, which must not cost the run its result
             warnings.warn(f"The Pareto set was not saved: {error}. Use driver.pareto_set.to_csv(path).", stacklevel=2)
         else:
-            session.ledger.verdict.remarks.append(f"The Pareto set is saved in {path}.")
+            session.store.verdict.remarks.append(f"The Pareto set is saved in {path}.")
 
     def _remark_on_scales(self, study: Study) -> None:
         if study.signs.size == 1 or not study.eligible.any():
             return
-        spreads = np.ptp(study.objectives[study.eligible], axis=0) * self._goal.weighted_sum.factors
+        spreads = np.ptp(study.objectives[study.eligible], axis=0) * self._scalarization.weighted_sum.factors
         labels = labels_of(self._latest.task.statement.objectives)
         for i in np.flatnonzero((spreads > 0) & (LOPSIDED * spreads < spreads.max())):
-            self._latest.ledger.verdict.remarks.append(
+            self._latest.store.verdict.remarks.append(
                 f"'{labels[i]}' hardly counts beside '{labels[spreads.argmax()]}' in the choice of the best design. "
                 "If it should, give each objective a ref of its own size, or set weights."
             )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods._looping._loop_settings import Goal
+from ..methods._loop._settings import Scalarization
 from ..problem._arrays import Array
 from ..problem._statement import Statement, joined, labels_of, places_of
 from ._options import Options
@@ -13,7 +13,7 @@ from ._options import Options
 PARETO_ONLY = ("pareto_sort", "desired_levels", "amga_options")
 
 
-def read_goal(options: Options, statement: Statement) -> Goal:
+def read_scalarization(options: Options, statement: Statement) -> Scalarization:
     """Check the weights, levels and sort against each other and the model's objectives."""
     weights = _per_objective("weights", options["weights"], statement, missing=1.0)
     if np.any(weights < 0) or not weights.any():
@@ -23,15 +23,17 @@ def read_goal(options: Options, statement: Statement) -> Goal:
         )
     scales = np.nan_to_num(1 / np.abs(joined(variable.scaler for variable in statement.objectives)), nan=1.0)
     if not _wants_a_front(options, weights.size):
-        return Goal(weights, scales)
+        return Scalarization(weights, scales)
     sort, levels = options["pareto_sort"], options["desired_levels"]
     if levels is None:
         if sort == "chebyshev":
             raise ValueError("pareto_sort='chebyshev' needs desired_levels, with a level for each objective.")
-        return Goal(weights, scales, sort or "hypervolume")
+        return Scalarization(weights, scales, sort or "hypervolume")
     if sort not in (None, "chebyshev"):
         raise ValueError(f"pareto_sort='{sort}' makes no use of desired_levels. Leave out one of the two.")
-    return Goal(weights, scales, "chebyshev", statement.signs * _per_objective("desired_levels", levels, statement))
+    return Scalarization(
+        weights, scales, "chebyshev", statement.signs * _per_objective("desired_levels", levels, statement)
+    )
 
 
 def _wants_a_front(options: Options, count: int) -> bool:

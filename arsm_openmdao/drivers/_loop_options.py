@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ..methods._looping._amga import AmgaSettings
-from ..methods._looping._loop_settings import Settings
+from ..methods._loop._settings import Settings
+from ..methods._pareto._amga import AmgaSettings
 from ._options import (
     NOT_NEGATIVE,
     POSITIVE,

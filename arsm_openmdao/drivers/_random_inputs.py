@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from openmdao.utils.units import unit_conversion
 from scipy.stats import rv_continuous
 
-from ..methods._reliability._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
-from ..methods._reliability._scatter import LEAST_EIGENVALUE, Scatter
+from ..methods._sora._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
+from ..methods._sora._nataf import LEAST_EIGENVALUE, NatafTransform
 from ..problem._statement import Variable, labels_of, slices_of
 from ..problem._task import Task
 from ._adapter import Adapter
@@ -90,7 +90,7 @@ class RandomInputs:
             raise ValueError(f"{caller}: '{base}' has no element {index} that the driver varies.")
         return places
 
-    def scatter(self, task: Task, correlations: Mapping[tuple[str, str], float]) -> Scatter:
+    def nataf(self, task: Task, correlations: Mapping[tuple[str, str], float]) -> NatafTransform:
         inputs, marginals = task.statement.inputs, {}
         for random in self._declared:
             places = self.elements(random.name, inputs)
@@ -101,9 +101,9 @@ class RandomInputs:
                 marginals[place] = self._marginal(random, task, place, order, len(places))
         places = sorted(marginals)
         pairs = self._pairs(correlations, inputs, places)
-        scatter = Scatter(np.searchsorted(task.columns, places).tolist(), [marginals[p] for p in places], pairs)
-        _check_correlations(scatter, task)
-        return scatter
+        nataf = NatafTransform(np.searchsorted(task.columns, places).tolist(), [marginals[p] for p in places], pairs)
+        _check_correlations(nataf, task)
+        return nataf
 
     def _source(self, name: str, caller: str) -> str:
         base = _split(name)[0]
@@ -213,18 +213,18 @@ def _frozen(random: RandomVar, marginal: Frozen, mean: float, is_designed: bool)
     return marginal
 
 
-def _check_correlations(scatter: Scatter, task: Task) -> None:
-    start, labels = task.space.start, [task.labels[column] for column in scatter.columns]
-    stated = np.eye(scatter.size)
-    for (i, j), wanted in scatter.correlations.items():
+def _check_correlations(nataf: NatafTransform, task: Task) -> None:
+    start, labels = task.space.start, [task.labels[column] for column in nataf.columns]
+    stated = np.eye(nataf.size)
+    for (i, j), wanted in nataf.correlations.items():
         stated[i, j] = stated[j, i] = wanted
-        low, high = (scatter.pearson(start, i, j, extreme) for extreme in (-1.0, 1.0))
+        low, high = (nataf.pearson(start, i, j, extreme) for extreme in (-1.0, 1.0))
         if not low < wanted < high:
             raise ValueError(
                 f"set_correlation: the distributions of '{labels[i]}' and '{labels[j]}' allow only a correlation "
                 f"between {low:.3f} and {high:.3f}, not {wanted:g}."
             )
-    if min(np.linalg.eigvalsh(m)[0] for m in (stated, scatter.normal_correlations(start))) <= LEAST_EIGENVALUE:
+    if min(np.linalg.eigvalsh(m)[0] for m in (stated, nataf.normal_correlations(start))) <= LEAST_EIGENVALUE:
         raise ValueError(
             "set_correlation: the correlations are not positive definite, so no joint distribution has them all. "
             "Weaken them, or set the pairs that were left at 0."

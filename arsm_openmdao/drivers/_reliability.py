@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..methods._reliability._findings import Finding
+from ..methods._sora._findings import Finding
 from ..problem._arrays import Array
 from ..problem._history import Table
-from ..problem._limits import Limits
+from ..problem._inequalities import Inequalities
 from ..problem._statement import Statement, Variable, by_name, labels_of, places_of, slices_of
 from ..problem._task import Task
 
@@ -69,7 +69,7 @@ def place_targets(betas: Mapping[str, Array], statement: Statement) -> dict[int,
         if values.size not in (1, count := by_element[places[name]].size):
             raise ValueError(f"set_reliability: '{name}' has {count} elements, but {values.size} targets are given.")
         by_element[places[name]] = values
-    limits = Limits.of(constraints)
+    limits = Inequalities.of(constraints)
     targets = {i: float(beta) for i, beta in enumerate(by_element[limits.column]) if np.isfinite(beta)}
     for i in filter(limits.equality.__getitem__, targets):
         raise ValueError(

@@ -11,16 +11,16 @@ from ..evaluation._evaluator import Evaluator, Policy
 from ..evaluation._inclusion import Included, include, read_columns
 from ..evaluation._journal import Journal, start_for_resuming, states_folder, write_part
 from ..evaluation._journal_format import Contents
-from ..evaluation._ledger import Ledger
 from ..evaluation._model import Outcome
 from ..evaluation._ranks import World
-from ..evaluation._rerun import check_rerun
+from ..evaluation._rerun import is_borne_out
+from ..evaluation._result_store import ResultStore
 from ..evaluation._states import States, load_states, save_state
-from ..problem import _ending as endings
+from ..problem import _termination as terminations
 from ..problem._arrays import Array
-from ..problem._ending import Ending
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import Termination
 from ..reporting._progress import Progress
 from ..reporting._summary import summarize
 from ._adapter import Adapter
@@ -51,52 +51,67 @@ class Session:
         past = world.from_root(self._open_journal)
         try:
             adapter.begin()
-            self.ledger = Ledger(task, adapter, self._journal, self._open_states(past), world, self._show)
-            self._progress = Progress(self.ledger.history, cap)
+            self.store = ResultStore(task, adapter, self._journal, self._open_states(past), world, self._show)
+            self._progress = Progress(self.store.history, cap)
             backend = make_backend(options, adapter, world, self.folder, self._keep_apart)
-            self.evaluator = Evaluator(self.ledger, backend, policy, past)
+            self.evaluator = Evaluator(self.store, backend, policy, past)
         except BaseException:
             if self._journal:
                 self._journal.close()
             raise
 
-    def run(self, method: Callable[[Study], Ending], conclude: Callable[[Ending], None]) -> None:
+    def run(
+        self,
+        method: Callable[[Study], Termination],
+        add_findings: Callable[[Study, Termination], None],
+        is_normal_end: Callable[[Termination], bool],
+    ) -> None:
         """However ``method`` ends, the best design is left in the model and the journal is closed."""
-        ending = endings.ERROR
+        termination = terminations.ERROR
         try:
-            ending = self.evaluator.drive(method, self._included)
+            termination = self.evaluator.drive(method, self._included)
         except KeyboardInterrupt:
-            ending = endings.INTERRUPTED
+            termination = terminations.INTERRUPTED
             raise
         finally:
-            self.ledger.verdict.ending = ending
+            self.store.verdict.termination = termination
             try:
                 self.evaluator.take_in_the_rest()
-                conclude(ending)
-                self._leave_best(ending)
+                add_findings(self.store.study, termination)
+                self.store.update_verdict()
+                self._leave_best(termination)
+                self._decide_success(is_normal_end(termination))
             finally:
-                self.ledger.close()
+                self.store.close()
             if self._prints:
-                print(summarize(self.ledger.history), flush=True)
+                print(summarize(self.store.history), flush=True)
 
-    def _leave_best(self, ending: Ending) -> None:
-        ledger = self.ledger
-        state = self.evaluator.best_state(may_run=ending not in (endings.ERROR, endings.INTERRUPTED))
-        if (best := ledger.history.best) is None:
-            self.adapter.restore(ledger.initial_state)
+    def _decide_success(self, is_normal_end: bool) -> None:
+        """The one place where a run becomes a success."""
+        store = self.store
+        store.verdict.success = is_borne_out(store.history, store.study) and is_normal_end and store.verdict.feasible
+
+    def _leave_best(self, termination: Termination) -> None:
+        store = self.store
+        state = self.evaluator.best_state(may_run=termination not in (terminations.ERROR, terminations.INTERRUPTED))
+        if (best := store.history.best) is None:
+            self.adapter.restore(store.initial_state)
             return
-        check_rerun(ledger.history, ledger.study)
-        ledger.show_in_model(best, state)
+        store.show_in_model(best, state)
         if state is None:
             warnings.warn(
                 "The best design came from a file and could not be run again. The model holds that design "
                 "with its objectives and constraints; run_model() computes the other outputs.",
                 stacklevel=2,
             )
-        elif ending is not endings.ERROR:
+        elif termination is not terminations.ERROR:
             self.adapter.finish()
-        ledger.record_best()
-        if self._journal and self.world.groups > 1 and ending not in (endings.ERROR, endings.INTERRUPTED):
+        store.record_best()
+        if (
+            self._journal
+            and self.world.groups > 1
+            and termination not in (terminations.ERROR, terminations.INTERRUPTED)
+        ):
             self._journal.drop_parts()
 
     def _read_included(self) -> Included:
@@ -146,7 +161,7 @@ class Session:
     def _keep_apart(self, outcome: Outcome) -> None:
         if self._journal_path is None or self.world.groups == 1:
             return
-        run, folder = self.ledger.describe(outcome), self._states_folder()
+        run, folder = self.store.describe(outcome), self._states_folder()
         if folder and outcome.state and not run.failure:
             save_state(folder, run._x, outcome.state)
         if self.world.place == 0:

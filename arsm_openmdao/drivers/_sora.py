@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..methods._reliability._sora import Settings, Sora
+from ..methods._sora._sora import Settings, Sora
 from ..problem._arrays import Array, Mask
-from ..problem._ending import Ending
 from ..problem._history import Table, Verdict
 from ..problem._statement import Statement, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
 from ._options import (
@@ -169,7 +169,7 @@ class SORAARSMDriver(BaseDriver):
     def _check(self, task: Task) -> None:
         check_start_up(self.options)
         check_size(task)
-        self._scatter = self._random.scatter(task, self._correlations)
+        self._nataf = self._random.nataf(task, self._correlations)
         self._targets = place_targets(self._betas, task.statement)
         samples, cap = self.options["verification_samples"], self._cap(task)
         if samples and not self._targets:
@@ -182,23 +182,28 @@ class SORAARSMDriver(BaseDriver):
                 "optimize. Raise number_of_evaluations, or set it to None."
             )
 
-    def _search(self, study: Study) -> Ending:
-        self._sora = Sora(study, self._scatter, self._targets, self._settings(Settings))
+    def _search(self, study: Study) -> Termination:
+        self._sora = Sora(study, self._nataf, self._targets, self._settings(Settings))
         return self._sora.optimize()
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
-        sora, verdict = self._sora, self._latest.ledger.verdict
+    def _add_findings(self, study: Study, termination: Termination) -> None:
+        sora, verdict = self._sora, self._latest.store.verdict
         self._reliability = {}
         if sora is None or sora.study is not study or sora.best is None:
-            return False
-        results = Results(self._latest.task, self._scatter.columns.tolist(), sora.findings)
+            return
+        results = Results(self._latest.task, self._nataf.columns.tolist(), sora.findings)
         self._reliability = results.by_constraint()
         if self._targets:
             verdict.tables["reliability"] = results.table()
         if self.options["robust_optimization"]:
             verdict.tables["robustness"] = self._percentile_table(study, sora.best.row, sora.best.objective)
         self._remark(verdict, sora, results)
-        return ending.converged and sora.is_reliable
+
+    def _is_normal_end(self, termination: Termination) -> bool:
+        sora = self._sora
+        return (
+            termination.converged and sora is not None and sora.study is self._latest.store.study and sora.is_reliable
+        )
 
     def _percentile_table(self, study: Study, row: int, signed: float) -> Table:
         sign, name = float(study.signs[0]), labels_of(self._latest.task.statement.objectives)[0]

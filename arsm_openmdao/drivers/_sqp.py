@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..methods._gradient import _sqp
-from ..problem import _ending as endings
+from ..methods._sqp import _sqp
+from ..problem import _termination as terminations
 from ..problem._arrays import Array
-from ..problem._ending import Ending, Stop
 from ..problem._history import Table
 from ..problem._statement import by_name, describe, labels_of, units_of
 from ..problem._study import Study
 from ..problem._task import Task
+from ..problem._termination import Stop, Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
 from ._options import NOT_NEGATIVE, POSITIVE, declare_count, declare_flag, declare_number
@@ -94,19 +94,18 @@ class SQPDriver(BaseDriver):
         elif not settings.use_perturbation_size and settings.perturbation_size != _sqp.Settings.perturbation_size:
             warnings.warn("perturbation_size is ignored while use_perturbation_size=False.", stacklevel=2)
 
-    def _search(self, study: Study) -> Ending:
+    def _search(self, study: Study) -> Termination:
         self._method = _sqp.SQP(study, self._settings(_sqp.Settings), self._totals)
         return self._method.optimize()
 
-    def _conclude(self, study: Study, ending: Ending) -> bool:
+    def _add_findings(self, study: Study, termination: Termination) -> None:
         self.result.lagrange_multipliers = self.lagrange_multipliers
         if found := self._method and self._method.multipliers:
-            self._latest.ledger.verdict.tables["multipliers"] = _table(self._latest.task, found, ending.converged)
-        return ending.converged
+            self._latest.store.verdict.tables["multipliers"] = _table(self._latest.task, found, termination.converged)
 
     def _totals(self, row: int) -> Array:
         """OpenMDAO's derivatives at a design that was run, NaN where they fail and failures are ignored."""
-        session, study = self._latest, self._latest.ledger.study
+        session, study = self._latest, self._latest.store.study
         # A design from a file has no state, and takes the one run that a best design may.
         study.chosen = row
         try:
@@ -114,7 +113,7 @@ class SQPDriver(BaseDriver):
         finally:
             study.chosen = None
         if state is None:
-            raise Stop(_sqp.FAILED_GRADIENT if session.ledger.history[-1].failure else endings.BUDGET)
+            raise Stop(_sqp.FAILED_GRADIENT if session.store.history[-1].failure else terminations.BUDGET)
         session.adapter.restore(state)
         try:
             jacobian, cause = session.adapter.totals()[:, session.task.columns], "some are not finite"
@@ -124,7 +123,7 @@ class SQPDriver(BaseDriver):
             design = describe(session.task.statement.inputs, session.task.expand(study.x[row]))
             session.evaluator.last_failure = f"The derivatives failed at {design}: {cause}"
             if self.options["on_failed_evaluation"] == "terminate":
-                raise Stop(endings.FAILED_EVALUATION)
+                raise Stop(terminations.FAILED_EVALUATION)
             warnings.warn(session.evaluator.last_failure, RuntimeWarning, stacklevel=2)
         return jacobian
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from arsm_openmdao.evaluation._csv_text import Row, split_rows
+from ._csv_text import Row, split_rows
 
 # In a single column no separator shows. A comma there is a decimal mark, so it must not come first.
 _SEPARATORS = ("\t", ";", ",", "|")

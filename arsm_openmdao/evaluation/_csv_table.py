@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from arsm_openmdao.evaluation._csv_header import Header, find_header
-from arsm_openmdao.evaluation._csv_numbers import decimal_marks_in, readings
-from arsm_openmdao.evaluation._csv_text import Row, read_text, split_rows
+from ._csv_header import Header, find_header
+from ._csv_numbers import decimal_marks_in, readings
+from ._csv_text import Row, read_text, split_rows
 
 MAX_ROWS = 100_000
 _SUCCESS_WORDS = {"": True, "true": True, "yes": True, "false": False, "no": False}

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..problem import _ending as endings
+from ..problem import _termination as terminations
 from ..problem._arrays import Array, Indices
-from ..problem._ending import Ending, Stop
 from ..problem._history import Evaluation
 from ..problem._statement import describe
 from ..problem._study import Note, Study
+from ..problem._termination import Stop, Termination
 from . import _journal_format as journal_format
 from ._inclusion import Included
-from ._ledger import Ledger
 from ._model import Backend, Job, State
 from ._rerun import RESTORE
+from ._result_store import ResultStore
 
 MOST_IDLE_BATCHES = 200
 
@@ -40,8 +40,10 @@ class _Departed(Exception):
 
 
 class Evaluator:
-    def __init__(self, ledger: Ledger, backend: Backend, policy: Policy, past: journal_format.Contents | None) -> None:
-        self._ledger, self._backend, self._policy = ledger, backend, policy
+    def __init__(
+        self, store: ResultStore, backend: Backend, policy: Policy, past: journal_format.Contents | None
+    ) -> None:
+        self._store, self._backend, self._policy = store, backend, policy
         self.runs, self.seconds = 0, 0.0  # on the model, in this call of the driver
         self.last_failure = ""
         earlier = past.evaluations if past else []
@@ -52,48 +54,48 @@ class Evaluator:
             if run.number and run.phase != RESTORE:
                 self._replay.setdefault(run._x.tobytes(), deque()).append(run)
         self._failures = self._idle_batches = 0
-        ledger.begin(ledger.task.new_study(self._evaluate))
+        store.begin(store.task.new_study(self._evaluate))
 
-    def drive(self, method: Callable[[Study], Ending], included: Included) -> Ending:
+    def drive(self, method: Callable[[Study], Termination], included: Included) -> Termination:
         """Run ``method`` to its end. If it departs from the journal, it starts again with that as its data."""
         self._include(included.results)
         while True:
             try:
                 return method(self._open_study(included))
             except Stop as stop:
-                return stop.ending
+                return stop.termination
             except _Departed:
                 self._replay.clear()
-                self._ledger.write({"event": "restart"})
+                self._store.write({"event": "restart"})
 
     def take_in_the_rest(self) -> None:
         """Enter the journal's runs that the method never asked for: one of them may be the best."""
-        entered = {run.number for run in self._ledger.history}
-        self._ledger.enter_all(run for run in self._earlier if run.number not in entered)
+        entered = {run.number for run in self._store.history}
+        self._store.enter_all(run for run in self._earlier if run.number not in entered)
         self._replay.clear()
 
     def best_state(self, may_run: bool) -> State | None:
         """The model's state at the best design. Only one that came from a file needs a run."""
-        row = self._ledger.study.best()
+        row = self._store.study.best()
         if row is None:
             return None
-        if may_run and self._ledger.state_of(row) is None and len(self._numbers) < self._policy.cap:
-            note = Note(self._ledger.history[-1].iteration, RESTORE)
-            self._run_wave(self._ledger.study.x[[row]], [0], note, self._ledger.initial_state, final=False)
-        return self._ledger.state_of(row)
+        if may_run and self._store.state_of(row) is None and len(self._numbers) < self._policy.cap:
+            note = Note(self._store.history[-1].iteration, RESTORE)
+            self._run_wave(self._store.study.x[[row]], [0], note, self._store.initial_state, final=False)
+        return self._store.state_of(row)
 
     def _include(self, results: Iterable[Evaluation]) -> None:
         known = {run._x.tobytes() for run in self._earlier}
         new = [run for run in results if run._x.tobytes() not in known]
-        self._ledger.write(*map(journal_format.run_line, new))
+        self._store.write(*map(journal_format.run_line, new))
         self._earlier = sorted(self._earlier + new, key=lambda run: run.number)
 
     def _open_study(self, included: Included) -> Study:
-        ledger = self._ledger
-        ledger.begin(study := ledger.task.new_study(self._evaluate))
+        store = self._store
+        store.begin(study := store.task.new_study(self._evaluate))
         to_replay = {run.number for runs in self._replay.values() for run in runs}
         data = [run for run in self._earlier if run.number not in to_replay and run.phase != RESTORE]
-        ledger.enter_all(data)
+        store.enter_all(data)
         self._failures = sum(bool(run.number and run.failure) for run in data)
         if len(included.to_run):
             study.evaluate(included.to_run, Note(0, "included"))
@@ -110,7 +112,7 @@ class Evaluator:
         places = [place for place in sorted(firsts.values()) if study.row_of(points[place]) is None]
         self._idle_batches = 0 if places else self._idle_batches + 1
         if self._idle_batches > MOST_IDLE_BATCHES:
-            raise Stop(endings.NO_NEW_DESIGNS)
+            raise Stop(terminations.NO_NEW_DESIGNS)
         if places:
             self._run_with_retries(points, places, note)
         rows = np.array([study.row_of(point) for point in points], dtype=np.intp)
@@ -119,7 +121,7 @@ class Evaluator:
         return rows
 
     def _run_with_retries(self, points: Array, places: list[int], note: Note) -> None:
-        policy, start, attempt = self._policy, self._ledger.state_to_start_from(), 0
+        policy, start, attempt = self._policy, self._store.state_to_start_from(), 0
         while places:
             final = attempt >= policy.retries
             runs = self._run_wave(points, places, note, start, final)
@@ -128,18 +130,18 @@ class Evaluator:
             fatal = [place for place in failed if not self._is_from_journal(runs[place])]
             if fatal and final and not policy.ignore_failures:
                 self.last_failure = _failure_text(runs[fatal[0]])
-                raise Stop(endings.FAILED_EVALUATION)
+                raise Stop(terminations.FAILED_EVALUATION)
             if policy.ignore_failures and self._failures > policy.most_failures:
-                raise Stop(endings.TOO_MANY_FAILURES)
+                raise Stop(terminations.TOO_MANY_FAILURES)
             if len(runs) < len(places):
-                raise Stop(endings.BUDGET)
+                raise Stop(terminations.BUDGET)
             places, attempt = ([] if final and policy.ignore_failures else failed), attempt + 1
 
     def _run_wave(
         self, points: Array, places: list[int], note: Note, start: State, final: bool
     ) -> dict[int, Evaluation]:
         """One attempt at each of ``places``, as far as the budget goes."""
-        ledger, policy = self._ledger, self._policy
+        store, policy = self._store, self._policy
         arrived = {place: (run, None) for place in places if (run := self._replayed(points[place]))}
         live = [place for place in places if place not in arrived][: max(self._room(note), 0)]
         if live and self._replay:
@@ -148,7 +150,7 @@ class Evaluator:
         numbers = dict(zip(unused, live, strict=False))
         folders = {n: policy.new_folder(n) for n in numbers}
         jobs = [
-            Job(n, ledger.plan(n, points[place], note, place, folders[n]), start, folders[n], policy.files)
+            Job(n, store.plan(n, points[place], note, place, folders[n]), start, folders[n], policy.files)
             for n, place in numbers.items()
         ]
         return self._collect(jobs, numbers, dict(arrived), final)
@@ -169,11 +171,11 @@ class Evaluator:
                     if outcome.error:
                         errors.append(outcome.error)
                     else:
-                        run = self._ledger.describe(outcome)
+                        run = self._store.describe(outcome)
                         arrived[places[run.number]] = (run, outcome.state)
                         self._numbers.add(run.number)
                         self._failures += bool(run.failure)
-                        self._ledger.save(run, outcome.state)
+                        self._store.save(run, outcome.state)
                     halted = halted or bool(errors) or (bool(outcome.failure) and self._must_halt(final))
                     while waiting and waiting[0] in arrived:
                         place = waiting.popleft()
@@ -187,14 +189,14 @@ class Evaluator:
 
     def _enter(self, run: Evaluation, state: State | None, final: bool) -> Evaluation:
         is_new = not self._is_from_journal(run)
-        self._ledger.enter(run, state, is_new)
+        self._store.enter(run, state, is_new)
         if run.failure and is_new and (self._policy.ignore_failures or not final):
             # A plain warning would print a line of this file between the progress rows.
             warnings.warn_explicit(_failure_text(run), RuntimeWarning, "arsm_openmdao", 0)
         return run
 
     def _replayed(self, x: Array) -> Evaluation | None:
-        key = self._ledger.task.expand(x).tobytes()
+        key = self._store.task.expand(x).tobytes()
         if key not in self._replay:
             return None
         run = self._replay[key].popleft()
@@ -203,15 +205,15 @@ class Evaluator:
         return run
 
     def _is_from_journal(self, run: Evaluation) -> bool:
-        return not self._ledger.was_planned(run.number)
+        return not self._store.was_planned(run.number)
 
     def _must_halt(self, final: bool) -> bool:
         return self._failures > self._policy.most_failures if self._policy.ignore_failures else final
 
     def _room(self, note: Note) -> int:
         """The runs left, less the one that a best design from a file will need."""
-        best = self._ledger.study.best()
-        owed = note.phase != RESTORE and best is not None and self._ledger.state_of(best) is None
+        best = self._store.study.best()
+        owed = note.phase != RESTORE and best is not None and self._store.state_of(best) is None
         return self._policy.cap - len(self._numbers) - owed
 
 

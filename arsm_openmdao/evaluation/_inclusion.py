@@ -68,7 +68,7 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
             point, failure = task.expand(x) + 0.0, "failed in the inclusion matrix" if has_failed else None
             if (key := point.tobytes()) not in results or results[key].failure:
                 y = y * np.nan if has_failed else y
-                rules = task.rule_values(point)
+                rules = task.input_constraint_values(point)
                 results[key] = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, {})
     if elsewhere:
         warnings.warn(f"{where}: {elsewhere} rows give a fixed variable another value, and are left out.", stacklevel=2)

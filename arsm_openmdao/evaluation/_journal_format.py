@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._ending import Ending
 from ..problem._history import Evaluation, Table, Verdict
 from ..problem._statement import Statement, Variable, joined, labels_of, slices_of
+from ..problem._termination import Termination
 
 FORMAT, VERSION = "arsm-openmdao journal", 1
 GROUPS = ("design", "parameters", "objectives", "constraints", "input_constraints")
@@ -76,7 +76,7 @@ def run_line(run: Evaluation) -> Line:
         "phase": run.phase,
         "design": _named(statement.inputs, run._x),
         "responses": None if run.failure else _named(statement.responses, run._y),
-        "input_constraints": _named(statement.input_constraints, run._rule_values),
+        "input_constraints": _named(statement.input_constraints, run._input_constraint_values),
         "failure": run.failure,
         "time": run.time,
         "candidate": run._candidate,
@@ -88,7 +88,8 @@ def end_line(verdict: Verdict, evaluations: list[Evaluation]) -> Line:
     """Runs are named by their inputs, since the journal has them in their order of arrival."""
     best = None if verdict.best is None else evaluations[verdict.best]._x
     pareto = [evaluations[position]._x for position in verdict.pareto]
-    return {"event": "end", **asdict(verdict), "best": best, "pareto": pareto}
+    fields = {"ending" if key == "termination" else key: value for key, value in asdict(verdict).items()}
+    return {"event": "end", **fields, "best": best, "pareto": pareto}
 
 
 def verdict_from(end: Line, evaluations: list[Evaluation]) -> Verdict:
@@ -96,7 +97,7 @@ def verdict_from(end: Line, evaluations: list[Evaluation]) -> Verdict:
     return Verdict(
         end["tolerance"],
         np.array(end["sizes"], float),
-        Ending(**end["ending"]),
+        Termination(**end["ending"]),
         end["success"],
         end["feasible"],
         None if end["best"] is None else positions.get(tuple(end["best"])),
@@ -181,10 +182,10 @@ def restated(run: Evaluation, statement: Statement) -> Evaluation:
     design, responses = run.design, run.responses
     x = joined(design[variable.name] for variable in statement.inputs)
     y = joined(responses[variable.name] for variable in statement.responses)
-    rules = run._rule_values
+    rules = run._input_constraint_values
     if labels_of(run._statement.input_constraints) != labels_of(statement.input_constraints):
         rules = np.full(len(labels_of(statement.input_constraints)), np.nan)
-    return replace(run, _statement=statement, _x=x, _y=y, _rule_values=rules)
+    return replace(run, _statement=statement, _x=x, _y=y, _input_constraint_values=rules)
 
 
 def changed_settings(old: Statement, new: Statement) -> Iterator[str]:

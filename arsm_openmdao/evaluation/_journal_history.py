@@ -7,8 +7,8 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._history import Evaluation, History, Verdict
-from ..problem._limits import Limits
-from ..problem._space import Rules, Space
+from ..problem._inequalities import Inequalities
+from ..problem._space import InputConstraints, Space
 from ..problem._statement import joined
 from ..problem._study import Note, Study
 from . import _journal_format as journal_format
@@ -52,13 +52,20 @@ def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
     varied = (lower < upper) | (reach > 0)
     span = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, np.where(reach > 0, reach, 1))
 
-    recorded = {tuple(run._x[varied]): run._rule_values for run in runs}
+    recorded = {tuple(run._x[varied]): run._input_constraint_values for run in runs}
     unknown = np.full(sum(v.size for v in statement.input_constraints), np.nan)
-    rules = Rules(lambda x: recorded.get(tuple(x), unknown), Limits.of(statement.input_constraints))
-    space = Space(
-        lower[varied], upper[varied], points[0, varied], span[varied], np.zeros(varied.sum(), bool), rules=rules
+    input_constraints = InputConstraints(
+        lambda x: recorded.get(tuple(x), unknown), Inequalities.of(statement.input_constraints)
     )
-    limits = Limits.of(statement.constraints, statement.signs.size)
+    space = Space(
+        lower[varied],
+        upper[varied],
+        points[0, varied],
+        span[varied],
+        np.zeros(varied.sum(), bool),
+        input_constraints=input_constraints,
+    )
+    limits = Inequalities.of(statement.constraints, statement.signs.size)
     count = sum(v.size for v in statement.responses)
     study = Study(space, statement.signs, limits, count, _no_model, contents.tolerance)
 
@@ -67,7 +74,7 @@ def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
         row = study.row_of(run._x[varied])
         if row is None or not study.succeeded[row]:
             positions[study.add(run._x[varied], None if run.failure else run._y, run._candidate)] = position
-    verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.rule_sizes])
+    verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.input_constraint_sizes])
     if (best := study.best()) is not None:
         verdict.best, verdict.feasible = positions[best], bool(study.feasible[best])
     if best is not None and (statement.signs.size > 1 or not all(run._candidate for run in runs)):

@@ -12,22 +12,21 @@ RESTORE = "restore"  # that run's phase
 AGREEMENT = 0.05  # of a response's size or spread: more than a solver's noise
 
 
-def check_rerun(history: History, study: Study) -> None:
-    """Say so if the model contradicts the file, and take back a success that it doesn't bear out."""
+def is_borne_out(history: History, study: Study) -> bool:
+    """Whether the model runs the best design, and finds it feasible too. Remarks on any contradiction."""
     best, verdict = history.best, history._verdict
     if best is None:
-        return
+        return True
     reruns = [run for run in history if run.phase == RESTORE and np.array_equal(run._x, best._x)]
     if not reruns:
-        return
+        return True
     if reruns[-1].failure:
-        verdict.success = False
         verdict.remarks.append("The best design came from a file, and failed when the model ran it.")
-        return
+        return False
     y = reruns[-1]._y
     differs = np.abs(y - best._y) > AGREEMENT * np.maximum(np.abs(best._y), study.y[study.succeeded].std(axis=0))
-    if verdict.feasible and (broken := study.limits.excess(y) / study.sizes > study.tolerance).any():
-        verdict.success = False
+    broken = (study.limits.excess(y) / study.sizes > study.tolerance) & verdict.feasible
+    if broken.any():
         differs = np.isin(np.arange(y.size), study.limits.column[broken])
     for i in np.flatnonzero(differs)[:1]:
         verdict.remarks.append(
@@ -35,3 +34,4 @@ def check_rerun(history: History, study: Study) -> None:
             f"{best._y[i]:.6g} where the model gives {y[i]:.6g}. Check that the file is of this model, in its units."
         )
         warnings.warn(verdict.remarks[-1], stacklevel=2)
+    return not broken.any()

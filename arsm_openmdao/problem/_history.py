@@ -9,8 +9,8 @@ from typing import Any, overload
 import numpy as np
 
 from ._arrays import Array
-from ._ending import Ending
 from ._statement import Statement, by_name, labels_of
+from ._termination import Termination
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Evaluation:
     _statement: Statement = field(repr=False)
     _x: Array = field(repr=False)  # every input, fixed ones too
     _y: Array = field(repr=False)  # NaN after a failure
-    _rule_values: Array = field(repr=False)
+    _input_constraint_values: Array = field(repr=False)
     _details: Mapping[str, Any] = field(repr=False)
     _candidate: bool = field(repr=False, default=True)
 
@@ -69,7 +69,7 @@ class Verdict:
 
     tolerance: float
     sizes: Array  # per limit of the constraints, then of the input constraints
-    ending: Ending | None = None  # None while the run goes on
+    termination: Termination | None = None  # None while the run goes on
     success: bool = False
     feasible: bool = False
     best: int | None = None

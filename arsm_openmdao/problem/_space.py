@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ._arrays import Array, Mask
-from ._limits import NO_LIMITS, Limits
+from ._inequalities import NO_LIMITS, Inequalities
 
 BISECTIONS = 45
 RUNAWAY = 1e12  # times the range that the start suggests
@@ -19,11 +19,11 @@ def _no_values(x: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class InputConstraints:
     """The input constraints: cheap, exact functions of one point."""
 
     values: Callable[[Array], Array] = _no_values
-    limits: Limits = NO_LIMITS
+    limits: Inequalities = NO_LIMITS
 
     def excess(self, x: Array) -> Array:
         """Per limit, and infinite where its function is undefined."""
@@ -45,7 +45,7 @@ class Space:
     span: Array  # upper - lower, or a typical size where a bound is missing
     integer: Mask
     levels: Mapping[int, Array] = field(default_factory=dict)  # sorted catalogue values, by variable
-    rules: Rules = Rules()
+    input_constraints: InputConstraints = InputConstraints()
 
     @classmethod
     def box(cls, lower: Array, upper: Array, start: Array) -> "Space":
@@ -86,21 +86,21 @@ class Space:
         return np.maximum(below, self.lower), np.minimum(above, self.upper)
 
     def admits(self, x: Array) -> bool:
-        return np.array_equal(x, self.snap(x)) and self.rules.allow(x)
+        return np.array_equal(x, self.snap(x)) and self.input_constraints.allow(x)
 
     def repair(self, x: Array, anchor: Array | None) -> Array:
         """A design near ``x`` that the space admits. ``anchor`` is one that it does admit, if any is known."""
         x = self.snap(x)
-        if self.rules.allow(x):
+        if self.input_constraints.allow(x):
             return x
         near = self.project(x, equalities=False)
-        if self.rules.allow(near) or anchor is None:
+        if self.input_constraints.allow(near) or anchor is None:
             return near
         allowed, inside, outside = anchor, 0.0, 1.0
         for _ in range(BISECTIONS):
             middle = (inside + outside) / 2
             trial = self.snap(anchor + middle * (near - anchor))
-            if self.rules.allow(trial):
+            if self.input_constraints.allow(trial):
                 allowed, inside = trial, middle
             else:
                 outside = middle
@@ -114,10 +114,10 @@ class Space:
         return near
 
     def _project_relaxed(self, x: Array, held: Mask, equalities: bool) -> Array:
-        limits, moving = self.rules.limits, np.where(held, 0.0, self.span)
+        limits, moving = self.input_constraints.limits, np.where(held, 0.0, self.span)
 
         def excess(step: Array) -> Array:
-            values = self.rules.excess(np.clip(x + step * moving, self.lower, self.upper))
+            values = self.input_constraints.excess(np.clip(x + step * moving, self.lower, self.upper))
             return np.clip(values, -1e100, 1e100)
 
         origin, probes = np.zeros(self.size), 1e-3 * np.eye(self.size)

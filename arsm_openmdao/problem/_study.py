@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, Indices, Mask
-from ._limits import Limits
+from ._inequalities import Inequalities
 from ._space import Space
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
@@ -42,7 +42,7 @@ class Study:
         self,
         space: Space,
         signs: Array,
-        limits: Limits,
+        limits: Inequalities,
         response_count: int,
         run: Callable[["Study", Array, Note], Indices],
         tolerance: float = 0.005,
@@ -56,7 +56,7 @@ class Study:
         self._run = run
         self._rows: dict[bytes, int] = {}
         self._x, self._y = np.empty((16, space.size)), np.empty((16, response_count))
-        self._rule_values = np.empty((16, space.rules.values(space.start).size))
+        self._input_constraint_values = np.empty((16, space.input_constraints.values(space.start).size))
         self._violation, self._candidate = np.empty(16), np.empty(16, bool)
         self._first_rows: list[int] = []
         self._anchor = space.start if space.admits(space.start) else None
@@ -71,8 +71,8 @@ class Study:
         return self._y[: self.count]
 
     @property
-    def rule_values(self) -> Array:
-        return self._rule_values[: self.count]
+    def input_constraint_values(self) -> Array:
+        return self._input_constraint_values[: self.count]
 
     @property
     def objectives(self) -> Array:
@@ -110,7 +110,7 @@ class Study:
     def admit(self, x: Array) -> Array:
         """The design that would be run for ``x``."""
         x = self.space.repair(x, self._anchor)
-        if self._anchor is None and self.space.rules.allow(x):
+        if self._anchor is None and self.space.input_constraints.allow(x):
             self._anchor = x
         return x
 
@@ -124,7 +124,7 @@ class Study:
             self._make_room()
             self.count += 1
         self._x[row], self._y[row] = x, np.nan if y is None else y
-        self._rule_values[row] = self.space.rules.values(x)
+        self._input_constraint_values[row] = self.space.input_constraints.values(x)
         self._candidate[row] = False
         if candidate:
             self.make_candidate(row)
@@ -161,7 +161,10 @@ class Study:
         return int(feasible[np.argmin(score[feasible] + charge)])
 
     def _shares(self, rows: slice | Indices) -> Array:
-        on_inputs = self.space.rules.limits.excess(self._rule_values[rows]) / self.rule_sizes
+        on_inputs = (
+            self.space.input_constraints.limits.excess(self._input_constraint_values[rows])
+            / self.input_constraint_sizes
+        )
         on_inputs = np.where(np.isnan(on_inputs), np.inf, on_inputs)
         return np.hstack([self.limits.excess(self._y[rows]) / self.sizes, on_inputs])
 
@@ -171,10 +174,12 @@ class Study:
         extent = np.max(np.ptp(self._x[rows], axis=0) / self.space.span, initial=0.0) if rows else 0.0
         stretch = max(LEAST_EXTENT / extent, 1.0) if extent else 1.0
         self.sizes = self.limits.sizes(self._y[rows], stretch)
-        self.rule_sizes = self.space.rules.limits.sizes(np.nan_to_num(self._rule_values[rows]), stretch)
+        self.input_constraint_sizes = self.space.input_constraints.limits.sizes(
+            np.nan_to_num(self._input_constraint_values[rows]), stretch
+        )
 
     def _make_room(self) -> None:
         if self.count == len(self._x):
-            for name in ("_x", "_y", "_rule_values", "_violation", "_candidate"):
+            for name in ("_x", "_y", "_input_constraint_values", "_violation", "_candidate"):
                 table = getattr(self, name)
                 setattr(self, name, np.concatenate([table, np.empty_like(table)]))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._arrays import Array, Indices, Mask
-from ._limits import Limits
-from ._space import Rules, Space
+from ._inequalities import Inequalities
+from ._space import InputConstraints, Space
 from ._statement import Statement, Variable, describe, joined, labels_of, places_of
 from ._study import Note, Study
 
@@ -21,7 +21,7 @@ class Task:
     space: Space
     columns: Indices  # which of the statement's inputs the space has
     template: Array  # every input, with the fixed ones at their values
-    rule_values: Callable[[Array], Array]  # the input constraints, from every input
+    input_constraint_values: Callable[[Array], Array]  # the input constraints, from every input
     tolerance: float
     seed: int
 
@@ -43,7 +43,7 @@ class Task:
 
     def new_study(self, run: Callable[[Study, Array, Note], Indices]) -> Study:
         statement, signs = self.statement, self.statement.signs
-        limits = Limits.of(statement.constraints, signs.size)
+        limits = Inequalities.of(statement.constraints, signs.size)
         count = sum(variable.size for variable in statement.responses)
         return Study(self.space, signs, limits, count, run, self.tolerance, self.seed)
 
@@ -52,7 +52,7 @@ def make_task(
     statement: Statement,
     start: Array,
     levels: Mapping[str, Array],
-    rule_values: Callable[[Array], Array],
+    input_constraint_values: Callable[[Array], Array],
     always_varied: Mask,
     tolerance: float,
     seed: int,
@@ -69,9 +69,13 @@ def make_task(
     kept = {int(np.searchsorted(columns, i)): values for i, values in whole.levels.items() if i in columns}
     lower, upper, start, span = (a[columns] for a in (whole.lower, whole.upper, whole.start, whole.span))
     space = Space(lower, upper, start, span, whole.integer[columns], kept)
-    task = Task(statement, space, columns, whole.start, rule_values, tolerance, seed)
-    rules = Rules(lambda x: rule_values(task.expand(x)), Limits.of(statement.input_constraints))
-    return _start_inside_rules(replace(task, space=replace(task.space, rules=rules)))
+    task = Task(statement, space, columns, whole.start, input_constraint_values, tolerance, seed)
+    input_constraints = InputConstraints(
+        lambda x: input_constraint_values(task.expand(x)), Inequalities.of(statement.input_constraints)
+    )
+    return _start_inside_input_constraints(
+        replace(task, space=replace(task.space, input_constraints=input_constraints))
+    )
 
 
 def check_limits(variables: Sequence[Variable], kind: str) -> None:
@@ -131,14 +135,14 @@ def _catalogue(
     return catalogue
 
 
-def _start_inside_rules(task: Task) -> Task:
+def _start_inside_input_constraints(task: Task) -> Task:
     """Input constraints often keep a solver from impossible geometry, so the start obeys them too."""
     space = task.space
-    if not space.size or space.rules.allow(space.start):
+    if not space.size or space.input_constraints.allow(space.start):
         return task
     guesses = space.start + space.span * np.random.default_rng(0).uniform(-0.5, 0.5, (20, space.size))
     projected = (space.project(space.snap(guess), equalities=False) for guess in (space.start, *guesses))
-    anchor = next(filter(space.rules.allow, projected), None)
+    anchor = next(filter(space.input_constraints.allow, projected), None)
     if anchor is None:
         warnings.warn("No design was found that meets the input constraints.", stacklevel=2)
         return task

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._history import Evaluation, History
-from ..problem._limits import Limits
+from ..problem._inequalities import Inequalities
 from ..problem._statement import labels_of
 
 LEAST_ACTIVE_MARGIN = 0.005  # a limit this near counts as active, however tight the tolerance
@@ -28,7 +28,7 @@ class Judge:
         statement = history._statement
         self._history, self._first = history, statement.signs.size
         self._variables = statement.constraints + statement.input_constraints
-        self._limits = Limits.of(self._variables)
+        self._limits = Inequalities.of(self._variables)
 
     def violation(self, run: Evaluation) -> float:
         """The worst one, as a share of its limit's size. NaN for a failed run."""
@@ -50,7 +50,7 @@ class Judge:
         return list(margins.values())
 
     def _values(self, run: Evaluation) -> Array:
-        return np.r_[run._y[self._first :], run._rule_values]
+        return np.r_[run._y[self._first :], run._input_constraint_values]
 
     def _shares(self, run: Evaluation) -> Array:
         verdict = self._history._verdict

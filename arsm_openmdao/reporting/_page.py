@@ -60,7 +60,7 @@ def _section(title: str, *parts: str) -> Markup:
 
 def _outcome(history: History) -> Markup:
     verdict = history._verdict
-    state = "running" if verdict.ending is None else "succeeded" if verdict.success else "failed"
+    state = "running" if verdict.termination is None else "succeeded" if verdict.success else "failed"
     texts = (count_runs(history), *verdict.remarks, f"Next: {next_step(history)}")
     lead = tag("p", headline(history), class_="headline")
     return tag("header", lead, *(tag("p", text) for text in texts), class_=state)

@@ -23,10 +23,10 @@ def summarize(history: History) -> str:
 
 def headline(history: History) -> str:
     verdict, driver = history._verdict, history._statement.driver
-    if verdict.ending is None:
+    if verdict.termination is None:
         return f"{driver} has not finished: it is still running, or was killed."
     outcome = "succeeded" if verdict.success else "did not succeed"
-    return f"{driver} {outcome}. It stopped because {verdict.ending.reason} ({verdict.ending.status})."
+    return f"{driver} {outcome}. It stopped because {verdict.termination.reason} ({verdict.termination.status})."
 
 
 def count_runs(history: History) -> str:
@@ -42,14 +42,14 @@ def count_runs(history: History) -> str:
 
 def next_step(history: History) -> str:
     verdict = history._verdict
-    if verdict.ending is None:
+    if verdict.termination is None:
         return "If it was killed, run it again with resume=True."
     if history.best is None and history:
-        return f"Find out why the runs fail. The last said: {history[-1].failure}. {verdict.ending.advice}"
+        return f"Find out why the runs fail. The last said: {history[-1].failure}. {verdict.termination.advice}"
     if history and not verdict.feasible:
         check = "Check that the violated constraints can be met within the bounds, or try another start."
-        return check if verdict.ending.converged else f"{verdict.ending.advice} {check}"
-    return verdict.ending.advice
+        return check if verdict.termination.converged else f"{verdict.termination.advice} {check}"
+    return verdict.termination.advice
 
 
 def objective_table(history: History, best: Evaluation) -> Table:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..problem._arrays import Array, Indices, Mask
-from ._surface import Surface, Warp
+from ._surface import ShiftedLog, Surface
 
 
 class Criterion(Protocol):
@@ -32,22 +32,28 @@ class Combined(Surface):
 
     @classmethod
     def of(cls, surface: Surface, signs: Array, criterion: Criterion) -> "Combined":
-        is_first = np.arange(surface.warp.bend.size) == 0
+        is_first = np.arange(surface.transform.inverse_shift.size) == 0
         return cls(surface.select(np.arange(signs.size)), signs, criterion, surface, is_first)
 
     @cached_property
-    def warp(self) -> Warp:  # type: ignore[override]
-        warp = self.responses.warp
-        return Warp(np.where(self.is_score, 0, warp.origin), np.where(self.is_score, 0, warp.bend))
+    def transform(self) -> ShiftedLog:  # type: ignore[override]
+        transform = self.responses.transform
+        return ShiftedLog(
+            np.where(self.is_score, 0, transform.origin), np.where(self.is_score, 0, transform.inverse_shift)
+        )
 
-    def warped(self, x: Array) -> Array:
+    def transformed(self, x: Array) -> Array:
         score = np.asarray(self.criterion.score(self.signs * self.objectives.values(x)))[..., None]
-        return score if self.is_score.all() else np.where(self.is_score, score, self.responses.warped(x))
+        return score if self.is_score.all() else np.where(self.is_score, score, self.responses.transformed(x))
 
-    def warped_jacobian(self, x: Array) -> Array:
+    def transformed_jacobian(self, x: Array) -> Array:
         slopes = self.signs * self.criterion.gradient(self.signs * self.objectives.values(x))
         row = slopes[None] @ self.objectives.jacobian(x)
-        return row if self.is_score.all() else np.where(self.is_score[:, None], row, self.responses.warped_jacobian(x))
+        return (
+            row
+            if self.is_score.all()
+            else np.where(self.is_score[:, None], row, self.responses.transformed_jacobian(x))
+        )
 
     def select(self, columns: Indices) -> "Combined":
         return replace(self, responses=self.responses.select(columns), is_score=self.is_score[columns])

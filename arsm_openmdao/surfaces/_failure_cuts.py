@@ -4,14 +4,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..problem._arrays import Array, Mask
-from ._fences import Cuts
+from ._step_constraints import HalfSpaces
 
 MOST_FAILURES, MOST_SUCCESSES = 30, 100
 LEAST_GAP = 1e-6
 NEWTON_STEPS = 100
 
 
-def separating_cuts(u: Array, succeeded: Mask, centre: int, reach: float = np.inf) -> tuple[Cuts | None, list[int]]:
+def separating_cuts(
+    u: Array, succeeded: Mask, centre: int, reach: float = np.inf
+) -> tuple[HalfSpaces | None, list[int]]:
     """The cuts around the row ``centre`` of the points ``u``, and the failed rows behind them.
 
     Failures that one plane can cut off share it. A failure among the successes is taken for chance.
@@ -29,10 +31,10 @@ def separating_cuts(u: Array, succeeded: Mask, centre: int, reach: float = np.in
         return None, []
     planes = [_centred(good, u[rows] - u[centre], *plane) for rows, plane in groups]
     normals, offsets = (np.array(part) for part in zip(*planes, strict=True))
-    return Cuts(normals, offsets + normals @ u[centre]), [row for rows, _ in groups for row in rows]
+    return HalfSpaces(normals, offsets + normals @ u[centre]), [row for rows, _ in groups for row in rows]
 
 
-def failure_cuts(u: Array, succeeded: Mask, centre: int, reach: float) -> tuple[Cuts | None, int]:
+def failure_cuts(u: Array, succeeded: Mask, centre: int, reach: float) -> tuple[HalfSpaces | None, int]:
     """The cuts, and how many failures stand behind them.
 
     Those may be chance too, so the cuts lapse after as many successes: the next step then tests them.

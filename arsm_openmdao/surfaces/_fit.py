@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem._arrays import Array, Indices, Mask
-from ..problem._limits import NO_LIMITS, Limits
+from ..problem._inequalities import NO_LIMITS, Inequalities
 from ..problem._space import Space
-from ._bends import FREE_POLE_PENALTY, Bends, limit_values, log_jacobian
-from ._folds import fit_fold
-from ._frame import fit_frames, step_frame
+from ._log_sum_exp import fit_log_sum_exp
 from ._posterior import Posterior
 from ._priors import SHAPES, Kernels, Prior, all_priors
 from ._quadratic import Piece, Quadratic, Taylor
-from ._surface import Warp
+from ._scaling import fit_scalings, step_scaling
+from ._surface import ShiftedLog
+from ._transform_candidates import FREE_POLE_PENALTY, TransformCandidates, limit_values, log_jacobian
 
 POINTS_PER_VARIABLE = 4
 FEWEST_POINTS, MOST_POINTS = 20, 400
@@ -27,17 +27,17 @@ QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise
 LINEAR = Prior(0.0, 0.0, 0.0, 0.0)
 CHUNK = 500
 
-# Folds take long to fit. They are looked for where they arise: in models that aggregate to have few responses.
+# Soft maxima take long to fit. They are looked for where they arise: in models that aggregate to have few responses.
 FEW_RESPONSES, MOST_FOLDED_VARIABLES = 12, 15
 LEAST_ROUGHNESS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Fits the responses of one problem. Each gets the frame and warp that its data make likeliest."""
+    """Fits the responses of one problem. Each gets the scaling and transform that its data make likeliest."""
 
     space: Space
-    limits: Limits = NO_LIMITS
+    limits: Inequalities = NO_LIMITS
     has_logs: bool = True
     cross_terms: bool = True
     sign: float = 0.0  # of the first response, if it is an objective that may have kinks
@@ -50,47 +50,55 @@ class Fitter:
             x, y = np.vstack([x, x + self.space.span]), np.vstack([y, y])
         lower, upper = limit_values(self.limits, y.shape[1])
         order, is_tailored = self._rank(y, lower, upper)
-        frames, pieces = fit_frames(self.space, self.has_logs), []
-        bend, noise = np.zeros((2, order.size))
+        scalings, pieces = fit_scalings(self.space, self.has_logs), []
+        inverse_shift, noise = np.zeros((2, order.size))
         careful = int(np.clip(MOST_COEFFICIENTS / self.space.size**2, 1, CAREFUL_RESPONSES))
         for chunk, columns in enumerate(np.split(order, range(careful, order.size, CHUNK))):
             if chunk < 2:
                 priors = self._priors(len(x), is_quick=chunk > 0)
-                kernels = [Kernels(frame.to_unit(x[1:]) - frame.to_unit(x[0]), priors) for frame in frames]
-            bends = Bends(y[:, columns], lower[columns], upper[columns])
-            posteriors = [self._posterior(item, bends, free_pole=not chunk) for item in kernels]
+                kernels = [Kernels(scaling.to_unit(x[1:]) - scaling.to_unit(x[0]), priors) for scaling in scalings]
+            transforms = TransformCandidates(y[:, columns], lower[columns], upper[columns])
+            posteriors = [self._posterior(item, transforms, free_pole=not chunk) for item in kernels]
             winners = self._winners(posteriors, len(x))
-            for i, (frame, posterior) in enumerate(zip(frames, posteriors, strict=True)):
+            for i, (scaling, posterior) in enumerate(zip(scalings, posteriors, strict=True)):
                 if (won := np.flatnonzero(winners == i)).size:
                     own = columns[won]
                     taylor = posterior.quick(won) if chunk else posterior.careful(won, is_tailored[own])
-                    pieces.append(Piece(frame, frame.to_unit(x[0]), own, taylor))
-                    bend[own], noise[own] = posterior.bend[won], posterior.noise[won]
-        surface = Quadratic(pieces, Warp(y[0], bend), noise, rows)
+                    pieces.append(Piece(scaling, scaling.to_unit(x[0]), own, taylor))
+                    inverse_shift[own], noise[own] = posterior.inverse_shift[won], posterior.noise[won]
+        surface = Quadratic(pieces, ShiftedLog(y[0], inverse_shift), noise, rows)
         if order.size <= min(careful, FEW_RESPONSES) and self.space.size <= MOST_FOLDED_VARIABLES:
             sides = np.isfinite(upper) * 1.0 - np.isfinite(lower) + self.sign * (np.arange(order.size) == 0)
-            return self._folded(surface, x, bends, posteriors, order, (sides * is_tailored)[order])
+            return self._with_log_sum_exp(surface, x, transforms, posteriors, order, (sides * is_tailored)[order])
         return surface
 
-    def _folded(
-        self, surface: Quadratic, x: Array, bends: Bends, posteriors: list[Posterior], columns: Indices, sides: Array
+    def _with_log_sum_exp(
+        self,
+        surface: Quadratic,
+        x: Array,
+        transforms: TransformCandidates,
+        posteriors: list[Posterior],
+        columns: Indices,
+        sides: Array,
     ) -> Quadratic:
-        """Give the roughest response a fold, if that explains it better. ``sides`` tell maxima from minima."""
+        """Give the roughest response a soft maximum, if that explains it better. ``sides`` tell maxima from minima."""
         roughness = np.choose(self._winners(posteriors, len(x)), [item.roughness for item in posteriors]) * abs(sides)
         place = int(np.argmax(roughness))
         if roughness[place] < LEAST_ROUGHNESS or not self.cross_terms:
             return surface
-        frame, bend = fit_frames(self.space, self.has_logs)[-1], bends.usual()[place] * self.has_logs
-        z = Warp(bends.y[0, place], bend).apply(bends.y[1:, place])
-        found = fit_fold(frame.to_unit(x[1:]) - frame.to_unit(x[0]), z, sides[place])
-        if not found or found[0] + log_jacobian(bend, z) < max(item.evidence[place] for item in posteriors):
+        scaling, inverse_shift = fit_scalings(self.space, self.has_logs)[-1], transforms.usual()[place] * self.has_logs
+        z = ShiftedLog(transforms.y[0, place], inverse_shift).apply(transforms.y[1:, place])
+        found = fit_log_sum_exp(scaling.to_unit(x[1:]) - scaling.to_unit(x[0]), z, sides[place])
+        if not found or found[0] + log_jacobian(inverse_shift, z) < max(item.evidence[place] for item in posteriors):
             return surface
         taylor = Taylor(np.zeros(1), np.zeros((1, self.space.size)), found[2][None], None)
-        return surface.replacing(Piece(frame, frame.to_unit(x[0]), columns[[place]], taylor, found[1]), bend)
+        return surface.replacing(
+            Piece(scaling, scaling.to_unit(x[0]), columns[[place]], taylor, found[1]), inverse_shift
+        )
 
     def _nearest(self, x: Array, y: Array, centre: int) -> Indices:
-        frame = step_frame(self.space, self.has_logs)
-        distance = np.linalg.norm(frame.to_unit(x) - frame.to_unit(x[centre]), axis=1)
+        scaling = step_scaling(self.space, self.has_logs)
+        distance = np.linalg.norm(scaling.to_unit(x) - scaling.to_unit(x[centre]), axis=1)
         distance[centre] = -1
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
         count = np.clip(POINTS_PER_VARIABLE * (self.space.size + 1), FEWEST_POINTS, MOST_POINTS)
@@ -113,20 +121,20 @@ class Fitter:
             return (LINEAR,)
         return QUICK_PRIORS if is_quick else all_priors(self.cross_terms)
 
-    def _posterior(self, kernels: Kernels, bends: Bends, free_pole: bool) -> Posterior:
-        candidates, log_priors = bends.named()
+    def _posterior(self, kernels: Kernels, transforms: TransformCandidates, free_pole: bool) -> Posterior:
+        candidates, log_priors = transforms.named()
         if not self.has_logs:
             candidates, log_priors = candidates[:1], log_priors[:1]
-        elif len(bends.y) <= self.space.size + 1:
-            log_priors[0] = -1e6  # every warp fits exactly here, so take a logarithm where allowed
+        elif len(transforms.y) <= self.space.size + 1:
+            log_priors[0] = -1e6  # every transform fits exactly here, so take a logarithm where allowed
         elif free_pole:
-            candidates = np.vstack([candidates, bends.likeliest(kernels.offsets)])
+            candidates = np.vstack([candidates, transforms.likeliest(kernels.offsets)])
             log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -FREE_POLE_PENALTY)])
-        return Posterior(kernels, bends, candidates, log_priors)
+        return Posterior(kernels, transforms, candidates, log_priors)
 
     def _winners(self, posteriors: list[Posterior], count: int) -> Indices:
         if count <= self.space.size + 1:
-            return np.full(posteriors[0].bend.size, len(posteriors) - 1)
+            return np.full(posteriors[0].inverse_shift.size, len(posteriors) - 1)
         return np.argmax([posterior.evidence for posterior in posteriors], axis=0)
 
 

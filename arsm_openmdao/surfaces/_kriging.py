@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import erfcx
 
 from ..problem._arrays import Array
-from ._surface import Warp
+from ._surface import ShiftedLog
 
 # The parameters are logarithms: of the additive part's length, its weight, the nugget, and a length per variable.
 # Each row holds the prior's median and deviation, and the bounds.
@@ -24,7 +24,7 @@ MOST_TUNING_STEPS = 12
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """Responses that share a kernel, each under its likeliest warp.
+    """Responses that share a kernel, each under its likeliest transform.
 
     The kernel is a Matérn 5/2 in all variables, plus a sum of bell curves in one variable each. Where
     the data favour the sum, a result says something about every design that shares a value with it.
@@ -32,7 +32,7 @@ class Kriging:
 
     u: Array
     parameters: Array
-    warp: Warp
+    transform: ShiftedLog
     evidence: float  # the log posterior, up to a constant
     _factor: Array
     _means: Array
@@ -58,7 +58,7 @@ class Kriging:
         return likelihood.model(min(found, key=lambda result: result.fun).x)
 
     def predict(self, u: Array) -> tuple[Array, Array]:
-        """The warped responses' means and standard deviations, a row per point."""
+        """The transformed responses' means and standard deviations, a row per point."""
         covariance = self._covariance(u, self.u)
         known = np.sum(solve_triangular(self._factor, covariance.T, lower=True, check_finite=False) ** 2, axis=0)
         deviation = np.sqrt(np.outer(np.maximum(1 - known, 1e-12), self._variances))
@@ -86,15 +86,15 @@ def log_improvement(t: Array) -> Array:
 
 
 class _Likelihood:
-    """Of the kernel's parameters, with each response's mean, variance and warp profiled out."""
+    """Of the kernel's parameters, with each response's mean, variance and transform profiled out."""
 
     def __init__(self, u: Array, y: Array, has_logs: bool) -> None:
         self._u, self._origin = u, np.median(y, axis=0)
         self._squares = (u.T[:, :, None] - u.T[:, None, :]) ** 2
         self.prior = np.array([ADDITIVE_LENGTH, ADDITIVE_WEIGHT, NUGGET, *[LENGTH] * u.shape[1]]).T
-        self._bends = _bends(y)[: None if has_logs else 1]
-        self._z = Warp(self._origin, self._bends).apply(y[:, None])
-        self._jacobians = -np.sum(self._bends * self._z, axis=0)
+        self._inverse_shifts = _inverse_shifts(y)[: None if has_logs else 1]
+        self._z = ShiftedLog(self._origin, self._inverse_shifts).apply(y[:, None])
+        self._jacobians = -np.sum(self._inverse_shifts * self._z, axis=0)
 
     def model(self, parameters: Array) -> Kriging:
         return self._solve(parameters, self._kernel(parameters)[0])
@@ -128,13 +128,13 @@ class _Likelihood:
         means = solved[:, 0] @ z / solved[:, 0].sum()
         weights = solved[:, 1:] - np.outer(solved[:, 0], means)
         variances = np.maximum(np.sum((z - means) * weights, axis=0) / count, 1e-200)
-        scores = self._jacobians - count / 2 * np.log(variances).reshape(self._bends.shape)
+        scores = self._jacobians - count / 2 * np.log(variances).reshape(self._inverse_shifts.shape)
         responses = scores.shape[1]
         won = scores.argmax(axis=0) * responses + np.arange(responses)
         evidence = scores.flat[won].sum() - responses * np.log(np.diag(factor)).sum()
         evidence -= np.sum(((parameters - self.prior[0]) / self.prior[1]) ** 2) / 2
-        warp = Warp(self._origin, self._bends.flat[won])
-        return Kriging(self._u, parameters, warp, evidence, factor, means[won], weights[:, won], variances[won])
+        transform = ShiftedLog(self._origin, self._inverse_shifts.flat[won])
+        return Kriging(self._u, parameters, transform, evidence, factor, means[won], weights[:, won], variances[won])
 
 
 def _matern(distance: Array) -> tuple[Array, Array]:
@@ -144,8 +144,8 @@ def _matern(distance: Array) -> tuple[Array, Array]:
     return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
 
 
-def _bends(y: Array) -> Array:
-    """A row per warp: none, then logarithms about poles below the lowest result and above the highest."""
+def _inverse_shifts(y: Array) -> Array:
+    """A row per transform: none, then logarithms about poles below the lowest result and above the highest."""
     middle = np.median(y, axis=0)
     gaps = np.array([(middle - end) * (1 + pole) for end in (y.min(axis=0), y.max(axis=0)) for pole in POLES])
     is_clear = np.abs(gaps) > 1e-30 * np.ptp(y, axis=0)

@@ -49,13 +49,13 @@ def evolve(
 ) -> Step:
     """Branch and bound, or differential evolution and a local finish if that finds a better step."""
     local = branch_and_bound(problem, start, lower, upper)
-    low, high = problem.frame.to_unit(lower), problem.frame.to_unit(upper)
+    low, high = problem.scaling.to_unit(lower), problem.scaling.to_unit(upper)
 
     def designs(shares: Array) -> Array:
-        return problem.space.snap(problem.frame.from_unit(low + shares * (high - low)))
+        return problem.space.snap(problem.scaling.from_unit(low + shares * (high - low)))
 
     first = rng.random((options.pop("population_size", POPULATION), start.size))
-    price = max(4 * local.price, 100 * np.ptp(problem.predicted(designs(first))[0]))
+    price = max(4 * local.multiplier_norm, 100 * np.ptp(problem.predicted(designs(first))[0]))
 
     def merit(shares: Array) -> Array:
         objective, violation = problem.predicted(designs(shares.T))

@@ -1,12 +1,12 @@
-"""What the data say of several responses, in one frame."""
+"""What the data say of several responses, in one scaling."""
 
 import numpy as np
 
 from ..problem._arrays import Array, Indices, Mask
-from ._bends import Bends
 from ._priors import Kernels, Relevance, weigh
 from ._quadratic import Taylor
-from ._surface import Warp
+from ._surface import ShiftedLog
+from ._transform_candidates import TransformCandidates
 
 SURE_OF_NOISE = 0.75
 TAILORINGS = 2
@@ -15,14 +15,14 @@ CURVATURE_SHARE = 0.25  # of a variable's relevance to the higher terms; the res
 
 
 class Posterior:
-    """Each response's likeliest warp, and the weight of every prior under that warp."""
+    """Each response's likeliest transform, and the weight of every prior under that transform."""
 
-    def __init__(self, kernels: Kernels, bends: Bends, candidates: Array, log_priors: Array) -> None:
-        likelihoods, variances = bends.likelihoods(kernels, candidates)
+    def __init__(self, kernels: Kernels, transforms: TransformCandidates, candidates: Array, log_priors: Array) -> None:
+        likelihoods, variances = transforms.likelihoods(kernels, candidates)
         weights, evidence = weigh(likelihoods)
         chosen = ((evidence + log_priors).argmax(axis=0), np.arange(evidence.shape[1]))
-        self.evidence, self.bend = (evidence + log_priors)[chosen], candidates[chosen]
-        self._kernels, self._z = kernels, Warp(bends.y[0], self.bend).apply(bends.y[1:])
+        self.evidence, self.inverse_shift = (evidence + log_priors)[chosen], candidates[chosen]
+        self._kernels, self._z = kernels, ShiftedLog(transforms.y[0], self.inverse_shift).apply(transforms.y[1:])
         self._weights, self._variances = weights[:, *chosen], variances[:, *chosen]
         # Noise counts only as far as the data insist on it.
         levels = np.array([prior.noise for prior in kernels.priors])

@@ -75,12 +75,12 @@ class Kernels:
         curvature = diagonal
         if any(prior.coupling for prior in self.priors):
             curvature = (crossed.T[:, None, :] * scaled.T) @ scaled + diagonal[:, None, :] * np.eye(d.shape[1])
-        doubt = None
+        gradient_covariance = None
         if variances is not None:
             known = d @ relevance.linear
             left = [relevance.linear - known.T @ dpotrs(self._factors[i], known, lower=True)[0] for i in used]
-            doubt = np.tensordot((weights * variances)[used].T, left, 1)
-        return Taylor(noise.sum(axis=0), linear.T @ d @ relevance.linear, curvature, doubt)
+            gradient_covariance = np.tensordot((weights * variances)[used].T, left, 1)
+        return Taylor(noise.sum(axis=0), linear.T @ d @ relevance.linear, curvature, gradient_covariance)
 
 
 def weigh(likelihoods: Array) -> tuple[Array, Array]:

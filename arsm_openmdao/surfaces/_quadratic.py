@@ -1,4 +1,4 @@
-"""Quadratic surfaces, each in the frame and warp that suit its response."""
+"""Quadratic surfaces, each in the scaling and transform that suit its response."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ._folds import Fold
-from ._frame import Frame
-from ._surface import Surface, Warp
+from ._log_sum_exp import LogSumExpModel
+from ._scaling import VariableScaling
+from ._surface import ShiftedLog, Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +18,11 @@ class Taylor:
     constant: Array
     gradient: Array
     curvature: Array  # matrices, or only their diagonals
-    doubt: Array | None  # the covariances of the gradients
+    gradient_covariance: Array | None  # the covariances of the gradients
 
     def __getitem__(self, chosen: Indices) -> "Taylor":
-        doubt = None if self.doubt is None else self.doubt[chosen]
-        return Taylor(self.constant[chosen], self.gradient[chosen], self.curvature[chosen], doubt)
+        gradient_covariance = None if self.gradient_covariance is None else self.gradient_covariance[chosen]
+        return Taylor(self.constant[chosen], self.gradient[chosen], self.curvature[chosen], gradient_covariance)
 
     def put(self, response: int, single: "Taylor") -> None:
         for name, values in vars(single).items():
@@ -44,22 +44,22 @@ class Taylor:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The responses that share a frame."""
+    """The responses that share a scaling."""
 
-    frame: Frame
-    centre: Array  # in the frame's coordinates
+    scaling: VariableScaling
+    centre: Array  # in the scaling's coordinates
     columns: Indices
     taylor: Taylor
-    fold: Fold | None = None  # added to a piece of one response
+    log_sum_exp: LogSumExpModel | None = None  # added to a piece of one response
 
     def values(self, x: Array) -> Array:
-        d = self.frame.to_unit(x) - self.centre
-        return self.taylor.values(d) + (self.fold.blend(d)[0][..., None] if self.fold else 0)
+        d = self.scaling.to_unit(x) - self.centre
+        return self.taylor.values(d) + (self.log_sum_exp.blend(d)[0][..., None] if self.log_sum_exp else 0)
 
     def jacobian(self, x: Array) -> Array:
-        d = self.frame.to_unit(x) - self.centre
-        folded = self.fold.blend(d)[1] @ self.fold.slopes if self.fold else 0
-        return (self.taylor.slopes(d) + folded) * self.frame.slope(x)
+        d = self.scaling.to_unit(x) - self.centre
+        folded = self.log_sum_exp.blend(d)[1] @ self.log_sum_exp.slopes if self.log_sum_exp else 0
+        return (self.taylor.slopes(d) + folded) * self.scaling.slope(x)
 
     def select(self, columns: Indices) -> "Piece":
         places, own = np.nonzero(columns[:, None] == self.columns)
@@ -69,17 +69,17 @@ class Piece:
 @dataclass(frozen=True, eq=False)
 class Quadratic(Surface):
     pieces: Sequence[Piece]
-    warp: Warp
+    transform: ShiftedLog
     noise: Array  # per response, the standard deviation that the fit puts down to noise, at the centre
     rows: Indices  # the data that were fitted, the centre first
 
-    def warped(self, x: Array) -> Array:
+    def transformed(self, x: Array) -> Array:
         values = np.empty((*x.shape[:-1], self.noise.size))
         for piece in self.pieces:
             values[..., piece.columns] = piece.values(x)
         return values
 
-    def warped_jacobian(self, x: Array) -> Array:
+    def transformed_jacobian(self, x: Array) -> Array:
         jacobian = np.empty((self.noise.size, x.size))
         for piece in self.pieces:
             jacobian[piece.columns] = piece.jacobian(x)
@@ -87,24 +87,26 @@ class Quadratic(Surface):
 
     def select(self, columns: Indices) -> "Quadratic":
         pieces = [chosen for piece in self.pieces if (chosen := piece.select(columns)).columns.size]
-        return Quadratic(pieces, self.warp[columns], self.noise[columns], self.rows)
+        return Quadratic(pieces, self.transform[columns], self.noise[columns], self.rows)
 
-    def replacing(self, piece: Piece, bend: float) -> "Quadratic":
-        """With ``piece``, of that bend and without noise, in the place of its responses."""
+    def replacing(self, piece: Piece, inverse_shift: float) -> "Quadratic":
+        """With ``piece``, of that inverse shift and without noise, in the place of its responses."""
         is_new = np.isin(np.arange(self.noise.size), piece.columns)
         kept = [
             replace(old, columns=old.columns[own], taylor=old.taylor[own])
             for old in self.pieces
             if (own := np.flatnonzero(~is_new[old.columns])).size
         ]
-        warp = Warp(self.warp.origin, np.where(is_new, bend, self.warp.bend))
-        return Quadratic([*kept, piece], warp, self.noise * ~is_new, self.rows)
+        transform = ShiftedLog(self.transform.origin, np.where(is_new, inverse_shift, self.transform.inverse_shift))
+        return Quadratic([*kept, piece], transform, self.noise * ~is_new, self.rows)
 
-    def doubt(self, weights: Array, centre: Array) -> Array:
-        """The covariance of the gradient, at the centre, of a weighted sum of the warped responses."""
+    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
+        """The covariance of the gradient, at the centre, of a weighted sum of the transformed responses."""
         total = np.zeros((centre.size, centre.size))
         for piece in self.pieces:
-            if piece.taylor.doubt is not None:
-                slope = piece.frame.slope(centre)
-                total += np.tensordot(weights[piece.columns] ** 2, piece.taylor.doubt, 1) * np.outer(slope, slope)
+            if piece.taylor.gradient_covariance is not None:
+                slope = piece.scaling.slope(centre)
+                total += np.tensordot(weights[piece.columns] ** 2, piece.taylor.gradient_covariance, 1) * np.outer(
+                    slope, slope
+                )
         return total

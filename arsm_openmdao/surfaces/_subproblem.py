@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..problem._arrays import Array, Indices, Mask
-from ..problem._limits import Limits
+from ..problem._inequalities import Inequalities
 from ..problem._space import Space
-from ._fences import Ball, Cuts
-from ._frame import Frame
+from ._scaling import VariableScaling
+from ._step_constraints import Ellipsoid, HalfSpaces
 from ._surface import Surface
 
 FEASIBLE = 1e-9
@@ -23,8 +23,8 @@ DIFFERENCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Optimism:
-    """A bonus on the objective: one standard deviation of its change from ``centre``, in the subproblem's frame."""
+class LowerConfidenceBound:
+    """A bonus on the objective: one standard deviation of its change from ``centre``, in the subproblem's scaling."""
 
     centre: Array
     covariance: Array  # of the gradient
@@ -39,12 +39,12 @@ class Optimism:
 @dataclass(frozen=True, eq=False)
 class Step:
     x: Array
-    objective: float  # warped and signed
+    objective: float  # transformed and signed
     violation: float
-    price: float  # the sum of the multipliers: what the objective gains from a unit of violation
+    multiplier_norm: float  # the sum of the multipliers: what the objective gains from a unit of violation
     kept: int  # the constraint limits that were in the working set
     is_cut: bool = False
-    weights: Array = field(default_factory=lambda: np.ones(1))  # of the warped responses, in the Lagrangian
+    weights: Array = field(default_factory=lambda: np.ones(1))  # of the transformed responses, in the Lagrangian
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,35 +53,39 @@ class Subproblem:
 
     surface: Surface
     sign: float
-    limits: Limits
+    limits: Inequalities
     sizes: Array
     space: Space
-    rule_sizes: Array
-    frame: Frame
+    input_constraint_sizes: Array
+    scaling: VariableScaling
     screening: float = np.inf  # limits with a wider margin start outside the working set
     back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
-    cuts: Cuts | None = None
+    cuts: HalfSpaces | None = None
     slsqp_options: Mapping[str, float] = field(default_factory=dict)
-    ball: Ball | None = None
-    optimism: Optimism | None = None
+    ellipsoid: Ellipsoid | None = None
+    confidence_bound: LowerConfidenceBound | None = None
 
-    def standing(self, z: Array, rule_values: Array) -> tuple[Array, Array]:
-        """The objective and the worst violation, from warped responses: one row or many."""
-        shares = np.concatenate([self.limit_shares(z), self.rule_shares(rule_values)], axis=-1)
+    def objective_and_violation(self, z: Array, input_constraint_values: Array) -> tuple[Array, Array]:
+        """The objective and the worst violation, from transformed responses: one row or many."""
+        shares = np.concatenate([self.limit_shares(z), self.input_constraint_shares(input_constraint_values)], axis=-1)
         return self.sign * z[..., 0], shares.max(axis=-1, initial=0.0)
 
     def predicted(self, x: Array) -> tuple[Array, Array]:
-        """``standing`` on the surface, for one point or many."""
-        rules = self.space.rules
-        values = np.apply_along_axis(rules.values, -1, x) if len(rules.limits) else x[..., :0]
-        return self.standing(self.surface.warped(x), values)
+        """``objective_and_violation`` on the surface, for one point or many."""
+        input_constraints = self.space.input_constraints
+        values = np.apply_along_axis(input_constraints.values, -1, x) if len(input_constraints.limits) else x[..., :0]
+        return self.objective_and_violation(self.surface.transformed(x), values)
 
     def limit_shares(self, z: Array) -> Array:
-        """Each limit's excess. Near the limit that is a share of its size; far off, the warp tames it."""
+        """Each limit's excess. Near the limit that is a share of its size; far off, the transform tames it."""
         return z[..., self.limits.column] * self.gains - self.levels
 
-    def rule_shares(self, rule_values: Array) -> Array:
-        return np.nan_to_num(self.space.rules.limits.excess(rule_values) / self.rule_sizes, nan=1e6, posinf=1e6)
+    def input_constraint_shares(self, input_constraint_values: Array) -> Array:
+        return np.nan_to_num(
+            self.space.input_constraints.limits.excess(input_constraint_values) / self.input_constraint_sizes,
+            nan=1e6,
+            posinf=1e6,
+        )
 
     def solve(self, start: Array, lower: Array, upper: Array) -> Step:
         """A local optimum between ``lower`` and ``upper``, with every variable taken as continuous."""
@@ -93,41 +97,43 @@ class Subproblem:
         for _ in range(MOST_TAKE_BACKS):
             working = np.flatnonzero(kept)
             x, multipliers, is_cut = _Program(self, working, start, lower, upper).solve()
-            shares = self.limit_shares(self.surface.warped(x))
+            shares = self.limit_shares(self.surface.transformed(x))
             broken = np.flatnonzero(~kept & (shares > max(shares[kept].max(initial=0.0), FEASIBLE)))
             if not broken.size:
                 break
             kept[broken[np.argsort(-shares[broken], kind="stable")[: 2 * (self.space.size + 5)]]] = True
         objective, violation = self.predicted(x)
         # Summed by response, since only the difference between an equality's two sides is determined.
-        columns, count = self.limits.column[working], self.surface.warp.bend.size
-        price = np.abs(np.bincount(columns, multipliers * self.limits.sign[working], count)).sum()
+        columns, count = self.limits.column[working], self.surface.transform.inverse_shift.size
+        multiplier_norm = np.abs(np.bincount(columns, multipliers * self.limits.sign[working], count)).sum()
         weights = np.bincount(np.r_[0, columns], np.r_[self.sign, multipliers * self.gains[working]], count)
-        return Step(x, float(objective), float(violation), float(price), working.size, is_cut, weights.astype(float))
+        return Step(
+            x, float(objective), float(violation), float(multiplier_norm), working.size, is_cut, weights.astype(float)
+        )
 
     @cached_property
     def gains(self) -> Array:
-        warp = self.surface.warp[self.limits.column]
-        return self.limits.sign * warp.stretch(warp.apply(self.limits.value)) / self.sizes
+        transform = self.surface.transform[self.limits.column]
+        return self.limits.sign * transform.stretch(transform.apply(self.limits.value)) / self.sizes
 
     @cached_property
     def levels(self) -> Array:
-        at_limit = self.surface.warp[self.limits.column].apply(self.limits.value)
+        at_limit = self.surface.transform[self.limits.column].apply(self.limits.value)
         return at_limit * self.gains - np.where(self.limits.equality, 0, self.back_off)
 
 
 class _Program:
-    """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and fences."""
+    """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and step constraints."""
 
     def __init__(self, problem: Subproblem, kept: Indices, start: Array, lower: Array, upper: Array) -> None:
         self._problem, self._kept, self._box = problem, kept, (lower, upper)
         self._surface = problem.surface.select(np.r_[0, problem.limits.column[kept]])
         self._gains, self._levels = np.r_[problem.sign, problem.gains[kept]], np.r_[0, problem.levels[kept]]
-        self._origin, low, high = (problem.frame.to_unit(x) for x in (start, lower, upper))
+        self._origin, low, high = (problem.scaling.to_unit(x) for x in (start, lower, upper))
         self._free = np.flatnonzero(high > low)
         self._start, self._unit = start, np.max(high - low) / 2
         self._bounds = (np.column_stack([low, high]) - self._origin[:, None])[self._free] / (self._unit or 1)
-        self._fences = [fence for fence in (problem.cuts, problem.ball) if fence]
+        self._step_constraints = [constraint for constraint in (problem.cuts, problem.ellipsoid) if constraint]
         self._values, self._jacobian = _remembering(self._find_values), _remembering(self._find_jacobian)
 
     def solve(self) -> tuple[Array, Array, bool]:
@@ -154,7 +160,7 @@ class _Program:
 
     def _kinds(self, shares: Array) -> tuple[Mask, Mask]:
         """Which rows are equalities, and which may stay violated: not a cut or input constraint that holds."""
-        parts = (self._problem.limits.equality[self._kept], self._problem.space.rules.limits.equality)
+        parts = (self._problem.limits.equality[self._kept], self._problem.space.input_constraints.limits.equality)
         equality = np.zeros(shares.size, bool)
         equality[: sum(map(len, parts))] = np.concatenate(parts)
         return equality, equality | (np.arange(shares.size) < self._kept.size) | (shares > FEASIBLE)
@@ -199,7 +205,7 @@ class _Program:
         return (result.x, np.nan_to_num(result.multipliers[: allowed.size])) if is_good else None
 
     def _split(self, multipliers: Array) -> tuple[Array, bool]:
-        first_cut, cuts = self._kept.size + len(self._problem.space.rules.limits), self._problem.cuts
+        first_cut, cuts = self._kept.size + len(self._problem.space.input_constraints.limits), self._problem.cuts
         return multipliers[: self._kept.size], bool(cuts and multipliers[first_cut:][: cuts.offsets.size].any())
 
     def _u(self, v: Array) -> Array:
@@ -209,7 +215,7 @@ class _Program:
 
     def _x(self, v: Array) -> Array:
         u = self._u(v)
-        x = np.where(u == self._origin, self._start, self._problem.frame.from_unit(u))
+        x = np.where(u == self._origin, self._start, self._problem.scaling.from_unit(u))
         # SLSQP stops a rounding short of a bound.
         for side, near in enumerate(np.abs(v[:, None] - self._bounds).T < 1e-9):
             x[self._free[near]] = self._box[side][self._free[near]]
@@ -217,29 +223,32 @@ class _Program:
 
     def _find_values(self, v: Array) -> Array:
         problem, u = self._problem, self._u(v)
-        x = np.clip(problem.frame.from_unit(u), *self._box)
-        parts = [self._surface.warped(x) * self._gains - self._levels]
-        if len(problem.space.rules.limits):
-            parts.append(self._rules(x))
-        if problem.optimism:
-            parts[0][0] -= problem.optimism.bonus(u)
-        return np.concatenate([*parts, *(fence.excess(u) for fence in self._fences)])
+        x = np.clip(problem.scaling.from_unit(u), *self._box)
+        parts = [self._surface.transformed(x) * self._gains - self._levels]
+        if len(problem.space.input_constraints.limits):
+            parts.append(self._input_constraints(x))
+        if problem.confidence_bound:
+            parts[0][0] -= problem.confidence_bound.bonus(u)
+        return np.concatenate([*parts, *(constraint.excess(u) for constraint in self._step_constraints)])
 
     def _find_jacobian(self, v: Array) -> Array:
         problem, u = self._problem, self._u(v)
-        x = np.clip(problem.frame.from_unit(u), *self._box)
-        slope = problem.frame.slope(x)
-        parts = [self._surface.warped_jacobian(x) * self._gains[:, None] / slope]
-        if len(problem.space.rules.limits):
+        x = np.clip(problem.scaling.from_unit(u), *self._box)
+        slope = problem.scaling.slope(x)
+        parts = [self._surface.transformed_jacobian(x) * self._gains[:, None] / slope]
+        if len(problem.space.input_constraints.limits):
             moves = np.where(x + DIFFERENCE / slope > problem.space.upper, -DIFFERENCE, DIFFERENCE)
-            moved = np.array([self._rules(point) for point in x + np.diag(moves / slope)])
-            parts.append((moved - self._rules(x)).T / moves)
-        if problem.optimism:
-            parts[0][0] -= problem.optimism.gradient(u)
-        return np.concatenate([*parts, *(fence.jacobian(u) for fence in self._fences)])[:, self._free] * self._unit
+            moved = np.array([self._input_constraints(point) for point in x + np.diag(moves / slope)])
+            parts.append((moved - self._input_constraints(x)).T / moves)
+        if problem.confidence_bound:
+            parts[0][0] -= problem.confidence_bound.gradient(u)
+        return (
+            np.concatenate([*parts, *(constraint.jacobian(u) for constraint in self._step_constraints)])[:, self._free]
+            * self._unit
+        )
 
-    def _rules(self, x: Array) -> Array:
-        return self._problem.rule_shares(self._problem.space.rules.values(x))
+    def _input_constraints(self, x: Array) -> Array:
+        return self._problem.input_constraint_shares(self._problem.space.input_constraints.values(x))
 
 
 def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

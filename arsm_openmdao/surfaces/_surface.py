@@ -12,48 +12,48 @@ LARGEST_EXPONENT = 200.0
 
 
 @dataclass(frozen=True, eq=False)
-class Warp:
-    """Per response, ``log(1 + bend * (y - origin)) / bend``: a logarithm about the pole ``origin - 1 / bend``.
+class ShiftedLog:
+    """Per response, ``log(1 + s * (y - origin)) / s``: a logarithm about the pole ``origin - 1 / s``.
 
-    A bend of 0 is no logarithm. Every warp rises with ``y``, and has a slope of 1 at its origin.
+    An inverse shift ``s`` of 0 is no logarithm. Every transform rises with ``y``, with a slope of 1 at its origin.
     """
 
     origin: Array
-    bend: Array
+    inverse_shift: Array
 
     @classmethod
-    def none(cls, count: int) -> "Warp":
+    def none(cls, count: int) -> "ShiftedLog":
         return cls(np.zeros(count), np.zeros(count))
 
-    def __getitem__(self, columns: Indices) -> "Warp":
-        return Warp(self.origin[columns], self.bend[columns])
+    def __getitem__(self, columns: Indices) -> "ShiftedLog":
+        return ShiftedLog(self.origin[columns], self.inverse_shift[columns])
 
     def apply(self, y: Array) -> Array:
-        change, is_flat = y - self.origin, self.bend == 0
-        logged = np.log1p(np.maximum(self.bend * change, NEAREST_TO_POLE - 1))
-        return np.where(is_flat, change, logged / np.where(is_flat, 1, self.bend))
+        change, is_flat = y - self.origin, self.inverse_shift == 0
+        logged = np.log1p(np.maximum(self.inverse_shift * change, NEAREST_TO_POLE - 1))
+        return np.where(is_flat, change, logged / np.where(is_flat, 1, self.inverse_shift))
 
     def invert(self, z: Array) -> Array:
-        is_flat = self.bend == 0
-        grown = np.expm1(np.minimum(self.bend * z, LARGEST_EXPONENT))
-        return self.origin + np.where(is_flat, z, grown / np.where(is_flat, 1, self.bend))
+        is_flat = self.inverse_shift == 0
+        grown = np.expm1(np.minimum(self.inverse_shift * z, LARGEST_EXPONENT))
+        return self.origin + np.where(is_flat, z, grown / np.where(is_flat, 1, self.inverse_shift))
 
     def stretch(self, z: Array) -> Array:
         """The derivative of ``invert``."""
-        return np.exp(np.minimum(self.bend * z, LARGEST_EXPONENT))
+        return np.exp(np.minimum(self.inverse_shift * z, LARGEST_EXPONENT))
 
 
 class Surface(ABC):
-    """Smooth stand-ins for several responses. They are simplest, and best optimized, in their warped form."""
+    """Smooth stand-ins for several responses. They are simplest, and best optimized, in their transformed form."""
 
-    warp: Warp
+    transform: ShiftedLog
 
     @abstractmethod
-    def warped(self, x: Array) -> Array:
+    def transformed(self, x: Array) -> Array:
         """A value per response, for one point or a row per point."""
 
     @abstractmethod
-    def warped_jacobian(self, x: Array) -> Array:
+    def transformed_jacobian(self, x: Array) -> Array:
         """At one point: a row per response."""
 
     @abstractmethod
@@ -61,7 +61,7 @@ class Surface(ABC):
         """Only these responses, in this order."""
 
     def values(self, x: Array) -> Array:
-        return self.warp.invert(self.warped(x))
+        return self.transform.invert(self.transformed(x))
 
     def jacobian(self, x: Array) -> Array:
-        return self.warp.stretch(self.warped(x))[:, None] * self.warped_jacobian(x)
+        return self.transform.stretch(self.transformed(x))[:, None] * self.transformed_jacobian(x)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ..problem._limits import NO_LIMITS, Limits
+from ..problem._inequalities import NO_LIMITS, Inequalities
 from ..problem._space import Space
-from ._bends import Bends, limit_values
-from ._frame import Frame, fit_frames, step_frame
 from ._polynomial import Polynomial, fit_polynomial, linear_terms, quadratic_terms, term_values
-from ._surface import Warp
+from ._scaling import VariableScaling, fit_scalings, step_scaling
+from ._surface import ShiftedLog
+from ._transform_candidates import TransformCandidates, limit_values
 
 SPARE_POINTS = 2  # beyond a full quadratic's: more would reach too far from the centre
 DEPENDENT = 1e-10  # a term with a smaller squared share outside the span of the others adds nothing
@@ -26,7 +26,7 @@ class TermSelector:
     """Fits a full quadratic where there are points enough, and else as many of its terms as they can rank."""
 
     space: Space
-    limits: Limits = NO_LIMITS
+    limits: Inequalities = NO_LIMITS
     has_logs: bool = True
     is_linear: bool = False
 
@@ -34,43 +34,45 @@ class TermSelector:
         """Around the row ``centre``, from its nearest rows. Rows of ``y`` that hold NaN are left out."""
         size, terms = self.space.size, (linear_terms if self.is_linear else quadratic_terms)(self.space.size)
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
-        u = step_frame(self.space, self.has_logs).to_unit(x)
+        u = step_scaling(self.space, self.has_logs).to_unit(x)
         order = np.argsort(np.linalg.norm(u[rows] - u[centre], axis=1), kind="stable")
         rows = rows[order[: None if self.is_linear else len(terms) + 1 + SPARE_POINTS]]
         x, y = x[rows], y[rows]
-        frame, warp = self._transforms(x, y)
+        scaling, transform = self._transforms(x, y)
         if len(x) > len(terms) or self.is_linear:
-            return fit_polynomial(x, y, frame, x[0], terms, warp)
+            return fit_polynomial(x, y, scaling, x[0], terms, transform)
         # One point is left over, since without a residual every choice of terms fits equally well.
         count = max(len(x) - size - 2, 0)
-        basis = term_values(frame.to_unit(x) - frame.to_unit(x[0]), terms)
-        chosen = select_terms(np.c_[np.ones(len(x)), basis[:, :size]], basis[:, size:], warp.apply(y), count)
+        basis = term_values(scaling.to_unit(x) - scaling.to_unit(x[0]), terms)
+        chosen = select_terms(np.c_[np.ones(len(x)), basis[:, :size]], basis[:, size:], transform.apply(y), count)
         constant, coefficients = np.zeros(y.shape[1]), np.zeros((len(terms), y.shape[1]))
         for column, extra in enumerate(chosen):
             own, only = np.r_[:size, size + extra], np.array([column])
-            alone = fit_polynomial(x, y[:, only], frame, x[0], terms[own], warp[only])
+            alone = fit_polynomial(x, y[:, only], scaling, x[0], terms[own], transform[only])
             constant[only], coefficients[own, column] = alone.constant, alone.coefficients[:, 0]
         used = coefficients.any(axis=1)
-        return replace(alone, terms=terms[used], constant=constant, coefficients=coefficients[used], warp=warp)
+        return replace(
+            alone, terms=terms[used], constant=constant, coefficients=coefficients[used], transform=transform
+        )
 
-    def _transforms(self, x: Array, y: Array) -> tuple[Frame, Warp]:
-        """The frame, and a warp per response, that leave the smallest residuals on Box and Cox's common scale."""
-        size, frames = self.space.size, fit_frames(self.space, self.has_logs)
+    def _transforms(self, x: Array, y: Array) -> tuple[VariableScaling, ShiftedLog]:
+        """The scaling, and a transform per response, with the smallest residuals on Box and Cox's common scale."""
+        size, scalings = self.space.size, fit_scalings(self.space, self.has_logs)
         if not self.has_logs:
-            return frames[0], Warp.none(y.shape[1])
-        bends, log_priors = Bends(y, *limit_values(self.limits, y.shape[1])).named()
+            return scalings[0], ShiftedLog.none(y.shape[1])
+        inverse_shifts, log_priors = TransformCandidates(y, *limit_values(self.limits, y.shape[1])).named()
         models = (quadratic_terms(size), quadratic_terms(size, cross_terms=False), linear_terms(size))
         terms = next((terms for terms in models if len(terms) + 1 < len(x)), None)
         if terms is None or self.is_linear:  # the points can't tell, so take a logarithm where allowed
-            return frames[-1], Warp(y[0], bends[min(1, len(bends) - 1)])
-        z = Warp(y[0], bends).apply(y[:, None])
+            return scalings[-1], ShiftedLog(y[0], inverse_shifts[min(1, len(inverse_shifts) - 1)])
+        z = ShiftedLog(y[0], inverse_shifts).apply(y[:, None])
         flat, costs = z.reshape(len(x), -1), []
-        for frame in frames:
-            residuals = (fit_polynomial(x, flat, frame, x[0], terms).warped(x) - flat).reshape(z.shape)
+        for scaling in scalings:
+            residuals = (fit_polynomial(x, flat, scaling, x[0], terms).transformed(x) - flat).reshape(z.shape)
             spread = np.log(np.sum(residuals**2, axis=0) + EXACT * np.sum(z**2, axis=0) + 1e-300) / 2
-            costs.append(len(x) * spread + np.sum(bends * z, axis=0) - log_priors)
+            costs.append(len(x) * spread + np.sum(inverse_shifts * z, axis=0) - log_priors)
         best = int(np.argmin(np.min(costs, axis=1).sum(axis=1)))
-        return frames[best], Warp(y[0], bends[costs[best].argmin(axis=0), np.arange(y.shape[1])])
+        return scalings[best], ShiftedLog(y[0], inverse_shifts[costs[best].argmin(axis=0), np.arange(y.shape[1])])
 
 
 def select_terms(fixed: Array, candidates: Array, responses: Array, count: int) -> list[Indices]:

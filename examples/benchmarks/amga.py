@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from arsm_openmdao.methods._looping._amga import AmgaSettings, amga
+from arsm_openmdao.methods._pareto._amga import AmgaSettings, amga
 
 from .fronts import FRONTS, Front, run_nsga2, zdt
 from .problems import Array

@@ -92,7 +92,7 @@ def fill_the_disk_of_the_first_rank(prob):
         raise OSError(28, "No space left on device")
 
     if RANK == 0:
-        prob.driver._session.ledger.journal.write = refuse
+        prob.driver._session.store.journal.write = refuse
 
 
 def first_launch():

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arsm_openmdao.methods._looping._amga import AmgaSettings, Population, amga, thin
+from arsm_openmdao.methods._pareto._amga import AmgaSettings, Population, amga, thin
 from benchmarks.fronts import FRONTS, zdt
 
 

@@ -9,15 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from arsm_openmdao.methods._looping._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
-from arsm_openmdao.methods._looping._loop_settings import Settings
-from arsm_openmdao.methods._looping._objective_and_penalty import ObjectiveAndPenalty
-from arsm_openmdao.problem._limits import Limits
+from arsm_openmdao.methods._loop._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
+from arsm_openmdao.methods._loop._objective_and_penalty import ObjectiveAndPenalty
+from arsm_openmdao.methods._loop._settings import Settings
+from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
 from arsm_openmdao.surfaces._combined import Combined
-from arsm_openmdao.surfaces._frame import Frame
 from arsm_openmdao.surfaces._polynomial import fit_polynomial
+from arsm_openmdao.surfaces._scaling import VariableScaling
 
 SQUARE = Space.box(np.zeros(2), np.ones(2), np.zeros(2))
 
@@ -49,7 +49,7 @@ def test_a_dominated_point_scores_its_distance_and_a_doubted_record_less():
 
 def test_a_combined_surface_has_the_criterion_first_and_its_exact_slopes():
     x, y = np.split(np.random.default_rng(0).random((8, 5)), [2], axis=1)
-    surface, signs = fit_polynomial(x, y, Frame.linear(SQUARE), x[0]), np.array([1.0, -1.0])
+    surface, signs = fit_polynomial(x, y, VariableScaling.linear(SQUARE), x[0]), np.array([1.0, -1.0])
     criterion = Shortfall(Chebyshev(np.array([1.0, 2.0]), np.zeros(2)), 0.5)
     combined = Combined.of(surface, signs, criterion).select(np.array([0, 2]))
     a, b, c = surface.values(x[1])
@@ -58,7 +58,7 @@ def test_a_combined_surface_has_the_criterion_first_and_its_exact_slopes():
 
 
 def test_objective_and_penalty_follows_its_formula():
-    limits = Limits.between(np.array([-np.inf, 2.0]), np.array([10.0, np.inf]), 1)
+    limits = Inequalities.between(np.array([-np.inf, 2.0]), np.array([10.0, np.inf]), 1)
     study = Study(SQUARE, np.ones(1), limits, 3, None)
     for i, y in enumerate([[4, 10, 2], [4, 11, 3], [3, 12, 1], None]):
         study.add(np.array([i / 4, 0]), y and np.array(y, float))

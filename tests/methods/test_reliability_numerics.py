@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from arsm_openmdao.methods._reliability._distributions import FAMILIES, Frozen, Named
-from arsm_openmdao.methods._reliability._inverse_mpp import angle_between, inverse_mpp
-from arsm_openmdao.methods._reliability._scatter import NODES, WEIGHTS, Scatter
+from arsm_openmdao.methods._sora._distributions import FAMILIES, Frozen, Named
+from arsm_openmdao.methods._sora._inverse_mpp import angle_between, inverse_mpp
+from arsm_openmdao.methods._sora._nataf import NODES, WEIGHTS, NatafTransform
 
 Z = np.array([-6.0, -3.0, -0.4, 0.0, 1.0, 3.0, 6.0])
 IN_SCIPY = {
@@ -40,16 +40,16 @@ def test_a_named_distribution_has_its_mean_and_cov_and_rises(family, mean, cov):
 
 @given(st.floats(0.05, 0.8), st.floats(0.05, 0.8), st.floats(-0.5, 0.8))
 def test_nataf_has_the_closed_form_for_two_lognormals(first, second, pearson):
-    scatter = Scatter([0, 1], [Named("lognormal", cov, True) for cov in (first, second)], {(0, 1): pearson})
+    nataf = NatafTransform([0, 1], [Named("lognormal", cov, True) for cov in (first, second)], {(0, 1): pearson})
     expected = np.log1p(pearson * first * second) / np.sqrt(np.log1p(first**2) * np.log1p(second**2))
-    assert scatter.normal_correlations(np.array([2.0, 30.0]))[0, 1] == pytest.approx(expected, abs=1e-7)
+    assert nataf.normal_correlations(np.array([2.0, 30.0]))[0, 1] == pytest.approx(expected, abs=1e-7)
 
 
 def test_sampled_points_have_the_correlation_wherever_the_means_move():
-    scatter = Scatter([0, 2], [Named("weibull", 1.0), Named("gumbel", 0.2, True)], {(0, 1): -0.6})
+    nataf = NatafTransform([0, 2], [Named("weibull", 1.0), Named("gumbel", 0.2, True)], {(0, 1): -0.6})
     u = stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2**14))
     for x in ([1.5, 7.0, 3.0], [20.0, 7.0, -8.0]):
-        points = scatter.points(np.array(x), u)
+        points = nataf.points(np.array(x), u)
         assert points.mean(axis=0) == pytest.approx(x, rel=1e-3)
         assert np.corrcoef(points[:, 0], points[:, 2])[0, 1] == pytest.approx(-0.6, abs=3e-3)
 

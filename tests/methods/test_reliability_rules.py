@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from arsm_openmdao.methods._reliability._assessment import Design
-from arsm_openmdao.methods._reliability._cycles import Proposal
-from arsm_openmdao.methods._reliability._rules import NO_IMPROVEMENT, Rules
+from arsm_openmdao.methods._sora._assessment import Design
+from arsm_openmdao.methods._sora._cycles import CycleTrial
+from arsm_openmdao.methods._sora._stopping import NO_IMPROVEMENT, StoppingCriteria
 from arsm_openmdao.problem._space import Space
 
 
@@ -15,16 +15,16 @@ def design(x, objective):
     return Design(0, np.array([x]), objective=objective, violation=0.0, is_feasible=True)
 
 
-def proposal(x, gain, noise):
+def trial(x, gain, noise):
     forecast = SimpleNamespace(step=SimpleNamespace(x=np.array([x])), objective=10 - gain, violation=0.0)
-    return Proposal(forecast, 0.1, gain, noise, is_held_back=False, is_doubtful=False)
+    return CycleTrial(forecast, 0.1, gain, noise, is_held_back=False, is_doubtful=False)
 
 
 @pytest.mark.parametrize(("noise", "ending"), [(0.4, NO_IMPROVEMENT), (0.0, None)])
-def test_idle_cycles_end_a_run_only_while_the_gain_is_still_lost_in_noise(noise, ending):
+def test_idle_cycles_end_a_run_only_while_the_gain_is_still_lost_in_noise(noise, termination):
     centre = design(1.0, 10.0)
     study = SimpleNamespace(space=Space.box(np.zeros(1), np.full(1, 5.0), centre.x))
-    rules = Rules(SimpleNamespace(centre=centre, study=study), 1e-4, use_svd=False)
+    stopping = StoppingCriteria(SimpleNamespace(centre=centre, study=study), 1e-4, use_svd=False)
     for x in (1.5, 1.25):
-        rules.record(proposal(x, 0.2, 0.4), centre, design(x, 10.1))
-    assert rules.ending(proposal(1.1, 0.2, noise)) is ending
+        stopping.record(trial(x, 0.2, 0.4), centre, design(x, 10.1))
+    assert stopping.termination(trial(1.1, 0.2, noise)) is termination

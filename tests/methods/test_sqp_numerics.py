@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, minimize
 
-from arsm_openmdao.methods._gradient._differences import differentiate, documented_steps
-from arsm_openmdao.methods._gradient._quadratic_program import QuadraticProgram
-from arsm_openmdao.methods._gradient._quasi_newton import damped_bfgs
-from arsm_openmdao.problem._limits import NO_LIMITS, Limits
-from arsm_openmdao.problem._space import Rules, Space
+from arsm_openmdao.methods._sqp._differences import differentiate, documented_steps
+from arsm_openmdao.methods._sqp._quadratic_program import QuadraticProgram
+from arsm_openmdao.methods._sqp._quasi_newton import damped_bfgs
+from arsm_openmdao.problem._inequalities import NO_LIMITS, Inequalities
+from arsm_openmdao.problem._space import InputConstraints, Space
 from arsm_openmdao.problem._study import Note, Study
 
 SCHEMES = {"forward": 1, "central": 2, "asymmetric": 2}
@@ -27,7 +27,7 @@ def wavy_gradient(x):
     return np.exp(x[0]) * np.array([np.sin(x[1] + 0.3), np.cos(x[1] + 0.3)])
 
 
-def differences(function, x, scheme, step, rules=None):
+def differences(function, x, scheme, step, input_constraints=None):
     """The derivatives at ``x`` in the unit box, and the batches after the run at ``x``. None is a failure."""
     x, batches = np.array(x, float), []
 
@@ -35,7 +35,9 @@ def differences(function, x, scheme, step, rules=None):
         batches.append(points)
         return np.array([study.add(point, function(point)) for point in points], int)
 
-    space = replace(Space.box(np.zeros(x.size), np.ones(x.size), x), rules=rules or Rules())
+    space = replace(
+        Space.box(np.zeros(x.size), np.ones(x.size), x), input_constraints=input_constraints or InputConstraints()
+    )
     study = Study(space, np.ones(1), NO_LIMITS, 1, run)
     row = study.add(x, function(x))
     return differentiate(study, row, scheme, np.full(x.size, step), Note(1, "gradient")), batches
@@ -76,9 +78,11 @@ def test_a_gradient_is_one_batch_inside_the_bounds(x, scheme, step):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_variable_between_a_bound_and_an_input_constraint_gets_its_derivative(scheme):
-    rules = Rules(lambda x: np.array([x[0] + x[1] ** 2]), Limits.between(np.array([-np.inf]), np.array([0.25])))
-    found, [batch] = differences(wavy, (0.0, 0.5), scheme, 1e-4, rules)
-    assert all(map(rules.allow, batch))
+    input_constraints = InputConstraints(
+        lambda x: np.array([x[0] + x[1] ** 2]), Inequalities.between(np.array([-np.inf]), np.array([0.25]))
+    )
+    found, [batch] = differences(wavy, (0.0, 0.5), scheme, 1e-4, input_constraints)
+    assert all(map(input_constraints.allow, batch))
     assert found.jacobian[0] == pytest.approx(wavy_gradient((0.0, 0.5)), abs=1e-3)
 
 

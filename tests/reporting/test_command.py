@@ -49,7 +49,7 @@ def test_a_live_journal_is_judged_as_the_driver_judges_it(no_matplotlib):
     def look(x, count):
         live, own = read_history(JOURNAL)._verdict, driver.history._verdict
         seen.append((live.feasible, own.feasible))
-        assert (live.best, live.ending) == (own.best, None)
+        assert (live.best, live.termination) == (own.best, None)
         assert count == 1 or np.array_equal(live.sizes, own.sizes)
         main([str(JOURNAL), "-o", "live/page.html"])
         assert "has not finished" in Page("live/page.html").text

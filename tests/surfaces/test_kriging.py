@@ -16,7 +16,7 @@ def errors(function, count, has_logs=True):
     """At new points: the true warped values, the predictions and their deviations."""
     model = Kriging.tune(points(count), function(points(count))[:, None], has_logs)
     mean, deviation = model.predict(points(300, 1))
-    return model.warp.apply(function(points(300, 1))), mean[:, 0], deviation[:, 0]
+    return model.transform.apply(function(points(300, 1))), mean[:, 0], deviation[:, 0]
 
 
 @given(st.integers(0, 999))

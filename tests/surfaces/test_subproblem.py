@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from arsm_openmdao.problem._limits import Limits
+from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
 from arsm_openmdao.surfaces._failure_cuts import separating_cuts
-from arsm_openmdao.surfaces._fences import Ball
-from arsm_openmdao.surfaces._frame import Frame
 from arsm_openmdao.surfaces._mixed_search import branch_and_bound
+from arsm_openmdao.surfaces._scaling import VariableScaling
+from arsm_openmdao.surfaces._step_constraints import Ellipsoid
 from arsm_openmdao.surfaces._subproblem import Subproblem
-from arsm_openmdao.surfaces._surface import Surface, Warp
+from arsm_openmdao.surfaces._surface import ShiftedLog, Surface
 
 seeds = st.integers(0, 10**6)
 
@@ -26,12 +26,12 @@ class Linear(Surface):
     matrix: np.ndarray
 
     def __post_init__(self):
-        self.warp = Warp.none(len(self.matrix))
+        self.transform = ShiftedLog.none(len(self.matrix))
 
-    def warped(self, x):
+    def transformed(self, x):
         return x @ self.matrix.T
 
-    def warped_jacobian(self, x):
+    def transformed_jacobian(self, x):
         return self.matrix
 
     def select(self, columns):
@@ -41,8 +41,10 @@ class Linear(Surface):
 def linear_program(matrix, upper, width=3.0, **changes):
     size = matrix.shape[1]
     space = replace(Space.box(np.full(size, -width), np.full(size, width), np.zeros(size)), **changes)
-    limits = Limits.between(np.full(len(upper), -np.inf), np.array(upper, float), 1)
-    return Subproblem(Linear(matrix), 1.0, limits, np.ones(len(upper)), space, np.empty(0), Frame.linear(space))
+    limits = Inequalities.between(np.full(len(upper), -np.inf), np.array(upper, float), 1)
+    return Subproblem(
+        Linear(matrix), 1.0, limits, np.ones(len(upper)), space, np.empty(0), VariableScaling.linear(space)
+    )
 
 
 @given(seeds, st.sampled_from([0.0, 0.5, np.inf]), st.sampled_from([1e-6, 1.0, 1e6]))
@@ -65,7 +67,7 @@ def test_contradicting_limits_get_their_least_violation():
 
 
 def test_a_ball_turns_the_step_down_the_gradient():
-    problem = replace(linear_program(np.array([[3.0, 4.0]]), []), ball=Ball(np.zeros(2), np.full(2, 1 / 6)))
+    problem = replace(linear_program(np.array([[3.0, 4.0]]), []), ellipsoid=Ellipsoid(np.zeros(2), np.full(2, 1 / 6)))
     assert problem.solve(np.zeros(2), problem.space.lower, problem.space.upper).x == pytest.approx(
         [-0.6, -0.8], abs=1e-4
     )

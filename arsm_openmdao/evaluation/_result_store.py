@@ -1,0 +1,166 @@
+"""Where a result goes: to the journal as it arrives, then in order to the study, history and recorders."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import moocore
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._history import Evaluation, History, Verdict
+from ..problem._study import Note, Study
+from ..problem._task import Task
+from . import _journal_format as journal_format
+from ._journal import Journal
+from ._model import Model, Outcome, State
+from ._ranks import World
+from ._states import States
+
+
+class ResultStore:
+    study: Study
+
+    def __init__(
+        self,
+        task: Task,
+        model: Model,
+        journal: Journal | None,
+        states: States,
+        world: World,
+        show: Callable[[bool], None],
+    ) -> None:
+        self.task, self.states, self.journal = task, states, journal
+        self.verdict = Verdict(task.tolerance, np.empty(0))
+        self.history = History(task.statement, self.verdict)
+        self.initial_state = model.capture()
+        self._model, self._world, self._show = model, world, show
+        self._origin: list[Array] = []  # the design whose state the present batch starts from
+        self._positions: dict[int, int] = {}  # of each row of the study in the history
+        self._planned: dict[int, Evaluation] = {}
+        self._recorded: set[int] = set()
+
+    def begin(self, study: Study) -> None:
+        self.study, self.verdict.best = study, None
+        self.history._evaluations.clear()
+        self._positions.clear()
+
+    def position_of(self, row: int) -> int:
+        return self._positions[row]
+
+    def state_of(self, row: int) -> State | None:
+        return self.states.get(self.task.expand(self.study.x[row]))
+
+    def state_to_start_from(self) -> State:
+        """The best design's, which is the best guess for a solver that iterates from its last result."""
+        if (best := self.study.best()) is None:
+            return self.initial_state
+        self._origin = [self.task.expand(self.study.x[best])]
+        return self.state_of(best) or self.initial_state
+
+    def write(self, *lines: journal_format.Line) -> None:
+        # On every rank, so that a full disk stops them all and leaves none waiting.
+        self._world.from_root(lambda: self.journal.write(*lines) if self.journal else None)
+
+    def plan(self, number: int, x: Array, note: Note, place: int, folder: Path | None) -> Array:
+        """Note down a run that is about to be made, and return all its inputs."""
+        predicted = None if note.predicted is None else np.squeeze(np.atleast_1d(note.predicted)[place])
+        details = {"move_limits": note.move_limits, "predicted_objective": predicted, **note.details}
+        if folder:
+            details["folder"] = f"{folder.parent.name}/{folder.name}"
+        self._planned[number] = Evaluation(
+            number,
+            note.iteration,
+            note.extras.get(place, note.phase),
+            None,
+            0.0,
+            self.task.statement,
+            self.task.expand(x),
+            np.full(self.study.y.shape[1], np.nan),
+            self.study.space.input_constraints.values(x),
+            journal_format.plain(details),
+            note.is_design(place),
+        )
+        return self._planned[number]._x
+
+    def was_planned(self, number: int) -> bool:
+        return number in self._planned
+
+    def describe(self, outcome: Outcome) -> Evaluation:
+        run = self._planned[outcome.number]
+        return replace(run, failure=outcome.failure, time=outcome.time, _y=run._y if outcome.y is None else outcome.y)
+
+    def save(self, run: Evaluation, state: State | None) -> None:
+        try:
+            if state and not run.failure:
+                self.states.put(run._x, state)
+        finally:  # Ctrl-C during a large state must not cost the result
+            self.write(journal_format.run_line(run))
+
+    def enter_all(self, runs: Iterable[Evaluation]) -> None:
+        for run in runs:
+            self.enter(run)
+        self.update_verdict()
+
+    def enter(self, run: Evaluation, state: State | None = None, is_new: bool = False) -> None:
+        """Add a result to the history and, unless a fixed variable has another value there, to the study."""
+        if (x := self.task.reduce(run._x)) is not None:
+            row = self.study.row_of(x)
+            if row is None or not self.study.succeeded[row]:
+                row = self.study.add(x, None if run.failure else run._y, run._candidate)
+                self._positions[row] = len(self.history)
+        self.history._evaluations.append(
+            replace(run, _input_constraint_values=self.task.input_constraint_values(run._x))
+        )
+        if run.number:  # included results come by the thousand, and are judged together
+            self.update_verdict()
+        if run.number and run.number not in self._recorded:
+            self._recorded.add(run.number)
+            self._record(run, state or self.states.get(run._x), replayed=not is_new)
+            self._show(is_new)
+        if is_new:
+            self.states.prune(self._possible_answers)
+
+    def update_verdict(self) -> None:
+        best = self.study.best()
+        self.verdict.best = None if best is None else self._positions[best]
+        self.verdict.feasible = best is not None and bool(self.study.feasible[best])
+        self.verdict.sizes = np.r_[self.study.sizes, self.study.input_constraint_sizes]
+
+    def show_in_model(self, run: Evaluation, state: State | None) -> None:
+        self._model.restore(state or self.initial_state)
+        if state is None:
+            self._model.assume(run._x, run._y)
+
+    def record_best(self) -> None:
+        if best := self.history.best:
+            assert self.verdict.termination
+            about = {"phase": "best", "best_of": best.number, "exit_status": self.verdict.termination.status}
+            self._model.record(max(self._recorded, default=0) + 1, True, _message(best) | about)
+
+    def close(self) -> None:
+        if self.journal:
+            with contextlib.suppress(OSError):  # a full disk has been reported, and this line is no result
+                self.journal.write(journal_format.end_line(self.verdict, self.history._evaluations))
+            self.journal.close()
+
+    def _record(self, run: Evaluation, state: State | None, replayed: bool) -> None:
+        if self._model.is_watched:
+            self.show_in_model(run, state)
+            self._model.record(run.number, not run.failure, _message(run) | {"replayed": replayed})
+
+    def _possible_answers(self) -> Iterator[Array]:
+        study = self.study
+        rows = np.flatnonzero(study.eligible)
+        scores = np.column_stack([study.objectives[rows], np.minimum(study.violation[rows], 1e300)])
+        kept = [*rows[moocore.is_nondominated(scores)]] if rows.size else []
+        for row in (*kept, *study.held, *([] if (best := study.best()) is None else [best])):
+            yield self.task.expand(study.x[row])
+        yield from self._origin
+        yield from (run._x for run in self._planned.values() if run.number not in self._recorded)
+
+
+def _message(run: Evaluation) -> dict[str, Any]:
+    return {"run": run.number, "iteration": run.iteration, "phase": run.phase, "failure": run.failure, **run._details}

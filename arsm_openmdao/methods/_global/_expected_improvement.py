@@ -1,0 +1,143 @@
+"""Where in the whole space a better design is likeliest, by expected improvement (Jones and others, 1998)."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr
+
+from ...problem._arrays import Array, Indices
+from ...problem._space import Space
+from ...problem._study import Study
+from ...surfaces._kriging import Kriging, log_improvement
+from ...surfaces._scaling import VariableScaling, step_scaling
+
+SPACING = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out
+MOST_POINTS, MOST_LIMITS = 200, 12
+RETUNE_GROWTH = 1.25  # of the number of runs
+CANDIDATES, PARENTS, CHILDREN = 300, 6, 120
+LEAP, MUTATIONS = 0.3, (0.1, 0.03, 0.01)  # standard deviations
+FINALISTS = 3
+NEIGHBOURHOOD = 0.2
+FAILURE_SHARPNESS = 6  # how fast the chance to run falls, from the nearest success to the nearest failure
+LAST_RESORT = 1e8  # below any logarithm of an expected improvement
+
+
+def ranking(study: Study) -> Indices:
+    """The designs that ran: the feasible ones by their objective, then the others by their violation."""
+    rows = np.flatnonzero(study.eligible)
+    return rows[np.lexsort([study.objectives[rows, 0], np.where(study.feasible, 0, study.violation)[rows]])]
+
+
+class ExpectedImprovementSearch:
+    """Proposes one design at a time, from kriging models of the objective and the constraints."""
+
+    def __init__(self, study: Study, has_logs: bool) -> None:
+        self._study, self._has_logs = study, has_logs
+        self._scaling = VariableScaling.linear(study.space)
+        self._stays_near = itertools.cycle((False, True))
+        self._tuned_at = 0
+        self._parameters: list[Array] = []
+
+    def propose(self) -> Array | None:
+        """A design that was not run yet, or None if none is found."""
+        study, space, rows = self._study, self._study.space, self._spaced_rows()
+        models = self._fit(rows) if rows.size > 1 else []
+        if not study.succeeded.all():
+            failed = self._scaling.to_unit(study.x[~study.succeeded][-MOST_POINTS:])
+            models = [model.with_nothing_to_learn_at(failed) for model in models]
+        # Good basins tend to be neighbours, but the models' doubts are greatest far away. So the two take turns.
+        if next(self._stays_near) and rows.size:
+            lower, upper = self._scaling.box(study.x[rows[0]], NEIGHBOURHOOD, space)
+            space = replace(space, lower=lower, upper=upper)
+        x = self._finalists(space, study.x[rows[:PARENTS]], models)
+        if space.input_constraints.limits.equality.any():
+            x = np.array([space.project(point, equalities=True) for point in x])
+        x = np.array([study.admit(point) for point in x])
+        return next(
+            (point for point in x[np.argsort(-self._acquisition(x, models))] if study.row_of(point) is None), None
+        )
+
+    def _finalists(self, space: Space, best: Array, models: list[Kriging]) -> Array:
+        """The most promising designs in ``space``, bred from random ones and from the ``best`` so far."""
+        scaling, rng = self._scaling, self._study.rng
+        u = rng.uniform(scaling.to_unit(space.lower), scaling.to_unit(space.upper), (CANDIDATES, space.size))
+        if len(best):
+            u = np.vstack([u, self._mutate(best, MUTATIONS[0]), self._mutate(best[:1], LEAP)])
+        x = space.snap(scaling.from_unit(u))
+        scores = self._acquisition(x, models)
+        for size in MUTATIONS:
+            children = space.snap(scaling.from_unit(self._mutate(x[self._leaders(x, scores, PARENTS)], size)))
+            x, scores = np.vstack([x, children]), np.r_[scores, self._acquisition(children, models)]
+        return x[self._leaders(x, scores, FINALISTS)]
+
+    def _spaced_rows(self) -> Indices:
+        """The best designs that keep their distance from each other, best first."""
+        rows = ranking(self._study)
+        u = step_scaling(self._study.space, self._has_logs).to_unit(self._study.x[rows])
+        distance, spacing = cdist(u, u), SPACING * np.sqrt(u.shape[1])
+        while True:
+            kept = np.ones(rows.size, bool)
+            for i in range(rows.size):
+                if kept[i]:
+                    kept[i + 1 :] &= distance[i, i + 1 :] > spacing
+            if kept.sum() <= MOST_POINTS:
+                return rows[kept]
+            spacing *= 1.2
+
+    def _fit(self, rows: Indices) -> list[Kriging]:
+        """The objective's model, and that of the limits if any was ever broken."""
+        study = self._study
+        excess = study.limits.excess(study.y[rows]) / study.sizes
+        worst = excess.argmax(axis=1)[excess.max(axis=1) > 0] if excess.size else np.empty(0, np.intp)
+        blame = np.bincount(worst, minlength=len(study.limits)) + np.any(excess > 0, axis=0)
+        limits = np.argsort(-blame, kind="stable")[: min(MOST_LIMITS, np.count_nonzero(blame))]
+        groups = [y for y in (study.objectives[rows], excess[:, limits]) if y.size]
+        if study.count < RETUNE_GROWTH * self._tuned_at and len(groups) == len(self._parameters):
+            u = self._scaling.to_unit(study.x[rows])
+            return [Kriging.fit(u, y, self._has_logs, p) for y, p in zip(groups, self._parameters, strict=True)]
+        logarithmic = step_scaling(study.space, self._has_logs)
+        scalings = [VariableScaling.linear(study.space), logarithmic][: 1 + logarithmic.logs.any()]
+        fits = [
+            [Kriging.tune(scaling.to_unit(study.x[rows]), y, self._has_logs) for y in groups] for scaling in scalings
+        ]
+        best = int(np.argmax([sum(model.evidence for model in models) for models in fits]))
+        self._scaling, self._tuned_at = scalings[best], study.count
+        self._parameters = [model.parameters for model in fits[best]]
+        return fits[best]
+
+    def _acquisition(self, x: Array, models: list[Kriging]) -> Array:
+        """The logarithm of the expected improvement, times the chances to be feasible and to run."""
+        study, u = self._study, self._scaling.to_unit(x)
+        distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12
+        nearest = distance.min(axis=1)
+        if not models:
+            return nearest
+        scores = np.where(nearest < SPACING, -LAST_RESORT / nearest, 0.0)
+        if study.feasible.any():
+            mean, deviation = (part[:, 0] for part in models[0].predict(u))
+            lowest = models[0].transform.apply(study.objectives[study.feasible].min())
+            scores += np.log(deviation) + log_improvement((lowest - mean) / deviation)
+        else:
+            scores += np.log(nearest)
+        for model in models[1:]:
+            mean, deviation = model.predict(u)
+            scores += log_ndtr((model.transform.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
+        if not study.succeeded.all():
+            odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
+            scores -= np.log1p(odds**FAILURE_SHARPNESS) + LAST_RESORT * (odds > 1)
+        return scores
+
+    def _mutate(self, parents: Array, size: float) -> Array:
+        """In the scaling's coordinates. A child often moves few variables, and keeps what is good in the others."""
+        rng, shape = self._study.rng, (CHILDREN, parents.shape[1])
+        draws = rng.random(shape)
+        moved = draws <= np.maximum(rng.random((CHILDREN, 1)), draws.min(axis=1, keepdims=True))
+        chosen = parents[rng.integers(len(parents), size=CHILDREN)]
+        return self._scaling.to_unit(chosen) + moved * rng.normal(0, size, shape)
+
+    def _leaders(self, x: Array, scores: Array, count: int) -> list[int]:
+        """The best candidates that the input constraints allow, or the best of all if they allow none."""
+        order, allow = np.argsort(-scores, kind="stable").tolist(), self._study.space.input_constraints.allow
+        return list(itertools.islice((i for i in order if allow(x[i])), count)) or order[:count]

@@ -1,0 +1,111 @@
+"""Runs the local ARSM down one basin at a time, for no longer than the basin deserves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...problem._study import Study
+from ...surfaces._scaling import step_scaling
+from ...trust_region._search import SHRINKAGE, ModelOptions, Trial, TrustRegionSearch
+from ._expected_improvement import ranking
+
+FIRST_RADII = (0.02, 0.2)  # like all distances here, shares of the range
+ISOLATION = 0.5  # of the diagonal of one run's share of the space
+SAME_BASIN = 0.03  # a step that ends this near an earlier floor would only find it again
+SETTLED = 0.02  # after a step this short, the surface can tell how deep its basin is
+OPTIMISM = 4.0  # times the gain that it predicts
+QUIET_STEPS, STALLED_STEPS = 2, 3
+STEPS_PER_VARIABLE = 15  # a long valley must not keep the rest of the space waiting
+ROUGH = 10.0  # times the tolerance, until a basin has stayed the best for a round
+ZOOM = 3.0  # from one polish to the next
+
+
+class Multistart:
+    """Remembers the rows that descents have passed, and the floors where they ended."""
+
+    def __init__(self, study: Study, tolerance: float, has_logs: bool) -> None:
+        self._study, self._tolerance, self._model_options = study, tolerance, ModelOptions(has_logs)
+        self._scaling = step_scaling(study.space, has_logs)
+        self._passed: set[int] = set()
+        self._floors: list[int] = []
+        self._next_radius = 0.0  # for polishing the best floor
+
+    def new_best(self) -> int | None:
+        """The best row, unless a descent has passed it."""
+        rows = ranking(self._study)
+        return int(rows[0]) if rows.size and rows[0] not in self._passed else None
+
+    def rival(self) -> int | None:
+        """The best row that has no better one near it, and so may lie in a basin of its own."""
+        study, rows = self._study, ranking(self._study)
+        u, size = self._scaling.to_unit(study.x[rows]), study.space.size
+        to_better = np.where(np.tri(rows.size, k=-1, dtype=bool), cdist(u, u), np.inf).min(axis=1, initial=np.inf)
+        isolated = rows[to_better > ISOLATION * np.sqrt(size) * study.count ** (-1 / size)]
+        return next((int(row) for row in isolated if row not in self._passed), None)
+
+    def descend(self, row: int, iteration: int) -> Iterator[None]:
+        """From ``row`` to its basin's floor. Yields after each step."""
+        radius = float(np.clip(self._reach(row, self._study.space.size), *FIRST_RADII))
+        yield from self._follow(TrustRegionSearch(self._study, row, radius, self._model_options), iteration, np.inf)
+
+    def polish(self, iteration: int) -> Iterator[None]:
+        """Look at the best floor more closely than before: a fit from afar may have stalled short of it."""
+        if self._next_radius >= self._tolerance:
+            search = TrustRegionSearch(
+                self._study, int(ranking(self._study)[0]), self._next_radius, self._model_options
+            )
+            search.spread(search.propose(), iteration, self._study.space.size)
+            yield
+            yield from self._follow(search, iteration, self._next_radius)
+
+    def _follow(self, search: TrustRegionSearch, iteration: int, last_radius: float) -> Iterator[None]:
+        study, size = self._study, self._study.space.size
+        first, quiet, stalled = study.count, 0, 0
+        is_polish = last_radius < np.inf
+        leads = is_polish or search.centre == ranking(study)[0]
+        self._passed.add(search.centre)
+        for _ in range(STEPS_PER_VARIABLE * (size + 1)):
+            trial = search.propose()
+            if not leads and np.any(self._scaling.distance(study.x[self._floors], trial.step.x) < SAME_BASIN):
+                break
+            is_short = trial.is_repeat or trial.length < self._tolerance * (1 if is_polish else ROUGH)
+            is_quiet = is_short or (not leads and self._is_hopeless(trial))
+            quiet = quiet + 1 if is_quiet and not trial.is_doubtful else 0
+            if quiet < QUIET_STEPS and stalled < STALLED_STEPS + size // 2:
+                _step(search, trial, iteration)
+            elif leads and (neighbour := search.untried_neighbour(trial)):
+                search.take(neighbour, iteration)
+            else:
+                break
+            stalled = stalled + 1 if search.centre in self._passed else 0
+            self._passed.add(search.centre)
+            leads = leads or ranking(study)[0] >= first
+            yield
+        self._passed.update(range(first, study.count))
+        self._floors.append(search.centre)
+        if leads:
+            self._next_radius = min(self._reach(search.centre, size + 1), last_radius) / ZOOM
+
+    def _reach(self, row: int, neighbours: int) -> float:
+        """The radius that holds so many other runs."""
+        return float(np.sort(self._scaling.distance(self._study.x, self._study.x[row]))[: neighbours + 1].max())
+
+    def _is_hopeless(self, trial: Trial) -> bool:
+        """Whether the floor is in sight, and can't beat the best design."""
+        study = self._study
+        if trial.length > SETTLED:
+            return False
+        if trial.step.violation > study.tolerance or not study.feasible.any():
+            return trial.step.violation > study.tolerance
+        best = study.signs[0] * trial.surface.transform.apply(study.y[ranking(study)[0]])[0]
+        return bool(trial.step.objective - OPTIMISM * abs(trial.gain) > best)
+
+
+def _step(search: TrustRegionSearch, trial: Trial, iteration: int) -> None:
+    if trial.is_repeat or search.needs_geometry_step:
+        search.spread(trial, iteration)
+    else:
+        search.take(trial, iteration)
+    if trial.is_repeat:
+        search.shrink(trial, SHRINKAGE * search.radius)

@@ -1,1 +1,0 @@
-"""ARSM, and the local search that the global method uses too."""

@@ -1,1 +1,0 @@
-"""The approximation loop, for one objective and for a Pareto front."""

@@ -1,0 +1,1 @@
+"""The approximation loop for several objectives, with AMGA."""

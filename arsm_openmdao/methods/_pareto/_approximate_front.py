@@ -1,0 +1,46 @@
+"""The approximate Pareto set of a local design space, and the spacing of the points taken from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...problem._arrays import Array
+from .._loop._approximation import Approximation, Pick
+from .._loop._criteria import pareto_rows
+from .._loop._settings import Settings
+from ._amga import AmgaSettings, Population, amga
+
+SPACING = 0.01  # of each variable's range
+EQUALITY_BAND = 0.2  # the share of a local space that counts as on an equality, until a point is refined
+BAND_SAMPLES = 50
+
+
+def approximate_front(local: Approximation, settings: Settings) -> Population:
+    """Run AMGA on the approximation, from a Latin hypercube and the exact Pareto set's points in the local space."""
+    study, scaling = local.study, local.problem.scaling
+    low, high = scaling.to_unit(local.lower), scaling.to_unit(local.upper)
+
+    def designs(shares: Array) -> Array:
+        return study.space.snap(scaling.from_unit(low + shares * (high - low)))
+
+    band = 0.0
+    if study.limits.equality.any() or study.space.input_constraints.limits.equality.any():  # no random point meets one
+        band = np.quantile(local.violation(designs(study.rng.random((BAND_SAMPLES, low.size)))), EQUALITY_BAND)
+
+    def responses(shares: Array) -> tuple[Array, Array]:
+        x = designs(shares)
+        return local.objectives(x), np.maximum(local.violation(x) - band, 0)
+
+    known = study.x[np.r_[local.centre, study.rng.permutation(pareto_rows(study))]]
+    known = known[np.all((known >= local.lower) & (known <= local.upper), axis=1)]
+    shares = (scaling.to_unit(known) - low) / np.where(high > low, high - low, 1)
+    found = amga(responses, low.size, AmgaSettings(**settings.amga_options or {}), study.rng, shares)
+    return Population(designs(found.x), found.objectives, found.violation)
+
+
+def is_spaced(pick: Pick, earlier: Sequence[Pick]) -> bool:
+    """Whether it is new, and 1 % of some variable's range away from each earlier pick and each failed run."""
+    study = pick.local.study
+    others = np.vstack([study.x[~study.succeeded], *(other.x for other in earlier)])
+    is_close = np.all(np.abs(others - pick.x) < SPACING * study.space.span, axis=1)
+    return not is_close.any() and not pick.local.was_run(pick.x)

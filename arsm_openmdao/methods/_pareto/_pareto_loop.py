@@ -1,0 +1,130 @@
+"""The approximation loop for several objectives."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...problem._arrays import Array, Indices
+from ...problem._study import Study
+from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...surfaces._mixed_search import NEARLY_FEASIBLE
+from .._loop._approximation import Approximation, Approximator, Pick, run_picks
+from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
+from .._loop._objective_and_penalty import ObjectiveAndPenalty, StoppingCriteria
+from .._loop._settings import OUT_OF_TIME, Scalarization, Settings
+from ._amga import Population
+from ._approximate_front import approximate_front, is_spaced
+from ._front_coverage import Coverage
+
+KINK_WIDTHS = (1e-2, 1e-4)  # of the approximate front's extent, from a rough solve to a fine one
+
+
+class Sort(Protocol):
+    """Steers the loop: it places the local space, and ranks the approximate Pareto set."""
+
+    def local_space(self) -> tuple[int, float]:
+        """Its centre's row, and its size."""
+
+    def select(self, local: Approximation, front: Population) -> list[Pick]:
+        """The best points that pass the spacing filter."""
+
+    def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
+        """Check for convergence, and move and resize the local space. Without picks, the rows were spread."""
+
+
+def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
+    """The numbers are those of the published steps. The last, the exact Pareto set, is ``pareto_rows``."""
+    approximator = Approximator(study, settings)
+    surface = approximator.initialize()  # 1, 2
+    start = ObjectiveAndPenalty(study, scalarization.weighted_sum, settings).best()  # 3
+    sort: Sort = (Coverage if scalarization.sort == "hypervolume" else Aim)(approximator, scalarization, start)
+    for iteration in range(1, settings.maximum_iterations + 1):
+        choose(study, scalarization)
+        if settings.is_late():
+            return OUT_OF_TIME
+        centre, size = sort.local_space()
+        if iteration > 1:  # 8
+            surface = approximator.reinitialize(centre, size, iteration) if settings.always_reinitialize else None
+        local = approximator.around(centre, size, surface)
+        front = approximate_front(local, settings)  # 4
+        picks = sort.select(local, front)  # 5, 6
+        rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
+        if termination := sort.judge(picks, rows):  # 7, 9
+            return termination
+    return MAXIMUM_ITERATIONS  # 10
+
+
+def choose(study: Study, scalarization: Scalarization) -> None:
+    """Name the best compromise in the exact Pareto set; without one, the least violating design."""
+    rows, scores = pareto_rows(study), scalarization.criterion.score(study.objectives)
+    study.held = set(rows.tolist())
+    if rows.size and scalarization.sort == "hypervolume":
+        front = study.objectives[rows]
+        study.chosen = int(rows[np.argmin(Hypervolume.of(front, front).compromise(scalarization.weights))])
+    else:
+        study.chosen = study.best_by(scores, np.isin(np.arange(study.count), rows) if rows.size else None)
+
+
+class Aim:
+    """The two published sorts: the local space follows the best weighted sum, or the least Chebyshev distance."""
+
+    def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
+        self._study, self._settings, self._criterion = (
+            approximator.study,
+            approximator.settings,
+            scalarization.criterion,
+        )
+        self._merit = ObjectiveAndPenalty(self._study, self._criterion, self._settings)
+        self._stopping = StoppingCriteria(self._study, self._settings)
+        self._centre, self._size = start, self._settings.initial_design_space_size
+        self._best: Pick
+
+    def local_space(self) -> tuple[int, float]:
+        return self._centre, self._size
+
+    def select(self, local: Approximation, front: Population) -> list[Pick]:
+        ranked = [Pick(local.study.admit(x), local) for x in self._sorted(local, front)]
+        self._best = ranked[0]
+        picks: list[Pick] = []
+        for pick in ranked:
+            if len(picks) < self._settings.points_per_iteration and is_spaced(pick, picks):
+                picks.append(pick)
+        return picks
+
+    def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
+        local, best = self._best.local, self._best.local.nearest_row(self._best.x)
+        self._merit.insist_on_feasibility(local.centre, best)
+        self._centre = self._merit.best(self._undominated(np.r_[local.centre, best, rows]))
+        termination = self._stopping.judge(self._merit, local, best, self._centre)
+        if max(map(local.error, rows)) > self._settings.acceptable_error:
+            self._size = self._settings.reduced(self._size)
+        return termination
+
+    def _sorted(self, local: Approximation, front: Population) -> Array:
+        """AMGA's points lie only near the approximation's front, so refined ones join them."""
+        refined = np.array(self._refined(local, front))
+        x, objectives = np.vstack([refined, front.x]), np.vstack([local.objectives(refined), front.objectives])
+        violation = local.violation(x)
+        violation[violation < NEARLY_FEASIBLE] = 0
+        ranks = Population(x, objectives, violation).ranks()
+        return x[np.lexsort([self._criterion.score(objectives), ranks])]
+
+    def _refined(self, local: Approximation, front: Population) -> list[Array]:
+        criterion, best = self._criterion, np.argmin(self._criterion.score(front.objectives))
+        if not isinstance(criterion, Chebyshev):
+            return [local.optimum(criterion, front.x[best])]
+        spans = np.ptp(criterion.excess(local.study.objectives[local.study.succeeded]), axis=0)
+        points = []
+        for levels in (criterion.levels, front.objectives[best]):
+            x = front.x[best]
+            for width in np.multiply(KINK_WIDTHS, min(spans[spans > 0], default=1.0)):
+                x = local.optimum(Shortfall(Chebyshev(criterion.factors, levels), width), x)
+            points.append(x)
+        return points
+
+    def _undominated(self, rows: Indices) -> Indices:
+        """A design may lie right on levels that are easy to meet, and yet far behind the front."""
+        if not isinstance(self._criterion, Chebyshev):
+            return rows
+        return np.r_[pareto_rows(self._study), rows[~is_behind(self._study.objectives[rows], self._study)]]

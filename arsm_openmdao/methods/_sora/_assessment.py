@@ -1,0 +1,153 @@
+"""The reliability assessment of one design: on the surfaces, and how far runs of the model bear it out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._study import Study
+from ._inverse_mpp import angle_between
+from ._local_models import LocalModelCache
+from ._mpp_search import SAME_MPP, InverseMPP, MPPSearch, ProbabilisticConstraint
+from ._nataf import NatafTransform
+
+BETA_SLACK = 0.01  # a reliable design's beta falls short by no more, however wide the tolerance on the response
+NOISE_SLACK = 2.0
+ACTIVE_BETA = 0.5  # an MPP within this of its target is active
+ABOVE_MEANS = 1.0  # the percentile of a larger beta is never better than the objective at the means
+ROUNDING = 1e-12
+ON_SPHERE = 2e-3  # of its radius
+
+
+@dataclass(frozen=True, eq=False)
+class PerformanceMeasure:
+    """One goal at one design."""
+
+    mpps: list[InverseMPP]  # the worst first
+    excess: float  # the worst, on the surfaces or in a run
+    slope: float  # the excess that one unit of beta makes
+    slack: float  # the excess that still counts as none
+
+    @property
+    def goal(self) -> ProbabilisticConstraint:
+        return self.mpps[0].goal
+
+    @property
+    def harmless_turn(self) -> float:
+        """The angle by which a point may be off its MPP before it understates the excess by the slack."""
+        return float(np.sqrt(2 * self.slack / (self.slope * self.goal.radius))) if self.slope else np.pi
+
+    @property
+    def active(self) -> list[InverseMPP]:
+        return self.within(ACTIVE_BETA)
+
+    def within(self, beta: float) -> list[InverseMPP]:
+        """The MPPs that lack less than ``beta`` of reaching the limit, or the objective's percentile."""
+        level = self.mpps[0].excess if self.goal.limit is None else 0.0
+        return [mpp for mpp in self.mpps if mpp.excess >= level - beta * self.slope - self.slack]
+
+
+@dataclass(eq=False)
+class Design:
+    """A design that was run at its means, with the runs under scatter that belong to it."""
+
+    row: int
+    x: Array
+    measures: list[PerformanceMeasure] = field(default_factory=list)  # by goal
+    runs: list[tuple[Array, int]] = field(default_factory=list)  # u, and its row
+    objective: float = np.inf  # signed; the percentile, if robust
+    violation: float = np.inf  # the worst, as a share of its limit's size
+    is_feasible: bool = False  # as far as the surfaces know
+    is_lost: bool = False  # the model fails at its means, or at one of its MPPs
+    checks: int = 0  # the times that the gradients at its active MPPs were probed where the data left them open
+
+
+class Assessor:
+    def __init__(
+        self,
+        study: Study,
+        nataf: NatafTransform,
+        goals: Sequence[ProbabilisticConstraint],
+        angle_tolerance: float,
+        has_logs: bool,
+    ) -> None:
+        self.study, self.nataf, self.goals, self.angle_tolerance = study, nataf, goals, angle_tolerance
+        self.models = LocalModelCache(study, nataf, has_logs)
+        self.is_plain = ~np.isin(np.arange(len(study.limits)), [g.limit for g in goals if g.limit is not None])
+
+    def mpp_search(self, x: Array, home: Array | None = None) -> MPPSearch:
+        return MPPSearch(self.models, self.nataf, self.angle_tolerance, x, x if home is None else home)
+
+    def assess(self, design: Design, earlier: Sequence[PerformanceMeasure] = ()) -> None:
+        """Bring ``design`` up to date with all results. The searches start from the MPPs in ``earlier``."""
+        study, earlier = self.study, earlier or design.measures
+        starts = [[mpp.u for mpp in measure.mpps] for measure in earlier] or [[] for _ in self.goals]
+        design.measures = [self._measure(design, goal, us) for goal, us in zip(self.goals, starts, strict=True)]
+        verdict = self.judge(design.x, study.y[design.row], design.measures)
+        design.objective, design.violation, design.is_feasible = verdict
+
+    def judge(self, x: Array, y: Array, measures: Sequence[PerformanceMeasure]) -> tuple[float, float, bool]:
+        """The objective, violation and feasibility of a design whose responses at the means are ``y``."""
+        study = self.study
+        plain = (study.limits.excess(y) / study.sizes)[self.is_plain]
+        violation = float(
+            np.r_[0.0, plain, study.space.input_constraints.excess(x) / study.input_constraint_sizes].max()
+        )
+        objective, is_feasible = float(study.signs[0] * y[0]), violation <= study.tolerance
+        for measure in measures:
+            if (limit := measure.goal.limit) is None:
+                objective = measure.excess
+            else:
+                violation = max(violation, float(measure.excess / study.sizes[limit]))
+                is_feasible = is_feasible and bool(measure.excess <= measure.slack)
+        return objective, violation, is_feasible
+
+    def measure_of(self, mpps: list[InverseMPP], excess: float, middle: float) -> PerformanceMeasure:
+        """``middle`` is the excess without scatter."""
+        goal, worst = mpps[0].goal, mpps[0]
+        # A bounded distribution flattens the response at its MPP, so the mean slope counts too.
+        slope = max(float(np.linalg.norm(worst.gradient)), abs(worst.excess - middle) / max(goal.radius, 1.0))
+        size = abs(excess) if goal.limit is None else self.study.sizes[goal.limit]
+        slack = max(BETA_SLACK * slope, NOISE_SLACK * worst.surface.noise[0])
+        if goal.limit is not None:
+            slack = min(slack, self.study.tolerance * size)
+        return PerformanceMeasure(mpps, excess, slope, max(slack, ROUNDING * size))
+
+    def unconfirmed(self, design: Design) -> Iterator[tuple[InverseMPP, PerformanceMeasure]]:
+        """The active MPPs that no run of this design stands for."""
+        for measure in design.measures:
+            goal = measure.goal
+            runs = [(u, goal.excess(self.study.y[row])) for u, row in self._runs_on_sphere(design, goal)]
+            for mpp in measure.active:
+                shortfalls = [(angle_between(u, mpp.u), goal.sense * (mpp.excess - excess)) for u, excess in runs]
+                enough = max(measure.slack / 2, NOISE_SLACK * mpp.surface.noise[0])
+                if not any(a <= self.angle_tolerance or (a < SAME_MPP and s <= enough) for a, s in shortfalls):
+                    yield mpp, measure
+
+    def inside(self, design: Design, goal: ProbabilisticConstraint) -> list[tuple[Array, float]]:
+        """The u and excess of each run inside the goal's sphere, the means among them. The limit binds there too."""
+        study, runs = self.study, [(np.zeros(self.nataf.size), design.row), *design.runs]
+        rows = [(u, row) for u, row in runs if study.succeeded[row] and np.sqrt(u @ u) < (1 - ON_SPHERE) * goal.beta]
+        return [(u, float(goal.excess(study.y[row]))) for u, row in rows]
+
+    def is_reliable(self, design: Design) -> bool:
+        return design.is_feasible and design.checks > 0 and not any(self.unconfirmed(design))
+
+    def _measure(self, design: Design, goal: ProbabilisticConstraint, starts: list[Array]) -> PerformanceMeasure:
+        runs = self._runs_on_sphere(design, goal)
+        seen = [goal.sense * float(goal.excess(self.study.y[row])) for _, row in runs]
+        if runs:
+            starts = [runs[int(np.argmax(seen))][0], *starts]
+        mpps = self.mpp_search(design.x).locate(goal, starts)
+        excess = goal.sense * max([goal.sense * mpps[0].excess, *seen])
+        middle = float(goal.excess(self.study.y[design.row]))
+        if goal.limit is None and goal.beta > ABOVE_MEANS:  # a ridge inside the sphere escapes the search on it
+            excess = max(excess, middle)
+        elif goal.limit is not None:
+            excess = max([excess, *(seen for _, seen in self.inside(design, goal))])
+        return self.measure_of(mpps, excess, middle)
+
+    def _runs_on_sphere(self, design: Design, goal: ProbabilisticConstraint) -> list[tuple[Array, int]]:
+        ran = [(u, row) for u, row in design.runs if self.study.succeeded[row]]
+        return [(u, row) for u, row in ran if abs(np.sqrt(u @ u) / goal.radius - 1) < ON_SPHERE]

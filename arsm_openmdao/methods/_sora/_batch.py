@@ -1,0 +1,139 @@
+"""The runs of one cycle: a design, its active MPPs, and probes where the data leave a gradient open."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...problem._arrays import Array
+from ...problem._study import Note
+from ._assessment import Assessor, Design, PerformanceMeasure
+from ._inverse_mpp import on_sphere
+from ._mpp_search import InverseMPP
+
+CURVATURE = 1.0  # what a response is feared to have, relative to its slope, over a variable's range
+NEAREST_POINTS = 6  # per variable
+LEAST_TURN, MOST_TURN = 0.03, 0.25  # radians
+LOOSEST_GRADIENT = 0.5
+NUDGE = 1e-3
+
+
+class Batch:
+    """Gathers points around the design ``x``, and runs them together."""
+
+    def __init__(self, assessor: Assessor, x: Array) -> None:
+        self._assessor, self._study, self._scaling, self.x = assessor, assessor.study, assessor.models.scaling, x
+        self._points = [x]
+        self._phases: dict[int, str] = {}
+        self._us: dict[int, Array] = {}
+
+    @property
+    def size(self) -> int:
+        return len(self._points)
+
+    @property
+    def has_news(self) -> bool:
+        return any(map(self._is_new, self._points))
+
+    def add_active(self, mpp: InverseMPP, measure: PerformanceMeasure, apart: float = 0.0) -> None:
+        """Add ``mpp``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
+        point, turn = self._assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, MOST_TURN)
+        if self._scaling.distance(np.array(self._points), point).min() >= apart and not self._has(mpp.u, turn):
+            self.add_mpp(mpp.u)
+
+    def add_mpp(self, u: Array, phase: str = "MPP") -> None:
+        if self._has(u, NUDGE):
+            return
+        point = self._assessor.nataf.points(self.x, u)
+        row = self._study.row_of(point)
+        if row is not None and not self._study.succeeded[row]:
+            # A failure may be chance, so a point right beside it gets a try.
+            u = on_sphere(u + LEAST_TURN * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
+            u = u * (1 + NUDGE * self._study.rng.random())
+            point = self._assessor.nataf.points(self.x, u)
+        self._us[len(self._points)] = u
+        self._add(point, phase)
+
+    def probe_sphere(self, mpp: InverseMPP, measure: PerformanceMeasure) -> None:
+        """Turn ``mpp`` wherever a gradient that is off could hide an excess of more than the slack."""
+        nataf, u, radius = self._assessor.nataf, mpp.u, float(np.linalg.norm(mpp.u))
+        if u.size == 1 or not measure.slope:
+            return
+        angle = max(measure.harmless_turn, self._assessor.angle_tolerance)
+        point = nataf.points(self.x, u)
+        moves = (
+            self._scaling.to_unit(nataf.points(self.x, u + NUDGE * np.eye(u.size))) - self._scaling.to_unit(point)
+        ).T
+        unit = np.linalg.norm(moves, 2) / NUDGE
+        tangents = null_space(u[None])
+        # A probe at a distance d leaves a slope in doubt by about CURVATURE * d.
+        turn = np.clip(angle / (2 * CURVATURE * radius * unit + 1e-300), LEAST_TURN, MOST_TURN)
+        angle = max(angle, 2 * CURVATURE * radius * unit * turn)
+        for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
+            self.add_mpp(np.cos(turn) * u + np.sin(turn) * radius * tangents @ weights, phase="probe")
+
+    def probe_design(self, u: Array | None, directions: Array, reach: float, least: int = 0) -> None:
+        """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway."""
+        scaling, origin = self._scaling, self._scaling.to_unit(self.x)
+        for weights in self._open_directions(self._point(self.x, u), directions, 2 * CURVATURE * reach, least):
+            move = reach * directions @ weights
+            sides = [self._study.admit(np.where(move, scaling.from_unit(origin + s * move), self.x)) for s in (1, -1)]
+            x = max(
+                sides, key=lambda x: (self._is_new(self._point(x, u)), round(float(scaling.distance(x, self.x)), 9))
+            )
+            self._add(self._point(x, u), "probe")
+
+    def run(self, note: Note, design: Design | None) -> Design:
+        """Returns ``design``, or a new one, with the runs that are its own."""
+        predicted = None if note.predicted is None else np.r_[note.predicted, np.full(len(self._phases), np.nan)]
+        note = Note(note.iteration, note.phase, note.move_limits, predicted, extras=self._phases)
+        rows = self._study.evaluate(np.array(self._points), note)
+        design = design or Design(int(rows[0]), self._study.x[rows[0]].copy())
+        design.runs += [(u, int(rows[place])) for place, u in self._us.items()]
+        return design
+
+    def failed_mpps(self) -> list[Array]:
+        """After the run. A failed probe is no loss of the same kind, and isn't among them."""
+        mpps = {place: u for place, u in self._us.items() if self._phases[place] == "MPP"}
+        return [u for place, u in mpps.items() if not self._study.succeeded[self._study.row_of(self._points[place])]]
+
+    def _has(self, u: Array, turn: float) -> bool:
+        others, radius = np.reshape(list(self._us.values()), (-1, u.size)), np.linalg.norm(u)
+        is_on_sphere = np.abs(np.linalg.norm(others, axis=1) - radius) < NUDGE * radius
+        return bool(np.any(is_on_sphere & (np.linalg.norm(others - u, axis=1) < turn * radius)))
+
+    def _point(self, x: Array, u: Array | None) -> Array:
+        return x if u is None else self._assessor.nataf.points(x, u)
+
+    def _is_new(self, point: Array) -> bool:
+        return self._study.row_of(point) is None
+
+    def _add(self, point: Array, phase: str) -> None:
+        self._phases[len(self._points)] = phase
+        self._points.append(point)
+
+    def _open_directions(self, point: Array, directions: Array, tolerance: float, least: int = 0) -> Iterator[Array]:
+        """Mixes of the columns of ``directions`` along which the slope at ``point`` is in doubt, the worst first.
+
+        The doubt is the posterior deviation of a slope that is 1 before any data, and counts the points
+        that were added meanwhile.
+        """
+        for count in range(directions.shape[1]):
+            known = np.vstack([self._study.x[self._study.succeeded], *self._points])
+            doubt = directions.T @ _slope_covariance(self._scaling.to_unit(known) - self._scaling.to_unit(point))
+            variances, mixes = np.linalg.eigh(doubt @ directions)
+            if count >= least and variances[-1] <= min(tolerance, LOOSEST_GRADIENT) ** 2:
+                return
+            yield mixes[:, -1]
+
+
+def _slope_covariance(offsets: Array) -> Array:
+    """Of the gradient at the origin, for a random function whose Taylor terms grow by ``CURVATURE`` per order."""
+    d = offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")[: NEAREST_POINTS * (offsets.shape[1] + 1)]]
+    # Differences from the nearest point keep the unknown constant out.
+    differences = np.column_stack([-np.ones(len(d) - 1), np.eye(len(d) - 1)])
+    gram, slopes = CURVATURE**2 * d @ d.T, differences @ d
+    higher = (gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)) / CURVATURE**2
+    kernel = slopes @ slopes.T + differences @ higher @ differences.T
+    kernel += np.diag(1e-10 * np.diag(kernel) + 1e-20)
+    return np.eye(d.shape[1]) - slopes.T @ np.linalg.solve(kernel, slopes)

@@ -1,0 +1,103 @@
+"""What goes into a cycle's batch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...problem._arrays import Array
+from ...problem._space import Space
+from ...surfaces._scaling import VariableScaling
+from ...surfaces._subproblem import Subproblem
+from ._assessment import Assessor, Design, PerformanceMeasure
+from ._batch import Batch
+
+MPPS_PER_VARIABLE = 2  # few more than one can bind, so further active MPPs wait for the final check
+ON_CONSTRAINT = 2e-3  # of the range
+DIFFERENCE = 1e-7
+INWARD = (0.25, 0.5, 0.75)  # of the way from the means to an MPP
+WITHIN_REACH = 10.0  # in units of beta
+
+
+def add_mpps(batch: Batch, measures: Sequence[PerformanceMeasure], within: float, apart: float) -> None:
+    """The MPPs that lack less than the beta ``within`` of their limits, the worst first."""
+    near = [(mpp, measure) for measure in measures for mpp in measure.within(within)]
+    near.sort(key=lambda pair: -pair[0].excess / max(pair[1].slope, pair[1].slack, 1e-300))
+    for mpp, measure in near:
+        if batch.size <= MPPS_PER_VARIABLE * (batch.x.size + 1):
+            batch.add_active(mpp, measure, apart)
+
+
+def add_percentile(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
+    """Designs are compared by it, so it is always run: on both sides, since either may be worse near a minimum."""
+    for mpps in (measure.mpps for measure in measures if measure.goal.limit is None):
+        batch.add_mpp(mpps[0].u)
+        batch.add_mpp(mpps[1].u if len(mpps) > 1 else -mpps[0].u)
+
+
+def survey_percentile(batch: Batch, assessor: Assessor, design: Design) -> None:
+    """Where the objective is rough, its slope says nothing of the sphere's other sides."""
+    for mpp in (measure.mpps[0] for measure in design.measures if measure.goal.limit is None):
+        if not design.checks and assessor.models.is_rough(design.row):
+            for u in mpp.goal.radius * null_space(mpp.u[None]).T:
+                batch.add_mpp(u, "probe")
+                batch.add_mpp(-u, "probe")
+
+
+def add_weakest(batch: Batch, design: Design) -> None:
+    """Where no limit is active, the surfaces may never have seen what scatter does near this design."""
+    limits = [measure for measure in design.measures if measure.goal.limit is not None]
+    if limits and not design.runs and not any(measure.active for measure in limits):
+        weakest = max(limits, key=lambda measure: measure.excess / max(measure.slope, measure.slack))
+        batch.add_mpp(weakest.mpps[0].u)
+        batch.probe_sphere(weakest.mpps[0], weakest)
+
+
+def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
+    """A response that falls outward at its MPP peaks inside the sphere, as a resonance does, and may fail there."""
+    for measure in design.measures:
+        goal, mpp = measure.goal, measure.mpps[0]
+        if goal.limit is None or goal.beta <= 0 or not measure.within(WITHIN_REACH):
+            continue
+        rise = mpp.excess - float(goal.excess(assessor.study.y[design.row]))
+        if min(rise, float(mpp.gradient @ mpp.u)) < -measure.slack and len(assessor.inside(design, goal)) <= len(
+            INWARD
+        ):
+            for share in INWARD:
+                batch.add_mpp(share * mpp.u, "probe")
+
+
+def probe_spheres(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
+    for measure in measures:
+        for mpp in measure.active:
+            batch.probe_sphere(mpp, measure)
+
+
+def probe_design(batch: Batch, assessor: Assessor, design: Design, ways: Array, reach: float, least: int) -> None:
+    """Along ``ways``, at each active goal's MPP and at the means."""
+    mpps = [mpp for measure in design.measures for mpp in measure.active[:1]]
+    for mpp in mpps:
+        batch.probe_design(mpp.u, ways, reach, least)
+    if all(goal.limit is not None for goal in assessor.goals) or assessor.is_plain.any():
+        batch.probe_design(None, ways, reach, 0 if mpps else least)
+
+
+def all_ways(space: Space) -> Array:
+    """A column for each continuous design variable."""
+    return np.eye(space.size)[:, ~space.discrete & (space.lower < space.upper)]
+
+
+def ways_along_constraints(problem: Subproblem, space: Space, scaling: VariableScaling, x: Array) -> Array:
+    """A column for each direction in which ``x`` can move and stay on its active constraints and bounds."""
+    axes = np.eye(x.size)[:, ~space.discrete & (x > space.lower) & (x < space.upper)]
+    points = np.vstack([x, scaling.from_unit(scaling.to_unit(x) + DIFFERENCE * axes.T)])
+    input_constraint_values = np.array([space.input_constraints.values(point) for point in points])
+    shares = np.hstack(
+        [
+            problem.limit_shares(problem.surface.transformed(points)),
+            problem.input_constraint_shares(input_constraint_values),
+        ]
+    )
+    normals = (shares[1:] - shares[0]).T / DIFFERENCE
+    normals = normals[shares[0] > -ON_CONSTRAINT * np.linalg.norm(normals, axis=1)]
+    return axes @ null_space(normals, rcond=1e-5) if normals.size else axes

@@ -1,0 +1,79 @@
+"""What SQP knows at a design: slopes, a quasi-Newton Hessian, and the subproblem that they make."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._inequalities import Inequalities
+from ...problem._study import Study
+from ._gradients import Iterate, values_at
+from ._quadratic_program import QuadraticProgram
+from ._quasi_newton import damped_bfgs
+from ._scales import choose_scales
+
+MOVE_LIMIT = 0.5  # a share of the range, and the length of a first step that meets no constraint
+EXACT_MARGIN = 1e-9  # how far inside its limits a step aims if the tolerance has no room for rounding
+
+
+def all_limits(study: Study) -> Inequalities:
+    """The limits on an iterate's values: the model's constraints, and then the input constraints."""
+    input_constraints = study.space.input_constraints.limits
+    parts = study.limits, replace(input_constraints, column=input_constraints.column + study.y.shape[1])
+    return Inequalities(
+        *(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Inequalities))
+    )
+
+
+class LocalModel:
+    """The model at ``here``. ``pairs`` are earlier steps, and ``weights`` make the Lagrangian of the values."""
+
+    def __init__(self, study: Study, here: Iterate, pairs: Sequence[tuple[Iterate, Iterate]], weights: Array) -> None:
+        self.study, self.here = study, here
+        self.limits = limits = all_limits(study)
+        self._scales = choose_scales(study.space, limits, here, [before for before, _ in pairs], weights)
+        self.scaling = self._scales.scaling
+
+        slopes = self._scales.slopes(here)
+        gradient, normals = study.signs[0] * slopes[0], limits.sign[:, None] * slopes[limits.column]
+        excess = -limits.sign * self._scales.changes(limits.value, limits.column)
+        if study.tolerance < EXACT_MARGIN:
+            excess += EXACT_MARGIN * np.linalg.norm(normals, axis=1) * ~limits.equality
+        hessian = self._hessian(pairs, weights, float(np.linalg.norm(gradient)) / MOVE_LIMIT or 1.0)
+        reach = np.where(self.here.zeroed, 0.0, MOVE_LIMIT)  # nothing is known of a zeroed variable's effects
+        lower, upper = (np.clip(self.step_to(bound), -reach, reach) for bound in (study.space.lower, study.space.upper))
+        self.program = QuadraticProgram(hessian, gradient, normals, excess, lower, upper)
+
+    def step_to(self, x: Array) -> Array:
+        return self._scales.step_to(x)
+
+    def design(self, step: Array) -> Array:
+        """The design after ``step``, free of the rounding that would leave it a hair off a bound."""
+        x = self.scaling.from_unit(self.scaling.to_unit(self.here.x) + step)
+        for exact in (self.here.x, self.study.space.lower, self.study.space.upper):
+            x = np.where(np.abs(self.step_to(exact) - step) < 1e-12, exact, x)
+        return x
+
+    def predict(self, step: Array) -> Array:
+        """The change of the objective, and then each limit's excess, to first order."""
+        return np.r_[self.program.gradient @ step, self.program.excess + self.program.normals @ step]
+
+    def measure(self, row: int) -> Array:
+        """The same as ``predict``, for a design that was run."""
+        change = self._scales.changes(values_at(self.study, row))
+        return np.r_[
+            self.study.signs[0] * change[0], self.program.excess + self.limits.sign * change[self.limits.column]
+        ]
+
+    def net(self, multipliers: Array) -> Array:
+        """From a multiplier per limit to one per value: positive at an upper limit, negative at a lower one."""
+        return np.bincount(self.limits.column, self.limits.sign * multipliers, self.here.values.size).astype(float)
+
+    def _hessian(self, pairs: Sequence[tuple[Iterate, Iterate]], weights: Array, guess: float) -> Array:
+        """Built anew from all the steps, so that early, poor multipliers leave no trace in it."""
+        steps, changes = np.empty((2, len(pairs), self.here.x.size))
+        for i, (before, after) in enumerate(pairs):
+            steps[i] = self.step_to(after.x) - self.step_to(before.x)
+            changes[i] = weights @ (self._scales.slopes(after) - self._scales.slopes(before))
+        return damped_bfgs(steps, changes, guess)

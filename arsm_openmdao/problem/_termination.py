@@ -1,0 +1,62 @@
+"""The ways in which any run can end. Each method declares its own stopping rules beside its loop."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Termination:
+    status: str  # becomes the result's exit_status; named after the option that set the rule
+    reason: str
+    advice: str
+    converged: bool = False
+
+
+class Stop(Exception):
+    """Ends a method from inside an evaluation."""
+
+    def __init__(self, termination: Termination) -> None:
+        super().__init__(termination.reason)
+        self.termination = termination
+
+
+TIGHTEN = "Nothing, unless you need more digits: then lower {} and set resume=True."
+
+BUDGET = Termination(
+    "NUMBER_OF_EVALUATIONS",
+    "the cap on model runs was reached",
+    "Raise number_of_evaluations and set resume=True to go on from here; no run is repeated.",
+)
+MAXIMUM_ITERATIONS = Termination(
+    "MAXIMUM_ITERATIONS",
+    "the cap on iterations was reached",
+    "Raise maximum_iterations and set resume=True to go on from here; no run is repeated.",
+)
+FAILED_EVALUATION = Termination(
+    "FAILED_EVALUATION",
+    "a model run failed",
+    "Mend the cause, or set on_failed_evaluation='ignore'; then resume=True goes on from here.",
+)
+TOO_MANY_FAILURES = Termination(
+    "MAX_FAILED_EVALUATIONS",
+    "more runs failed than max_failed_evaluations allows",
+    "Look for what the failed runs in driver.history share, and bar it by a bound or an input constraint.",
+)
+INTERRUPTED = Termination("INTERRUPTED", "the run was interrupted", "Set resume=True to go on from here.")
+ERROR = Termination("ERROR", "an exception was raised", "Mend the cause; then resume=True goes on from here.")
+NO_NEW_DESIGNS = Termination(
+    "NO_NEW_DESIGNS",
+    "every design that the method can still propose has been run",
+    "Widen the bounds or add levels if you expect a better design.",
+    converged=True,
+)
+ALL_FIXED = Termination(
+    "ALL_VARIABLES_FIXED",
+    "the bounds leave only one design",
+    "Give at least one variable a lower bound below its upper bound.",
+    converged=True,
+)
+UNBOUNDED = Termination(
+    "UNBOUNDED",
+    "the objective or a variable grows without end",
+    "Look for a missing bound or constraint, and check the objective's sign.",
+)

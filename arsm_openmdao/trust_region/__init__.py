@@ -1,0 +1,1 @@
+"""The trust-region engine that the surface methods share. It imports no OpenMDAO, prints nothing and opens no file."""

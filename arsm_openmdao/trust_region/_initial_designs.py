@@ -1,0 +1,102 @@
+"""The first N + 1 runs: the start, and one move of each variable."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem._arrays import Array
+from ..problem._space import Space
+from ..problem._study import Note, Study
+from ..problem._termination import MAXIMUM_ITERATIONS, Stop
+from ..surfaces._sampling import latin_hypercube
+from ..surfaces._scaling import VariableScaling
+
+START = Note(0, "start-up")
+AFTER_FAILURE = (0.5, -1.0, -0.5)  # multiples of a failed move to try in its place
+SPANNED = 0.1
+NOTHING_RAN = replace(
+    MAXIMUM_ITERATIONS,
+    reason="the cap on iterations was reached before any design ran",
+    advice="Start from a design that runs, or raise maximum_iterations and set resume=True to search on.",
+)
+
+
+@dataclass(frozen=True)
+class StartUp:
+    initial_linear_move: str = "by_dv_initial"
+    move_limit_fraction: float = 0.15
+    initial_input_perturbation: float = 1.1
+    minimal_move_factor: float = 0.1
+
+    def moves(self, space: Space) -> Array:
+        """Each variable's signed first move, by the documented formulas."""
+        size, span = np.abs(space.start), space.span
+        share = abs(self.initial_input_perturbation) * self.move_limit_fraction
+        least = self.minimal_move_factor * np.where(span < 1, span, np.where(size < 1, 1, np.minimum(span, size)))
+        by_start = (size > 0) & (self.initial_linear_move == "by_dv_initial")
+        return np.sign(self.initial_input_perturbation) * np.where(
+            by_start, np.maximum(share * size, least), share * span
+        )
+
+
+def run_linear_start(study: Study, moves: Array, together: bool = True) -> None:
+    """Run the start and its moves, leaving out those that earlier results already cover."""
+    space, start = study.space, study.space.start
+    wanted = _uncovered(study, moves)
+    points = np.array([start, *(moved(space, i, moves[i]) for i in wanted)])
+    rows = run_all(study, points, START, together)
+    failed = [
+        (i, study.x[row, i] - start[i]) for i, row in zip(wanted, rows[1:], strict=True) if not study.succeeded[row]
+    ]
+    for multiple in AFTER_FAILURE:
+        if failed and study.succeeded.any():
+            points = np.array([moved(space, i, multiple * move) for i, move in failed])
+            rows = run_all(study, points, Note(0, "step back"), together)
+            failed = [item for item, row in zip(failed, rows, strict=True) if not study.succeeded[row]]
+
+
+def find_a_success(
+    study: Study, scaling: VariableScaling, radius: float, count: int = 1, most_tries: float = np.inf
+) -> None:
+    """While no design has a result, sample ever wider around the start. ``most_tries`` is ``maximum_iterations``."""
+    tries = 0
+    while not study.eligible.any():
+        if (tries := tries + 1) > most_tries:
+            raise Stop(NOTHING_RAN)
+        radius = min(1.5 * radius, 1.0)
+        lower, upper = scaling.box(study.space.start, radius, study.space)
+        study.evaluate(latin_hypercube(count, lower, upper, scaling, study.rng), Note(0, "search", radius))
+
+
+def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int]:
+    batches = [points] if together else list(points)
+    return [int(row) for batch in batches for row in study.evaluate(batch, note)]
+
+
+def moved(space: Space, variable: int, move: float) -> Array:
+    """The start with one variable moved: the other way if a bound or an input constraint is in the way."""
+    start = space.start
+    below, above = (side[variable] for side in space.adjacent(start))
+    trials = np.tile(start, (2, 1))
+    targets = start[variable] + np.array([move, -move])
+    trials[:, variable] = np.where(targets > start[variable], np.maximum(targets, above), np.minimum(targets, below))
+    inside = (trials[:, variable] >= space.lower[variable]) & (trials[:, variable] <= space.upper[variable])
+    trials = space.snap(trials)
+    for trial in trials[inside]:
+        if space.input_constraints.allow(trial):
+            return trial
+    return trials[np.argmax(np.abs(trials[:, variable] - start[variable]))]
+
+
+def _uncovered(study: Study, moves: Array) -> list[int]:
+    """The variables whose moves would add a direction to the results that are there."""
+    offsets = (study.x[study.succeeded] - study.space.start) / np.abs(moves)
+    if not offsets.any():
+        return list(range(moves.size))
+    _, sizes, directions = np.linalg.svd(offsets, full_matrices=False)
+    covered = directions[sizes > SPANNED]
+    missing, wanted = np.eye(moves.size) - covered.T @ covered, []
+    for _ in range(moves.size - len(covered)):
+        wanted.append(i := int(np.argmax(np.diag(missing))))
+        missing = missing - np.outer(missing[i], missing[i]) / missing[i, i]
+    return sorted(wanted)
