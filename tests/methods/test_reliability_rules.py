@@ -20,7 +20,7 @@ def trial(x, gain, noise):
     return CycleTrial(forecast, 0.1, gain, noise, is_held_back=False, is_doubtful=False)
 
 
-@pytest.mark.parametrize(("noise", "ending"), [(0.4, NO_IMPROVEMENT), (0.0, None)])
+@pytest.mark.parametrize(("noise", "termination"), [(0.4, NO_IMPROVEMENT), (0.0, None)])
 def test_idle_cycles_end_a_run_only_while_the_gain_is_still_lost_in_noise(noise, termination):
     centre = design(1.0, 10.0)
     study = SimpleNamespace(space=Space.box(np.zeros(1), np.full(1, 5.0), centre.x))
