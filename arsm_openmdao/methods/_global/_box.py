@@ -8,8 +8,7 @@ from ...problem._arrays import Array, Indices, Mask
 from ...problem._space import Space
 from ...problem._study import Study
 from ...surfaces._plans import central_composite, fill_intervals, top_up
-
-MIRROR_DEPTHS = 0.5 ** np.arange(6)
+from ._parameters import PARAMETERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,5 +58,5 @@ class Box:
 
 def _mirrored(space: Space, x: Array, nearest: Array) -> Array:
     """On past the ``nearest`` allowed design, as far as is allowed: a sample all on one boundary fixes no quadratic."""
-    trials = space.snap(nearest + np.outer(MIRROR_DEPTHS, nearest - x))
+    trials = space.snap(nearest + np.outer(0.5 ** np.arange(PARAMETERS.mirror_depths), nearest - x))
     return next(filter(space.input_constraints.allow, trials), nearest)

@@ -12,15 +12,8 @@ from ...problem._space import Space
 from ...problem._study import Study
 from ...surfaces._kriging import Kriging, log_improvement
 from ...surfaces._scaling import VariableScaling, step_scaling
+from ._parameters import PARAMETERS
 
-SPACING = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out
-MOST_POINTS, MOST_LIMITS = 200, 12
-RETUNE_GROWTH = 1.25  # of the number of runs
-CANDIDATES, PARENTS, CHILDREN = 300, 6, 120
-LEAP, MUTATIONS = 0.3, (0.1, 0.03, 0.01)  # standard deviations
-FINALISTS = 3
-NEIGHBOURHOOD = 0.2
-FAILURE_SHARPNESS = 6  # how fast the chance to run falls, from the nearest success to the nearest failure
 LAST_RESORT = 1e8  # below any logarithm of an expected improvement
 
 
@@ -45,13 +38,13 @@ class ExpectedImprovementSearch:
         study, space, rows = self._study, self._study.space, self._spaced_rows()
         models = self._fit(rows) if rows.size > 1 else []
         if not study.succeeded.all():
-            failed = self._scaling.to_unit(study.x[~study.succeeded][-MOST_POINTS:])
+            failed = self._scaling.to_unit(study.x[~study.succeeded][-PARAMETERS.most_points :])
             models = [model.with_nothing_to_learn_at(failed) for model in models]
-        # Good basins tend to be neighbours, but the models' doubts are greatest far away. So the two take turns.
+        # Good basins tend to be neighbours, but the models' variances are greatest far away. So the two take turns.
         if next(self._stays_near) and rows.size:
-            lower, upper = self._scaling.box(study.x[rows[0]], NEIGHBOURHOOD, space)
+            lower, upper = self._scaling.box(study.x[rows[0]], PARAMETERS.neighbourhood, space)
             space = replace(space, lower=lower, upper=upper)
-        x = self._finalists(space, study.x[rows[:PARENTS]], models)
+        x = self._finalists(space, study.x[rows[: PARAMETERS.parents]], models)
         if space.input_constraints.limits.equality.any():
             x = np.array([space.project(point, equalities=True) for point in x])
         x = np.array([study.admit(point) for point in x])
@@ -62,29 +55,30 @@ class ExpectedImprovementSearch:
     def _finalists(self, space: Space, best: Array, models: list[Kriging]) -> Array:
         """The most promising designs in ``space``, bred from random ones and from the ``best`` so far."""
         scaling, rng = self._scaling, self._study.rng
-        u = rng.uniform(scaling.to_unit(space.lower), scaling.to_unit(space.upper), (CANDIDATES, space.size))
+        u = rng.uniform(scaling.to_unit(space.lower), scaling.to_unit(space.upper), (PARAMETERS.candidates, space.size))
         if len(best):
-            u = np.vstack([u, self._mutate(best, MUTATIONS[0]), self._mutate(best[:1], LEAP)])
+            u = np.vstack([u, self._mutate(best, PARAMETERS.mutations[0]), self._mutate(best[:1], PARAMETERS.leap)])
         x = space.snap(scaling.from_unit(u))
         scores = self._acquisition(x, models)
-        for size in MUTATIONS:
-            children = space.snap(scaling.from_unit(self._mutate(x[self._leaders(x, scores, PARENTS)], size)))
+        for size in PARAMETERS.mutations:
+            parents = x[self._leaders(x, scores, PARAMETERS.parents)]
+            children = space.snap(scaling.from_unit(self._mutate(parents, size)))
             x, scores = np.vstack([x, children]), np.r_[scores, self._acquisition(children, models)]
-        return x[self._leaders(x, scores, FINALISTS)]
+        return x[self._leaders(x, scores, PARAMETERS.finalists)]
 
     def _spaced_rows(self) -> Indices:
         """The best designs that keep their distance from each other, best first."""
         rows = ranking(self._study)
         u = step_scaling(self._study.space, self._has_logs).to_unit(self._study.x[rows])
-        distance, spacing = cdist(u, u), SPACING * np.sqrt(u.shape[1])
+        distance, spacing = cdist(u, u), PARAMETERS.spacing * np.sqrt(u.shape[1])
         while True:
             kept = np.ones(rows.size, bool)
             for i in range(rows.size):
                 if kept[i]:
                     kept[i + 1 :] &= distance[i, i + 1 :] > spacing
-            if kept.sum() <= MOST_POINTS:
+            if kept.sum() <= PARAMETERS.most_points:
                 return rows[kept]
-            spacing *= 1.2
+            spacing *= PARAMETERS.spacing_growth
 
     def _fit(self, rows: Indices) -> list[Kriging]:
         """The objective's model, and that of the limits if any was ever broken."""
@@ -92,9 +86,9 @@ class ExpectedImprovementSearch:
         excess = study.limits.excess(study.y[rows]) / study.sizes
         worst = excess.argmax(axis=1)[excess.max(axis=1) > 0] if excess.size else np.empty(0, np.intp)
         blame = np.bincount(worst, minlength=len(study.limits)) + np.any(excess > 0, axis=0)
-        limits = np.argsort(-blame, kind="stable")[: min(MOST_LIMITS, np.count_nonzero(blame))]
+        limits = np.argsort(-blame, kind="stable")[: min(PARAMETERS.most_limits, np.count_nonzero(blame))]
         groups = [y for y in (study.objectives[rows], excess[:, limits]) if y.size]
-        if study.count < RETUNE_GROWTH * self._tuned_at and len(groups) == len(self._parameters):
+        if study.count < PARAMETERS.retune_growth * self._tuned_at and len(groups) == len(self._parameters):
             u = self._scaling.to_unit(study.x[rows])
             return [Kriging.fit(u, y, self._has_logs, p) for y, p in zip(groups, self._parameters, strict=True)]
         logarithmic = step_scaling(study.space, self._has_logs)
@@ -114,7 +108,7 @@ class ExpectedImprovementSearch:
         nearest = distance.min(axis=1)
         if not models:
             return nearest
-        scores = np.where(nearest < SPACING, -LAST_RESORT / nearest, 0.0)
+        scores = np.where(nearest < PARAMETERS.spacing, -LAST_RESORT / nearest, 0.0)
         if study.feasible.any():
             mean, deviation = (part[:, 0] for part in models[0].predict(u))
             lowest = models[0].transform.apply(study.objectives[study.feasible].min())
@@ -126,15 +120,15 @@ class ExpectedImprovementSearch:
             scores += log_ndtr((model.transform.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
         if not study.succeeded.all():
             odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
-            scores -= np.log1p(odds**FAILURE_SHARPNESS) + LAST_RESORT * (odds > 1)
+            scores -= np.log1p(odds**PARAMETERS.failure_sharpness) + LAST_RESORT * (odds > 1)
         return scores
 
     def _mutate(self, parents: Array, size: float) -> Array:
         """In the scaling's coordinates. A child often moves few variables, and keeps what is good in the others."""
-        rng, shape = self._study.rng, (CHILDREN, parents.shape[1])
+        rng, shape = self._study.rng, (PARAMETERS.children, parents.shape[1])
         draws = rng.random(shape)
-        moved = draws <= np.maximum(rng.random((CHILDREN, 1)), draws.min(axis=1, keepdims=True))
-        chosen = parents[rng.integers(len(parents), size=CHILDREN)]
+        moved = draws <= np.maximum(rng.random((PARAMETERS.children, 1)), draws.min(axis=1, keepdims=True))
+        chosen = parents[rng.integers(len(parents), size=PARAMETERS.children)]
         return self._scaling.to_unit(chosen) + moved * rng.normal(0, size, shape)
 
     def _leaders(self, x: Array, scores: Array, count: int) -> list[int]:

@@ -12,6 +12,7 @@ from . import _wang
 from ._box import Box
 from ._expected_improvement import ExpectedImprovementSearch
 from ._multistart import Multistart
+from ._parameters import PARAMETERS
 
 TARGET = Termination(
     "TARGET_OBJECTIVE",
@@ -19,8 +20,6 @@ TARGET = Termination(
     "Nothing, unless you want a better one: then change target_objective and set resume=True.",
     converged=True,
 )
-SAMPLES_PER_VARIABLE = 2
-EXPLORATIONS_PER_VARIABLE = 1
 
 
 @dataclass(frozen=True)
@@ -57,15 +56,13 @@ def _has_reached(study: Study, target: float | None) -> bool:
 def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | None]:
     """Yields after each batch."""
     has_logs = settings.transform == "auto"
-    explorer, multistart = (
-        ExpectedImprovementSearch(study, has_logs),
-        Multistart(study, settings.design_space_tolerance, has_logs),
-    )
+    explorer = ExpectedImprovementSearch(study, has_logs)
+    multistart = Multistart(study, settings.design_space_tolerance, has_logs)
     # 1. Sample the whole space.
     _run_first_sample(study, settings.sampling)
     yield None
     for iteration in itertools.count(1):
-        known, explorations = study.count, EXPLORATIONS_PER_VARIABLE * (study.space.size + 1)
+        known, explorations = study.count, PARAMETERS.least_explorations * (study.space.size + 1)
         if (row := multistart.new_best()) is not None:
             # 2. Follow a new best design down its basin.
             yield from multistart.descend(row, iteration)
@@ -89,5 +86,5 @@ def _run_first_sample(study: Study, sampling: str) -> None:
     space = study.space
     box = Box(space.lower, space.upper)
     inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)]]), axis=0)
-    sample = box.plan(sampling, SAMPLES_PER_VARIABLE * (space.size + 1), inherited, study.rng)
+    sample = box.plan(sampling, PARAMETERS.first_sample * (space.size + 1), inherited, study.rng)
     study.evaluate(np.vstack([space.start, sample]), Note(0, "sample"))

@@ -21,6 +21,7 @@ from ...surfaces._polynomial import fit_polynomial
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import Subproblem
 from ._box import Box
+from ._parameters import PARAMETERS
 
 SMALL_SPACE = Termination(
     "DESIGN_SPACE_TOLERANCE",
@@ -34,11 +35,6 @@ CONCAVE = Termination(
     "Nothing, unless you expect a dip between the runs: then set refine=True and resume=True to search on.",
     converged=True,
 )
-LEAST_CUT = 0.05  # of a variable's present range
-CLOSING_IN = 0.25
-MOST_REPLACEMENTS = 3
-SAME_DESIGN = 1e-6  # of the box
-FLAT = 1e-9
 
 
 def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Termination | None]:
@@ -90,7 +86,7 @@ class _Sampler:
         barred = self._barred[box.holds(self._barred) & (self._sampling == "lhd_II")]
         rows = np.union1d(rows, self._run(box, self._sampling, np.vstack([study.x[rows], barred]), note))
         for attempt in itertools.count():
-            if rows.size >= self._size or (rows.size and attempt >= MOST_REPLACEMENTS):
+            if rows.size >= self._size or (rows.size and attempt >= PARAMETERS.most_replacements):
                 break
             rows = np.union1d(rows, self._run(box, "lhd_I", study.x[rows], note))
         return rows
@@ -126,7 +122,7 @@ class _Model:
     def is_concave(self) -> bool:
         """Constraints on responses need a smaller box to be fitted well, whatever the objective's shape."""
         spread = np.ptp(self._study.objectives[self._rows])
-        return not len(self._study.limits) and bool(np.linalg.eigvalsh(self._hessian)[-1] <= FLAT * spread)
+        return not len(self._study.limits) and bool(np.linalg.eigvalsh(self._hessian)[-1] <= PARAMETERS.flat * spread)
 
     def optimum(self) -> Array:
         """Under the constraints, from two starts: the global optimum without them, and the best design."""
@@ -139,7 +135,7 @@ class _Model:
             starts = (x, np.clip(study.x[self._best], box.lower, box.upper))
             x = min((branch_and_bound(problem, start, box.lower, box.upper) for start in starts), key=rank).x
         distance = scaling.distance(study.x, x)
-        return study.x[np.argmin(distance)] if distance.min() < SAME_DESIGN else x
+        return study.x[np.argmin(distance)] if distance.min() < PARAMETERS.same_design else x
 
     def reduced_box(self, optimum: Array) -> Box:
         """Cut at the second highest value, or the next, until a bound moves far enough."""
@@ -149,12 +145,12 @@ class _Model:
         # A threshold under the constrained optimum would leave no feasible design.
         for threshold in values[1:][values[1:] >= self._height(optimum)]:
             kept = self._levels.box(threshold)
-            if kept and np.max(np.maximum(kept[0], 1 - kept[1])) >= LEAST_CUT:
+            if kept and np.max(np.maximum(kept[0], 1 - kept[1])) >= PARAMETERS.least_cut:
                 return Box(*map(box.at, kept)).on_levels(study.space).around(optimum)
         # No threshold helps. The paper is silent on that; the bounds close in on the two best guesses.
         core = Box(optimum, optimum).around(np.clip(study.x[self._best], box.lower, box.upper))
-        lower = box.lower + CLOSING_IN * (core.lower - box.lower)
-        upper = box.upper + CLOSING_IN * (core.upper - box.upper)
+        lower = box.lower + PARAMETERS.closing_in * (core.lower - box.lower)
+        upper = box.upper + PARAMETERS.closing_in * (core.upper - box.upper)
         return Box(lower, upper).on_levels(study.space)
 
     def _height(self, x: Array) -> float:

@@ -9,10 +9,7 @@ from .._loop._approximation import Approximation, Pick
 from .._loop._criteria import pareto_rows
 from .._loop._settings import Settings
 from ._amga import AmgaSettings, Population, amga
-
-SPACING = 0.01  # of each variable's range
-EQUALITY_BAND = 0.2  # the share of a local space that counts as on an equality, until a point is refined
-BAND_SAMPLES = 50
+from ._parameters import PARAMETERS
 
 
 def approximate_front(local: Approximation, settings: Settings) -> Population:
@@ -25,7 +22,8 @@ def approximate_front(local: Approximation, settings: Settings) -> Population:
 
     band = 0.0
     if study.limits.equality.any() or study.space.input_constraints.limits.equality.any():  # no random point meets one
-        band = np.quantile(local.violation(designs(study.rng.random((BAND_SAMPLES, low.size)))), EQUALITY_BAND)
+        sample = designs(study.rng.random((PARAMETERS.band_samples, low.size)))
+        band = np.quantile(local.violation(sample), PARAMETERS.equality_band)
 
     def responses(shares: Array) -> tuple[Array, Array]:
         x = designs(shares)
@@ -42,5 +40,5 @@ def is_spaced(pick: Pick, earlier: Sequence[Pick]) -> bool:
     """Whether it is new, and 1 % of some variable's range away from each earlier pick and each failed run."""
     study = pick.local.study
     others = np.vstack([study.x[~study.succeeded], *(other.x for other in earlier)])
-    is_close = np.all(np.abs(others - pick.x) < SPACING * study.space.span, axis=1)
+    is_close = np.all(np.abs(others - pick.x) < PARAMETERS.spacing * study.space.span, axis=1)
     return not is_close.any() and not pick.local.was_run(pick.x)

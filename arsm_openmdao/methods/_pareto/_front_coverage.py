@@ -16,20 +16,13 @@ from .._loop._settings import Scalarization
 from ._amga import Population, thin
 from ._approximate_front import is_spaced
 from ._front_guesses import Guesser
-
-MOST_PROSPECTS = 300
-USUAL_REFINEMENTS, MOST_REFINEMENTS = 3, 8  # for each pick: the more are tried only while none promises a gain
-GOOD_ENOUGH = 0.7  # of the gain that the next prospect promises
-GOOD_RATIO = 0.5  # of the actual gain to the predicted one
-DOUBT = 0.2  # what is left of an objective's credit once a promised record has proved a tie
-TIE = 1e-4  # of the front's extent
-MOST_IDLE = 6  # local spaces in a row without a gain, before that counts as convergence
+from ._parameters import PARAMETERS
 
 
 class Coverage:
-    """Keeps the approximate Pareto sets of the local spaces so far, as prospects.
+    """Keeps the approximate Pareto sets of the local spaces so far, as candidates.
 
-    Before a prospect is run, it is refined on a fit around the nearest run that is not behind the front.
+    Before a candidate is run, it is refined on a fit around the nearest run that is not behind the front.
     """
 
     def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
@@ -49,7 +42,7 @@ class Coverage:
 
     def select(self, local: Approximation, front: Population) -> list[Pick]:
         self._visits[local.centre] += 1
-        self._renew_prospects(local, front)
+        self._renew_candidates(local, front)
         self._measure = measure = Hypervolume.of(
             self._study.objectives[pareto_rows(self._study)], self._objectives, self._credit
         )
@@ -64,25 +57,25 @@ class Coverage:
 
     def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
         study, size = self._study, self._size(self._centre)
-        gains = np.zeros(rows.size)
-        gains[study.feasible[rows]] = -self._measure.score(study.objectives[rows[study.feasible[rows]]])
-        promised = [-float(self._measure.score(pick.local.objectives(pick.x))) for pick in picks]
+        improvements = np.zeros(rows.size)
+        improvements[study.feasible[rows]] = -self._measure.score(study.objectives[rows[study.feasible[rows]]])
+        predicted = [-float(self._measure.score(pick.local.objectives(pick.x))) for pick in picks]
         if picks:
-            promised[0] = self._guesser.promise
-            self._guesser.learn(picks[0], gains[0])
-        for pick, row, gain, promise in zip(picks, rows, gains, promised, strict=False):
+            predicted[0] = self._guesser.predicted
+            self._guesser.learn(picks[0], improvements[0])
+        for pick, row, improvement, prediction in zip(picks, rows, improvements, predicted, strict=False):
             self._merit.insist_on_feasibility(pick.local.centre, row)
             if pick.phase == OPTIMUM:
-                self._resize(pick, row, bool(gain >= GOOD_RATIO * promise))
+                self._resize(pick, row, bool(improvement >= PARAMETERS.good_ratio * prediction))
                 self._adapt_credit(pick, row)
         previous, self._centre = self._centre, self._least_visited()
         if not study.feasible.any():
             return self._stopping.check(self._merit.change(previous, rows[0]), self._centre != previous, size)
-        change = max([*gains, *promised])
+        change = max([*improvements, *predicted])
         # That one local space has nothing to offer says little of the rest of a long front.
         self._idle = self._idle + 1 if change <= 0 else 0
-        is_unproven = 0 < self._idle < min(len(self._measure.front), MOST_IDLE)
-        return self._stopping.check(np.inf if is_unproven else change, gains.max() > 0, size)
+        is_unproven = 0 < self._idle < min(len(self._measure.front), PARAMETERS.most_idle)
+        return self._stopping.check(np.inf if is_unproven else change, improvements.max() > 0, size)
 
     def _size(self, row: int) -> float:
         return self._sizes.get(row, self._settings.initial_design_space_size)
@@ -109,11 +102,11 @@ class Coverage:
         visits = np.array([self._visits[row] for row in rows])
         return int(rows[np.lexsort((-gaps.min(axis=1), ~is_end, visits))[0]])
 
-    def _renew_prospects(self, local: Approximation, front: Population) -> None:
+    def _renew_candidates(self, local: Approximation, front: Population) -> None:
         x, objectives = front.x, self._estimates(local, front.x)
         stays = np.any((self._x < local.lower) | (self._x > local.upper), axis=1)
         x, objectives = np.vstack([self._x[stays], x]), np.vstack([self._objectives[stays], objectives])
-        kept = thin(objectives, MOST_PROSPECTS)
+        kept = thin(objectives, PARAMETERS.most_candidates)
         self._x, self._objectives = x[kept], objectives[kept]
 
     def _estimates(self, local: Approximation, x: Array) -> Array:
@@ -122,22 +115,22 @@ class Coverage:
         return local.objectives(x) - (local.objectives(self._study.x[rows]) - self._study.objectives[rows])
 
     def _next(self, measure: Hypervolume, earlier: list[Pick], fits: dict[int, Approximation]) -> Pick | None:
-        """Refine the most promising prospects until one keeps enough of its promise."""
+        """Refine the most promising candidates until one keeps enough of its promise."""
         scores = measure.score(self._objectives)
         best, best_rank = None, (np.inf, np.inf)
-        for tried in range(MOST_REFINEMENTS):
-            wanted = min(GOOD_ENOUGH * scores.min(), 0) if tried < USUAL_REFINEMENTS else 0
+        for tried in range(PARAMETERS.most_refinements):
+            wanted = min(PARAMETERS.good_enough * scores.min(), 0) if tried < PARAMETERS.usual_refinements else 0
             if best_rank < (0, wanted) or np.isinf(scores).all() or (best and scores.min() >= 0):
                 break
-            prospect = self._x[np.argmin(scores)]
-            centre = int(self._nearest_centres(prospect)[0])
+            candidate = self._x[np.argmin(scores)]
+            centre = int(self._nearest_centres(candidate)[0])
             if centre not in fits:
                 fits[centre] = self._approximator.around(centre, self._size(centre)).backed_off()
-            pick = Pick(fits[centre].optimum(measure, prospect), fits[centre])
+            pick = Pick(fits[centre].optimum(measure, candidate), fits[centre])
             if (rank := self._rank(pick, measure)) < best_rank and is_spaced(pick, earlier):
                 best, best_rank = pick, rank
-            # The nearer fit now speaks for the prospects around this one.
-            distances = self._distances(prospect, np.vstack([self._study.x[centre], self._x]))[0]
+            # The nearer fit now speaks for the candidates around this one.
+            distances = self._distances(candidate, np.vstack([self._study.x[centre], self._x]))[0]
             near = distances[1:] <= distances[0] / 2
             scores[near], self._objectives[near] = np.inf, pick.local.objectives(self._x[near])
         return best
@@ -147,20 +140,21 @@ class Coverage:
         violation = float(pick.local.violation(pick.x[None])[0])
         return violation if violation > NEARLY_FEASIBLE else 0.0, float(measure.score(pick.local.objectives(pick.x)))
 
-    def _resize(self, pick: Pick, row: int, has_gained: bool) -> None:
+    def _resize(self, pick: Pick, row: int, has_improved: bool) -> None:
         settings, local = self._settings, pick.local
         size, reach = local.size, 2 * float(local.problem.scaling.distance(pick.x, self._study.x[local.centre]))
         is_accurate = local.error(row) <= settings.acceptable_error
-        if has_gained and (is_accurate or size <= settings.minimum_design_space_size):
+        if has_improved and (is_accurate or size <= settings.minimum_design_space_size):
             size = max(size, settings.expanded(reach))
-        elif not has_gained:
+        elif not has_improved:
             size = settings.reduced(min(size, max(reach, size / 2)))
         self._sizes[local.centre] = self._sizes[row] = size
 
     def _adapt_credit(self, pick: Pick, row: int) -> None:
         """Many objectives have a floor, such as 0, that a polynomial keeps promising to pass."""
         if self._study.feasible[row] and len(front := self._measure.front):
-            promised, found = front.min(axis=0) - [pick.local.objectives(pick.x), self._study.objectives[row]]
-            tie = TIE * self._measure.extent
-            is_floor = (promised > tie) & (np.abs(found) <= tie)
-            self._credit = np.where(found > tie, 1.0, np.where(is_floor, DOUBT * self._credit, self._credit))
+            predicted, found = front.min(axis=0) - [pick.local.objectives(pick.x), self._study.objectives[row]]
+            tie = PARAMETERS.tie * self._measure.extent
+            is_floor = (predicted > tie) & (np.abs(found) <= tie)
+            discounted = np.where(is_floor, PARAMETERS.floor_discount * self._credit, self._credit)
+            self._credit = np.where(found > tie, 1.0, discounted)

@@ -16,8 +16,7 @@ from .._loop._settings import OUT_OF_TIME, Scalarization, Settings
 from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced
 from ._front_coverage import Coverage
-
-KINK_WIDTHS = (1e-2, 1e-4)  # of the approximate front's extent, from a rough solve to a fine one
+from ._parameters import PARAMETERS
 
 
 class Sort(Protocol):
@@ -70,11 +69,8 @@ class Aim:
     """The two published sorts: the local space follows the best weighted sum, or the least Chebyshev distance."""
 
     def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
-        self._study, self._settings, self._criterion = (
-            approximator.study,
-            approximator.settings,
-            scalarization.criterion,
-        )
+        self._study, self._settings = approximator.study, approximator.settings
+        self._criterion = scalarization.criterion
         self._merit = ObjectiveAndPenalty(self._study, self._criterion, self._settings)
         self._stopping = StoppingCriteria(self._study, self._settings)
         self._centre, self._size = start, self._settings.initial_design_space_size
@@ -118,7 +114,7 @@ class Aim:
         points = []
         for levels in (criterion.levels, front.objectives[best]):
             x = front.x[best]
-            for width in np.multiply(KINK_WIDTHS, min(spans[spans > 0], default=1.0)):
+            for width in np.multiply(PARAMETERS.kink_widths, min(spans[spans > 0], default=1.0)):
                 x = local.optimum(Shortfall(Chebyshev(criterion.factors, levels), width), x)
             points.append(x)
         return points

@@ -7,6 +7,7 @@ import numpy as np
 from ...problem._arrays import Array, Mask
 from ...problem._space import Space
 from ...problem._study import Note, Study
+from ._parameters import PARAMETERS
 
 # The runs of a scheme, as multiples of the perturbation. Later entries keep its order beside a bound.
 STENCILS = {
@@ -14,11 +15,6 @@ STENCILS = {
     "central": ((1.0, -1.0), (1.0, 0.5), (-1.0, -0.5)),
     "asymmetric": ((1.0, -0.5), (-1.0, 0.5), (1.0, 0.5), (-1.0, -0.5)),
 }
-LEAST_TYPICAL, MOST_FLOOR = 1e-3, 0.1  # shares of the range
-WIDEST_RANGE = 200.0  # of a variable's size, or of 1: bounds further apart say nothing of its scale
-OPEN_RANGE = 4.0  # of the way that a variable without a range has come
-INDEPENDENT = 1e-3  # the share of a perturbation that must point in a new direction
-RULE_STEP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +34,17 @@ def working_ranges(space: Space, x: Array) -> Array:
     """The ranges that steps are shares of. Where bounds are missing or far apart, they grow as the design moves."""
     size = np.maximum(np.maximum(np.abs(x), np.abs(space.start)), 1)
     has_range = np.isfinite(space.upper - space.lower)
-    travelled = OPEN_RANGE * np.abs(x - space.start)
-    return np.where(has_range, np.minimum(space.span, WIDEST_RANGE * size), np.maximum(space.span, travelled))
+    travelled = PARAMETERS.open_range * np.abs(x - space.start)
+    bounded = np.minimum(space.span, PARAMETERS.widest_range * size)
+    return np.where(has_range, bounded, np.maximum(space.span, travelled))
 
 
 def typical_sizes(space: Space, x: Array) -> Array:
     """What an automatic step is a share of: the variable's size, held away from 0 and within its range."""
     start = np.where(space.start == 0, np.inf, np.abs(space.start))
     ranges = working_ranges(space, x)
-    floor = np.clip(np.where(space.lower > 0, 0, start), LEAST_TYPICAL * ranges, MOST_FLOOR * ranges)
+    least, most = PARAMETERS.least_typical_size * ranges, PARAMETERS.highest_size_floor * ranges
+    floor = np.clip(np.where(space.lower > 0, 0, start), least, most)
     return np.clip(np.abs(x), floor, space.upper - space.lower)
 
 
@@ -73,7 +71,7 @@ def input_constraint_jacobian(space: Space, x: Array) -> Array:
     """The input constraints cost nothing, so they get central differences, or one side where the other is undefined."""
     here = space.input_constraints.values(x)
     jacobian = np.zeros((here.size, x.size))
-    for i, move in enumerate(np.diag(RULE_STEP * typical_sizes(space, x)) if here.size else ()):
+    for i, move in enumerate(np.diag(PARAMETERS.input_constraint_step * typical_sizes(space, x)) if here.size else ()):
         sides = [side for side in space.snap(np.array([x + move, x - move])) if side[i] != x[i]]
         slopes = [(space.input_constraints.values(side) - here) / (side[i] - x[i]) for side in sides]
         jacobian[:, i] = np.ma.masked_invalid(slopes).mean(axis=0).filled(0.0)
@@ -109,8 +107,8 @@ def _plan(study: Study, x: Array, scheme: str, steps: Array) -> tuple[Array, lis
         # A bound on one side and an input constraint on the other: slide along the constraint.
         options = np.array([study.admit(x + side * axes[i]) - x for side in (1, -1)])
         known = moves / size
-        novelty = np.linalg.norm(options / size @ (np.eye(x.size) - np.linalg.pinv(known) @ known), axis=1)
-        if novelty.max() > INDEPENDENT:
-            moves[i] = options[np.argmax(novelty > novelty.max() / 2)]
+        independence = np.linalg.norm(options / size @ (np.eye(x.size) - np.linalg.pinv(known) @ known), axis=1)
+        if independence.max() > PARAMETERS.least_independence:
+            moves[i] = options[np.argmax(independence > independence.max() / 2)]
             stencils[i] = fitting(moves[i], STENCILS[scheme]) or (1.0,)
     return moves, stencils

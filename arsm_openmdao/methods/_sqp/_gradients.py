@@ -10,12 +10,9 @@ import numpy as np
 from ...problem._arrays import Array, Mask
 from ...problem._study import Note, Study
 from ._differences import Derivatives, differentiate, documented_steps, input_constraint_jacobian, typical_sizes
+from ._parameters import PARAMETERS
 
 Analytical = Callable[[int], Array]  # from a row to the Jacobian there, NaN where it can't be had
-
-MEMORY = 40  # the steps that the Hessian is built from
-MOST_UNEXPLAINED = 0.05  # of a step's effect, before the slopes count as too rough
-TELLING = 3.0  # a change of the gradient shows curvature if it is this many times the gradient's error
 
 
 class Scheme(NamedTuple):
@@ -27,8 +24,8 @@ class Scheme(NamedTuple):
 def _ladder(sensitivity: str) -> list[Scheme]:
     """The first steps suit results of 7 digits or more. The later ones are for when they prove rougher."""
     name = "central" if sensitivity == "forward" else sensitivity
-    second_order = [Scheme(name, 1e-3, 0.02), Scheme(name, 2e-2)]
-    return [Scheme("forward", 1e-4, 0.2), *second_order] if sensitivity == "forward" else second_order
+    second_order = [Scheme(name, *PARAMETERS.central_step), Scheme(name, PARAMETERS.widest_step)]
+    return [Scheme("forward", *PARAMETERS.forward_step), *second_order] if sensitivity == "forward" else second_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +48,7 @@ class Gradients:
     """``size`` is the user's perturbation size, or None for the automatic one."""
 
     def __init__(self, study: Study, sensitivity: str, size: float | None, analytical: Analytical | None) -> None:
-        self.pairs: deque[tuple[Iterate, Iterate]] = deque(maxlen=MEMORY)  # the two ends of the latest steps
+        self.pairs: deque[tuple[Iterate, Iterate]] = deque(maxlen=PARAMETERS.memory)  # the two ends of the latest steps
         self._study = study
         self._analytical = analytical if sensitivity == "analytical" else None
         self._size = None if self._analytical else size
@@ -108,7 +105,7 @@ class Gradients:
             return False
         unexplained = after.values - before.values - (before.jacobian + after.jacobian) @ step / 2
         effect = (np.abs(before.jacobian) + np.abs(after.jacobian)) @ np.abs(step) / 2
-        return bool(np.abs(weights) @ np.abs(unexplained) > MOST_UNEXPLAINED * np.abs(weights) @ effect)
+        return bool(np.abs(weights) @ np.abs(unexplained) > PARAMETERS.most_unexplained * np.abs(weights) @ effect)
 
     def _difference(self, one: Iterate, other: Iterate, weights: Array) -> float:
         sizes = typical_sizes(self._study.space, other.x)
@@ -116,5 +113,6 @@ class Gradients:
 
     def _forget_pairs_within(self, error: float, weights: Array) -> None:
         """Noise looks like strong curvature, and that would shrink the steps until they pass for convergence."""
-        telling = [pair for pair in self.pairs if self._difference(*pair, weights) > TELLING * error]
-        self.pairs = deque(telling, maxlen=MEMORY)
+        least = PARAMETERS.least_signal_to_noise * error
+        telling = [pair for pair in self.pairs if self._difference(*pair, weights) > least]
+        self.pairs = deque(telling, maxlen=PARAMETERS.memory)

@@ -9,12 +9,10 @@ from ...problem._arrays import Array
 from ...problem._inequalities import Inequalities
 from ...problem._study import Study
 from ._gradients import Iterate, values_at
+from ._parameters import PARAMETERS
 from ._quadratic_program import QuadraticProgram
 from ._quasi_newton import damped_bfgs
 from ._scales import choose_scales
-
-MOVE_LIMIT = 0.5  # a share of the range, and the length of a first step that meets no constraint
-EXACT_MARGIN = 1e-9  # how far inside its limits a step aims if the tolerance has no room for rounding
 
 
 def all_limits(study: Study) -> Inequalities:
@@ -38,10 +36,10 @@ class LocalModel:
         slopes = self._scales.slopes(here)
         gradient, normals = study.signs[0] * slopes[0], limits.sign[:, None] * slopes[limits.column]
         excess = -limits.sign * self._scales.changes(limits.value, limits.column)
-        if study.tolerance < EXACT_MARGIN:
-            excess += EXACT_MARGIN * np.linalg.norm(normals, axis=1) * ~limits.equality
-        hessian = self._hessian(pairs, weights, float(np.linalg.norm(gradient)) / MOVE_LIMIT or 1.0)
-        reach = np.where(self.here.zeroed, 0.0, MOVE_LIMIT)  # nothing is known of a zeroed variable's effects
+        if study.tolerance < PARAMETERS.exact_margin:
+            excess += PARAMETERS.exact_margin * np.linalg.norm(normals, axis=1) * ~limits.equality
+        hessian = self._hessian(pairs, weights, float(np.linalg.norm(gradient)) / PARAMETERS.move_limit or 1.0)
+        reach = np.where(here.zeroed, 0.0, PARAMETERS.move_limit)  # nothing is known of a zeroed variable's effects
         lower, upper = (np.clip(self.step_to(bound), -reach, reach) for bound in (study.space.lower, study.space.upper))
         self.program = QuadraticProgram(hessian, gradient, normals, excess, lower, upper)
 

@@ -7,10 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...problem._arrays import Array
-
-PENALTY = 1e3  # for a unit of distance outside a limit, where the objective's own slope is about 1
-PRIMAL_TOLERANCE = 1e-11
-HIGHEST_MULTIPLIER = 1e6  # in the same units; past it, limits agree by little more than rounding
+from ._parameters import PARAMETERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +48,19 @@ class QuadraticProgram:
     def _solve_strictly(self) -> Solution | None:
         upper, lower = np.r_[self.upper, -self.excess], np.r_[self.lower, np.full(self.excess.size, -np.inf)]
         matrices = map(np.ascontiguousarray, (self.hessian, self.gradient, self.normals))
-        step, _, flag, info = daqp.solve(*matrices, upper, lower, primal_tol=PRIMAL_TOLERANCE)
-        if flag < 1 or not np.all(np.abs(info["lam"]) < HIGHEST_MULTIPLIER):
+        step, _, flag, info = daqp.solve(*matrices, upper, lower, primal_tol=PARAMETERS.primal_tolerance)
+        if flag < 1 or not np.all(np.abs(info["lam"]) < PARAMETERS.highest_multiplier):
             return None
         on_bounds, on_limits = np.split(info["lam"], [step.size])
         return Solution(np.clip(step, self.lower, self.upper), np.maximum(on_limits, 0), on_bounds)
 
     def _solve_relaxed(self) -> Solution:
-        """Give each broken limit a slack at a high price. A step of 0 is then allowed, so a solution exists."""
+        """Give each broken limit a slack at a high penalty. A step of 0 is then allowed, so a solution exists."""
         size, slacks = self.gradient.size, np.eye(self.excess.size)[:, self.excess > 0]
         broken = self.excess[self.excess > 0]
         elastic = QuadraticProgram(
-            block_diag(self.hessian, np.diag(PENALTY / np.maximum(broken, 1e-3))),
-            np.r_[self.gradient, np.full(broken.size, PENALTY)],
+            block_diag(self.hessian, np.diag(PARAMETERS.elastic_penalty / np.maximum(broken, 1e-3))),
+            np.r_[self.gradient, np.full(broken.size, PARAMETERS.elastic_penalty)],
             np.hstack([self.normals, -slacks]),
             self.excess,
             np.r_[self.lower, np.zeros(broken.size)],

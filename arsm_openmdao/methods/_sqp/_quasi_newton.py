@@ -3,12 +3,7 @@
 import numpy as np
 
 from ...problem._arrays import Array
-
-SCALING_STEPS = 4  # the latest steps, which set the diagonal that the updates start from
-UNIFORM_WEIGHT = 0.05  # draws a variable that has hardly moved toward the curvature of the others
-FLATTEST = 1e-3  # of the guess, for a Lagrangian that is linear so far
-DAMPING = 0.2  # Powell's (1978)
-WORST_CONDITION = 1e8
+from ._parameters import PARAMETERS
 
 
 def damped_bfgs(steps: Array, changes: Array, guess: float) -> Array:
@@ -17,20 +12,21 @@ def damped_bfgs(steps: Array, changes: Array, guess: float) -> Array:
     steps, changes = (part[lengths > 0] / lengths[lengths > 0, None] for part in (steps, changes))
     if not len(steps):
         return guess * np.eye(steps.shape[1])
-    hessian = np.diag(_diagonal(steps[-SCALING_STEPS:], changes[-SCALING_STEPS:], FLATTEST * guess))
+    latest = slice(-PARAMETERS.diagonal_steps, None)
+    hessian = np.diag(_diagonal(steps[latest], changes[latest], PARAMETERS.least_curvature * guess))
     for step, change in zip(steps, changes, strict=True):
         expected = hessian @ step
         modelled, measured = step @ expected, step @ change
-        if measured < DAMPING * modelled:
-            change = expected + (1 - DAMPING) * modelled / (modelled - measured) * (change - expected)
+        if measured < PARAMETERS.damping * modelled:
+            change = expected + (1 - PARAMETERS.damping) * modelled / (modelled - measured) * (change - expected)
         if modelled > 0 and step @ change > 0:  # rounding can undo the damping
             hessian += np.outer(change, change) / (step @ change) - np.outer(expected, expected) / modelled
     values, vectors = np.linalg.eigh(hessian)
-    return (vectors * np.maximum(values, values[-1] / WORST_CONDITION)) @ vectors.T
+    return (vectors * np.maximum(values, values[-1] / PARAMETERS.worst_condition)) @ vectors.T
 
 
 def _diagonal(steps: Array, changes: Array, least: float) -> Array:
     """Per variable, the size of its gradient's changes over the size of its steps."""
-    uniform, weight = max(float(np.linalg.norm(changes[-1])), least), UNIFORM_WEIGHT / steps.shape[1]
+    uniform, weight = max(float(np.linalg.norm(changes[-1])), least), PARAMETERS.uniform_weight / steps.shape[1]
     squares = (np.sum(changes**2, axis=0) + weight * uniform**2) / (np.sum(steps**2, axis=0) + weight)
     return np.maximum(np.sqrt(squares), least)

@@ -16,12 +16,7 @@ from ...problem._space import Space
 from ...surfaces._scaling import VariableScaling
 from ._differences import working_ranges
 from ._gradients import Iterate
-
-WITNESSES = 2  # the latest designs, which judge the scales
-VARIABLE_KNEE = 0.005  # of the range; the logarithm of a smaller value would hide the variable's slope
-RESPONSE_KNEE = 0.01  # below this share of its value at the design, a logarithm goes on as its tangent
-STEEPEST_LOG = 30.0  # per range: a response that is steeper than this is passing through 0, and is no power law
-CLEARLY_BETTER = 0.1  # of the logarithms' misfit, for plain scales to take their place
+from ._parameters import PARAMETERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +31,13 @@ class Scales:
     def changes(self, values: Array, columns: Indices | slice = slice(None)) -> Array:
         """From the design's values to these: ``log(1 + s * change) / s`` for the inverse shift s, which may be 0."""
         change, inverse_shifts = values - self.here.values[columns], self.inverse_shifts[columns]
-        past_knee = np.minimum(inverse_shifts * change + 1 - RESPONSE_KNEE, 0)
-        logged = np.log1p(np.maximum(inverse_shifts * change, RESPONSE_KNEE - 1)) + past_knee / RESPONSE_KNEE
+        knee = PARAMETERS.response_knee
+        past_knee = np.minimum(inverse_shifts * change + 1 - knee, 0)
+        logged = np.log1p(np.maximum(inverse_shifts * change, knee - 1)) + past_knee / knee
         return np.divide(logged, inverse_shifts, out=change, where=inverse_shifts != 0)
 
     def slopes(self, iterate: Iterate) -> Array:
-        stretch = np.maximum(1 + self.inverse_shifts * (iterate.values - self.here.values), RESPONSE_KNEE)
+        stretch = np.maximum(1 + self.inverse_shifts * (iterate.values - self.here.values), PARAMETERS.response_knee)
         return iterate.jacobian / self.scaling.slope(iterate.x) / stretch[:, None]
 
     def off_straight(self, other: Iterate) -> Array:
@@ -58,25 +54,26 @@ def choose_scales(
     space: Space, limits: Inequalities, here: Iterate, earlier: Sequence[Iterate], weights: Array
 ) -> Scales:
     """Logarithms where they may be taken, unless the ``earlier`` designs speak against them."""
-    space, witnesses = replace(space, span=working_ranges(space, here.x)), earlier[-WITNESSES:]
+    space, witnesses = replace(space, span=working_ranges(space, here.x)), earlier[-PARAMETERS.witnesses :]
     plain = Scales(here, VariableScaling.linear(space), np.zeros(here.values.size))
     if not np.any(space.lower > 0):
         return plain
     scaling = VariableScaling.logarithmic(space, space.lower > 0)
-    unbent = replace(plain, scaling=replace(scaling, knee=np.maximum(scaling.knee, VARIABLE_KNEE * space.span)))
-    bent = replace(unbent, inverse_shifts=_possible_inverse_shifts(unbent, limits, witnesses))
+    knee = np.maximum(scaling.knee, PARAMETERS.variable_knee * space.span)
+    log_variables = replace(plain, scaling=replace(scaling, knee=knee))
+    log_both = replace(log_variables, inverse_shifts=_possible_inverse_shifts(log_variables, limits, witnesses))
     if not witnesses:
-        return bent
-    with_logs, without = (sum(map(scales.off_straight, witnesses)) for scales in (bent, unbent))
-    logged = replace(bent, inverse_shifts=np.where(with_logs <= without, bent.inverse_shifts, 0.0))
+        return log_both
+    with_logs, without = (sum(map(scales.off_straight, witnesses)) for scales in (log_both, log_variables))
+    logged = replace(log_both, inverse_shifts=np.where(with_logs <= without, log_both.inverse_shifts, 0.0))
     misfits = [sum(np.abs(weights) @ scales.off_quadratic(other) for other in witnesses) for scales in (plain, logged)]
-    return plain if misfits[0] < CLEARLY_BETTER * misfits[1] else logged
+    return plain if misfits[0] < PARAMETERS.plain_misfit * misfits[1] else logged
 
 
 def _possible_inverse_shifts(scales: Scales, limits: Inequalities, witnesses: Sequence[Iterate]) -> Array:
     """A value may have a logarithm if it stays clear of 0, on the side where its limits are."""
     values = scales.here.values
-    allowed = np.abs(values) > np.abs(scales.slopes(scales.here)).max(axis=1) / STEEPEST_LOG + 1e-100
+    allowed = np.abs(values) > np.abs(scales.slopes(scales.here)).max(axis=1) / PARAMETERS.steepest_log + 1e-100
     allowed[limits.column[limits.value * values[limits.column] <= 0]] = False
     for witness in witnesses:
         allowed &= witness.values * values > 0

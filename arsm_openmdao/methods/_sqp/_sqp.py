@@ -10,8 +10,9 @@ from ...problem._termination import MAXIMUM_ITERATIONS, TIGHTEN, UNBOUNDED, Term
 from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import find_a_success
 from ._gradients import Analytical, Gradients, Iterate, values_at
-from ._line_search import Found, LineSearch
+from ._line_search import LineSearch, SearchResult
 from ._local_model import LocalModel, all_limits
+from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
 
 KUHN_TUCKER, DESIGN_VARIABLE = (
@@ -44,11 +45,6 @@ BLOCKED_GRADIENT = Termination(
 )
 
 ENDLESS_VARIABLE, ENDLESS_OBJECTIVE = 1e30, 1e100  # OpenMDAO's infinity; well short of where squares overflow
-SEARCH_RADIUS = 0.05  # around a start that fails
-PRICE_MARGIN = 1.5  # a violation's price over its multiplier
-LEAST_PRICE = 0.1  # of the price at which a limit's slope would match the objective's
-NEAR_ZERO = 1e-4  # of the objective's variation: a smaller value is no measure of its size
-LEAST_MENDING = 1e-3  # of the violation, in an iteration whose limits contradict each other
 
 
 @dataclass(frozen=True)
@@ -77,11 +73,10 @@ class SQP:
         self._study, self._settings = study, settings
         size = settings.perturbation_size if settings.use_perturbation_size else None
         self._gradients = Gradients(study, settings.sensitivity, size, analytical)
-        self._weights = np.zeros(
-            study.y.shape[1] + study.input_constraint_values.shape[1]
-        )  # of the values in the Lagrangian
+        value_count = study.y.shape[1] + study.input_constraint_values.shape[1]
+        self._weights = np.zeros(value_count)  # of the values in the Lagrangian
         self._weights[0] = study.signs[0]
-        self._prices = np.zeros(len(all_limits(study)))
+        self._penalties = np.zeros(len(all_limits(study)))
         self._first_length = 1.0
         self._starts: set[int] = set()
         self._small_moves = self._incomplete_stalls = 0
@@ -111,7 +106,7 @@ class SQP:
         study = self._study
         study.evaluate(study.space.start, Note(0, "start"))
         scaling = step_scaling(study.space, has_logs=True)
-        find_a_success(study, scaling, SEARCH_RADIUS, most_tries=self._settings.maximum_iterations)
+        find_a_success(study, scaling, PARAMETERS.restart_radius, most_tries=self._settings.maximum_iterations)
         row = study.best()
         assert row is not None
         study.held = {row}
@@ -131,29 +126,29 @@ class SQP:
         model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
         solution = model.program.solve()
         self._weights[1:] = model.net(solution.multipliers)[1:]
-        wanted = PRICE_MARGIN * solution.multipliers
-        self._prices = np.maximum(wanted, (self._prices + wanted) / 2)  # Powell's rule: up at once, down slowly
+        wanted = PARAMETERS.penalty_margin * solution.multipliers
+        self._penalties = np.maximum(wanted, (self._penalties + wanted) / 2)  # Powell's rule: up at once, down slowly
         space, x = self._study.space, model.design(solution.step)
         on_bounds = solution.bound_multipliers * model.scaling.slope(here.x) * ((x == space.lower) | (x == space.upper))
         is_sound = not (solution.is_relaxed or here.zeroed.any() or here.is_blocked)
         self.multipliers = Multipliers(model.net(solution.multipliers), on_bounds) if is_sound else None
         return model, solution
 
-    def _search(self, model: LocalModel, solution: Solution, iteration: int) -> Found:
+    def _search(self, model: LocalModel, solution: Solution, iteration: int) -> SearchResult:
         """The step is taken even where the conditions are met: it adds digits, and checks the Hessian."""
         slopes = np.linalg.norm(model.program.normals, axis=1)
-        least = LEAST_PRICE * np.linalg.norm(model.program.gradient) / np.where(slopes > 0, slopes, np.inf)
+        least = PARAMETERS.least_penalty * np.linalg.norm(model.program.gradient) / np.where(slopes > 0, slopes, np.inf)
         is_closing = kuhn_tucker_sum(model, solution) <= self._threshold(model) and self._study.feasible[model.here.row]
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
-        prices, negligible = np.maximum(self._prices, least), self._threshold(model) if is_closing else -np.inf
-        search = LineSearch(model, solution, prices, self._gradients.steps(model.here.x), refines, negligible)
+        penalties, negligible = np.maximum(self._penalties, least), self._threshold(model) if is_closing else -np.inf
+        search = LineSearch(model, solution, penalties, self._gradients.steps(model.here.x), refines, negligible)
         found = search.run(iteration, self._first_length)
         # Several failures in one search point to a region where the model fails: don't run as far into it again.
         self._first_length = found.length if found.failures > 1 and 0 < found.length < 1 else 1.0
         return found
 
-    def _judge(self, model: LocalModel, solution: Solution, found: Found, row: int) -> Termination | None:
+    def _judge(self, model: LocalModel, solution: Solution, found: SearchResult, row: int) -> Termination | None:
         """The termination that an iteration calls for, unless better gradients may yet change that."""
         here = model.here
         self._small_moves = self._small_moves + 1 if self._has_hardly_moved(here, row) else 0
@@ -167,12 +162,13 @@ class SQP:
             return termination
         return None if termination and self._gradients.widen() else termination
 
-    def _convergence(self, model: LocalModel, solution: Solution, found: Found, row: int) -> Termination | None:
+    def _convergence(self, model: LocalModel, solution: Solution, found: SearchResult, row: int) -> Termination | None:
         if not self._study.feasible[row]:
             return None
         # Where no trial gained, the sum is that of a Hessian as stiff as the first trial found the model to be.
-        stiffness = found.stiffness if found.row is None else 1.0
-        if max(kuhn_tucker_sum(model, solution, stiffness), found.gain) <= self._threshold(model, stiffness):
+        curvature_ratio = found.curvature_ratio if found.row is None else 1.0
+        left = max(kuhn_tucker_sum(model, solution, curvature_ratio), found.reduction)
+        if left <= self._threshold(model, curvature_ratio):
             return KUHN_TUCKER
         return DESIGN_VARIABLE if self._small_moves >= 2 else None
 
@@ -180,14 +176,14 @@ class SQP:
         study = self._study
         if solution.is_relaxed and not study.feasible[row]:
             change = abs(study.violation[row] - study.violation[here.row])
-            return INFEASIBLE if change <= LEAST_MENDING * study.violation[row] else None
+            return INFEASIBLE if change <= PARAMETERS.least_restoration * study.violation[row] else None
         return NO_DESCENT if row == here.row else None
 
-    def _threshold(self, model: LocalModel, stiffness: float = 1.0) -> float:
+    def _threshold(self, model: LocalModel, curvature_ratio: float = 1.0) -> float:
         """``termination_criteria`` as a share of the objective's size, so that units and offsets don't matter."""
         program = model.program
-        variation = np.linalg.norm(program.gradient) + stiffness * np.diag(program.hessian).mean()
-        size = np.clip(abs(model.here.values[0]), min(NEAR_ZERO * variation, 1.0), variation)
+        variation = np.linalg.norm(program.gradient) + curvature_ratio * np.diag(program.hessian).mean()
+        size = np.clip(abs(model.here.values[0]), min(PARAMETERS.near_zero * variation, 1.0), variation)
         return self._settings.termination_criteria * float(size)
 
     def _has_hardly_moved(self, here: Iterate, row: int) -> bool:
@@ -205,12 +201,13 @@ class SQP:
         """Prefer the converged design to a neighbour that is lower only by using up the tolerance."""
         study, rival = self._study, self._study.best()
         assert rival is not None
-        charge = self._prices @ np.maximum(model.limits.excess(values_at(study, rival)), 0)
-        if study.objectives[row, 0] <= study.objectives[rival, 0] + charge:
+        penalty = self._penalties @ np.maximum(model.limits.excess(values_at(study, rival)), 0)
+        if study.objectives[row, 0] <= study.objectives[rival, 0] + penalty:
             study.chosen = row
 
 
-def kuhn_tucker_sum(model: LocalModel, solution: Solution, stiffness: float = 1.0) -> float:
+def kuhn_tucker_sum(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
     """The source's sum: the objective's slope along the step, and each multiplier times its constraint."""
     program = model.program
-    return float(abs(solution.step @ program.gradient) / stiffness + solution.multipliers @ np.abs(program.excess))
+    slope = abs(solution.step @ program.gradient) / curvature_ratio
+    return float(slope + solution.multipliers @ np.abs(program.excess))
