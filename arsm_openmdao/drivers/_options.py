@@ -130,6 +130,15 @@ def declare_transform(options: Options) -> None:
     )
 
 
+def declare_confirmation(options: Options) -> None:
+    declare_flag(
+        options,
+        "confirm_convergence",
+        True,
+        "Have a stopping rule trigger a check for better designs nearby. False takes the documented rules alone.",
+    )
+
+
 def declare_start_up(options: Options, move_limit_fraction: float) -> None:
     """The options of the N + 1 start and the first move limit."""
     options.declare(

@@ -133,7 +133,7 @@ class Study:
             self._first_rows.append(row)
             self._settle_sizes()
             changed = slice(0, self.count)
-        self._violation[changed] = self._shares(changed).max(axis=1, initial=0.0)
+        self._violation[changed] = self.shares(changed).max(axis=1, initial=0.0)
         return row
 
     def make_candidate(self, row: int) -> None:
@@ -155,12 +155,13 @@ class Study:
         # Near an optimum, the score's spread over a constraint's spread is about its multiplier.
         distance = np.linalg.norm((self.x[rows] - self.x[lowest]) / self.space.span, axis=1)
         near = rows[np.argsort(distance, kind="stable")[: 2 * (self.space.size + 1)]]
-        spread = np.std(self._shares(near), axis=0)
+        spread = np.std(self.shares(near), axis=0)
         price = 2 * np.std(score[near]) / np.where(spread > 0, spread, np.inf)
-        charge = np.max(np.maximum(self._shares(feasible), 0) * price, axis=1)
+        charge = np.max(np.maximum(self.shares(feasible), 0) * price, axis=1)
         return int(feasible[np.argmin(score[feasible] + charge)])
 
-    def _shares(self, rows: slice | Indices) -> Array:
+    def shares(self, rows: slice | Indices) -> Array:
+        """By how much each limit is passed, as a share of its size: the model's, then the input constraints."""
         on_inputs = (
             self.space.input_constraints.limits.excess(self._input_constraint_values[rows])
             / self.input_constraint_sizes

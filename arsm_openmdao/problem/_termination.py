@@ -9,6 +9,7 @@ class Termination:
     reason: str
     advice: str
     converged: bool = False
+    evidence: str = ""  # what the verdict rests on, and how much is estimated to be left
 
 
 class Stop(Exception):

@@ -16,7 +16,7 @@ from ._canvas import NO_MATPLOTLIB, NothingToPlot, Plot, loose_figure
 from ._html import Markup, table, tag
 from ._margins import Judge, Margin, percent
 from ._places import Place, places
-from ._summary import constraint_table, count_runs, design_table, headline, next_step, objective_table
+from ._summary import constraint_table, count_runs, design_table, evidence, headline, next_step, objective_table
 
 OPEN_VARIABLES, OPEN_ROWS, OPEN_FAILURES = 60, 15, 5
 MOST_COLUMNS = 8  # of objectives, and of variables, in the table of all runs
@@ -61,7 +61,7 @@ def _section(title: str, *parts: str) -> Markup:
 def _outcome(history: History) -> Markup:
     verdict = history._verdict
     state = "running" if verdict.termination is None else "succeeded" if verdict.success else "failed"
-    texts = (count_runs(history), *verdict.remarks, f"Next: {next_step(history)}")
+    texts = (*evidence(history), count_runs(history), *verdict.remarks, f"Next: {next_step(history)}")
     lead = tag("p", headline(history), class_="headline")
     return tag("header", lead, *(tag("p", text) for text in texts), class_=state)
 

@@ -13,7 +13,7 @@ MOST_PARETO_ROWS = 200  # that table is the answer itself
 
 
 def summarize(history: History) -> str:
-    lines = ["", headline(history), count_runs(history)]
+    lines = ["", headline(history), *evidence(history), count_runs(history)]
     if best := history.best:
         for table in (*_best_tables(history, best), *history._verdict.tables.values()):
             is_answer = table is history._verdict.tables.get("pareto")
@@ -27,6 +27,11 @@ def headline(history: History) -> str:
         return f"{driver} has not finished: it is still running, or was killed."
     outcome = "succeeded" if verdict.success else "did not succeed"
     return f"{driver} {outcome}. It stopped because {verdict.termination.reason} ({verdict.termination.status})."
+
+
+def evidence(history: History) -> list[str]:
+    termination = history._verdict.termination
+    return [termination.evidence] if termination and termination.evidence else []
 
 
 def count_runs(history: History) -> str:

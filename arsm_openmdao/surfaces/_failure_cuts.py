@@ -4,11 +4,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..problem._arrays import Array, Mask
+from ._parameters import SURFACES
 from ._step_constraints import HalfSpaces
 
-MOST_FAILURES, MOST_SUCCESSES = 30, 100
 LEAST_GAP = 1e-6
-NEWTON_STEPS = 100
 
 
 def separating_cuts(
@@ -20,9 +19,9 @@ def separating_cuts(
     """
     distance = np.abs(u - u[centre]).max(axis=1)
     order = np.argsort(distance, kind="stable")
-    good = u[order[succeeded[order]][:MOST_SUCCESSES]] - u[centre]
+    good = u[order[succeeded[order]][: SURFACES.most_successes]] - u[centre]
     groups: list[tuple[list[int], tuple[Array, float]]] = []
-    for row in order[~succeeded[order] & (distance[order] <= reach)][:MOST_FAILURES].tolist():
+    for row in order[~succeeded[order] & (distance[order] <= reach)][: SURFACES.most_failures].tolist():
         for place, rows in enumerate([*(rows for rows, _ in groups), []]):
             if plane := _plane(good, u[[*rows, row]] - u[centre]):
                 groups[place : place + 1] = [([*rows, row], plane)]
@@ -66,7 +65,7 @@ def _centred(good: Array, bad: Array, normal: Array, offset: float) -> tuple[Arr
     scale = np.abs(bad).max()
     sides = np.vstack([np.c_[-good / scale, np.ones(len(good))], np.c_[bad / scale, -np.ones(len(bad))]])
     plane = np.r_[normal, offset / scale]
-    for _ in range(NEWTON_STEPS):
+    for _ in range(SURFACES.centring_steps):
         pulls = sides / (sides @ plane)[:, None]
         gradient = plane - pulls.sum(axis=0)
         step = np.linalg.lstsq(pulls.T @ pulls + np.eye(plane.size), gradient, rcond=None)[0]

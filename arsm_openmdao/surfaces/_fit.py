@@ -8,28 +8,16 @@ from ..problem._arrays import Array, Indices, Mask
 from ..problem._inequalities import NO_LIMITS, Inequalities
 from ..problem._space import Space
 from ._log_sum_exp import fit_log_sum_exp
+from ._parameters import SURFACES
 from ._posterior import Posterior
-from ._priors import SHAPES, Kernels, Prior, all_priors
+from ._priors import Kernels, Prior, all_priors
 from ._quadratic import Piece, Quadratic, Taylor
 from ._scaling import fit_scalings, step_scaling
 from ._surface import ShiftedLog
-from ._transform_candidates import FREE_POLE_PENALTY, TransformCandidates, limit_values, log_jacobian
+from ._transform_candidates import TransformCandidates, limit_values, log_jacobian
 
-POINTS_PER_VARIABLE = 4
-FEWEST_POINTS, MOST_POINTS = 20, 400
-OUTLIER = 1e6  # times the usual slope
-
-# The nearer a response is to its limit, the more work its fit gets.
-CAREFUL_RESPONSES = 80  # these try every prior and pole; the rest get linear and square terms
-MOST_COEFFICIENTS = 4e6  # of the careful ones together
-TAILORING_WORK = 2e5  # responses that get a prior of their own, times the size of the matrices for each
-QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SHAPES[:3] for noise in (0.0, 1e-3))
+QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SURFACES.shapes[:3] for noise in (0.0, 1e-3))
 LINEAR = Prior(0.0, 0.0, 0.0, 0.0)
-CHUNK = 500
-
-# Soft maxima take long to fit. They are looked for where they arise: in models that aggregate to have few responses.
-FEW_RESPONSES, MOST_FOLDED_VARIABLES = 12, 15
-LEAST_ROUGHNESS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +40,8 @@ class Fitter:
         order, is_tailored = self._rank(y, lower, upper)
         scalings, pieces = fit_scalings(self.space, self.has_logs), []
         inverse_shift, noise = np.zeros((2, order.size))
-        careful = int(np.clip(MOST_COEFFICIENTS / self.space.size**2, 1, CAREFUL_RESPONSES))
-        for chunk, columns in enumerate(np.split(order, range(careful, order.size, CHUNK))):
+        careful = int(np.clip(SURFACES.most_coefficients / self.space.size**2, 1, SURFACES.careful_responses))
+        for chunk, columns in enumerate(np.split(order, range(careful, order.size, SURFACES.responses_per_chunk))):
             if chunk < 2:
                 priors = self._priors(len(x), is_quick=chunk > 0)
                 kernels = [Kernels(scaling.to_unit(x[1:]) - scaling.to_unit(x[0]), priors) for scaling in scalings]
@@ -67,7 +55,10 @@ class Fitter:
                     pieces.append(Piece(scaling, scaling.to_unit(x[0]), own, taylor))
                     inverse_shift[own], noise[own] = posterior.inverse_shift[won], posterior.noise[won]
         surface = Quadratic(pieces, ShiftedLog(y[0], inverse_shift), noise, rows)
-        if order.size <= min(careful, FEW_RESPONSES) and self.space.size <= MOST_FOLDED_VARIABLES:
+        if (
+            order.size <= min(careful, SURFACES.most_kinked_responses)
+            and self.space.size <= SURFACES.most_kinked_variables
+        ):
             sides = np.isfinite(upper) * 1.0 - np.isfinite(lower) + self.sign * (np.arange(order.size) == 0)
             return self._with_log_sum_exp(surface, x, transforms, posteriors, order, (sides * is_tailored)[order])
         return surface
@@ -84,7 +75,7 @@ class Fitter:
         """Give the roughest response a soft maximum, if that explains it better. ``sides`` tell maxima from minima."""
         roughness = np.choose(self._winners(posteriors, len(x)), [item.roughness for item in posteriors]) * abs(sides)
         place = int(np.argmax(roughness))
-        if roughness[place] < LEAST_ROUGHNESS or not self.cross_terms:
+        if roughness[place] < SURFACES.least_roughness or not self.cross_terms:
             return surface
         scaling, inverse_shift = fit_scalings(self.space, self.has_logs)[-1], transforms.usual()[place] * self.has_logs
         z = ShiftedLog(transforms.y[0, place], inverse_shift).apply(transforms.y[1:, place])
@@ -101,7 +92,9 @@ class Fitter:
         distance = np.linalg.norm(scaling.to_unit(x) - scaling.to_unit(x[centre]), axis=1)
         distance[centre] = -1
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
-        count = np.clip(POINTS_PER_VARIABLE * (self.space.size + 1), FEWEST_POINTS, MOST_POINTS)
+        count = np.clip(
+            SURFACES.points_per_variable * (self.space.size + 1), SURFACES.fewest_points, SURFACES.most_points
+        )
         rows = rows[np.argsort(distance[rows], kind="stable")[:count]]
         if rows.size <= self.space.size + 1:
             return rows
@@ -113,7 +106,7 @@ class Fitter:
         margin[np.isinf(lower) & np.isinf(upper)] = -np.inf
         order = np.argsort(margin, kind="stable")
         points, size = len(y), self.space.size
-        count = min(size + 3, int(TAILORING_WORK / (points * (points + 2 * size)))) if points > size + 1 else 0
+        count = min(size + 3, int(SURFACES.tailoring_work / (points * (points + 2 * size)))) if points > size + 1 else 0
         return order, (np.argsort(order) < count) & (margin < 1)
 
     def _priors(self, count: int, is_quick: bool) -> tuple[Prior, ...]:
@@ -129,7 +122,7 @@ class Fitter:
             log_priors[0] = -1e6  # every transform fits exactly here, so take a logarithm where allowed
         elif free_pole:
             candidates = np.vstack([candidates, transforms.likeliest(kernels.offsets)])
-            log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -FREE_POLE_PENALTY)])
+            log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -SURFACES.free_pole_penalty)])
         return Posterior(kernels, transforms, candidates, log_priors)
 
     def _winners(self, posteriors: list[Posterior], count: int) -> Indices:
@@ -142,6 +135,6 @@ def _are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
     """Rows with a huge, round result such as 1e30: some solvers give that for a failure, and it swamps the rest."""
     slopes = np.abs(y - at_centre) / np.maximum(distance[:, None], 1e-12)
     usual = np.quantile(slopes, 0.7, axis=0, method="lower")
-    is_odd = (slopes > OUTLIER * usual) & (usual > 1e-9 * np.abs(at_centre))
+    is_odd = (slopes > SURFACES.outlier_slope * usual) & (usual > 1e-9 * np.abs(at_centre))
     is_odd[is_odd] = [value == float(f"{value:.4g}") for value in y[is_odd]]
     return np.asarray(is_odd.any(axis=1))

@@ -9,17 +9,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import erfcx
 
 from ..problem._arrays import Array
+from ._parameters import SURFACES
 from ._surface import ShiftedLog
-
-# The parameters are logarithms: of the additive part's length, its weight, the nugget, and a length per variable.
-# Each row holds the prior's median and deviation, and the bounds.
-ADDITIVE_LENGTH = (np.log(0.2), 1.0, np.log(0.02), np.log(2.0))
-ADDITIVE_WEIGHT = (np.log(0.3), 3.0, np.log(1e-3), np.log(1e3))
-NUGGET = (np.log(1e-6), 4.0, np.log(1e-8), 0.0)
-LENGTH = (np.log(0.4), 1.0, np.log(0.02), np.log(10.0))
-SHORT_START = np.log(0.25)  # ripples look like noise from the prior's lengths, so tuning also starts below them
-POLES = (1.0, 0.2, 0.04)  # beyond the extreme result, in units of its distance from the median
-MOST_TUNING_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +40,8 @@ class Kriging:
         """``fit``, with the likeliest parameters."""
         likelihood = _Likelihood(u, y, has_logs)
         usual, _, lower, upper = likelihood.prior
-        short = usual + np.r_[SHORT_START, -usual[1], 0, np.zeros(u.shape[1])]
-        bounds, options = np.column_stack([lower, upper]), {"maxiter": MOST_TUNING_STEPS, "ftol": 1e-3}
+        short = usual + np.r_[SURFACES.short_start, -usual[1], 0, np.zeros(u.shape[1])]
+        bounds, options = np.column_stack([lower, upper]), {"maxiter": SURFACES.most_tuning_steps, "ftol": 1e-3}
         found = [
             minimize(likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
             for start in (usual, short)
@@ -91,7 +82,14 @@ class _Likelihood:
     def __init__(self, u: Array, y: Array, has_logs: bool) -> None:
         self._u, self._origin = u, np.median(y, axis=0)
         self._squares = (u.T[:, :, None] - u.T[:, None, :]) ** 2
-        self.prior = np.array([ADDITIVE_LENGTH, ADDITIVE_WEIGHT, NUGGET, *[LENGTH] * u.shape[1]]).T
+        self.prior = np.array(
+            [
+                SURFACES.additive_length,
+                SURFACES.additive_weight,
+                SURFACES.nugget,
+                *[SURFACES.kriging_length] * u.shape[1],
+            ]
+        ).T
         self._inverse_shifts = _inverse_shifts(y)[: None if has_logs else 1]
         self._z = ShiftedLog(self._origin, self._inverse_shifts).apply(y[:, None])
         self._jacobians = -np.sum(self._inverse_shifts * self._z, axis=0)
@@ -147,6 +145,8 @@ def _matern(distance: Array) -> tuple[Array, Array]:
 def _inverse_shifts(y: Array) -> Array:
     """A row per transform: none, then logarithms about poles below the lowest result and above the highest."""
     middle = np.median(y, axis=0)
-    gaps = np.array([(middle - end) * (1 + pole) for end in (y.min(axis=0), y.max(axis=0)) for pole in POLES])
+    gaps = np.array(
+        [(middle - end) * (1 + pole) for end in (y.min(axis=0), y.max(axis=0)) for pole in SURFACES.kriging_poles]
+    )
     is_clear = np.abs(gaps) > 1e-30 * np.ptp(y, axis=0)
     return np.vstack([np.zeros(y.shape[1]), np.where(is_clear, 1 / np.where(is_clear, gaps, 1), 0)])

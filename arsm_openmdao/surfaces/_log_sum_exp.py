@@ -10,15 +10,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import leastsq
 
 from ..problem._arrays import Array
-
-MOST_PLANES = 5
-POINTS_PER_TERM = 0.8  # that a further plane needs
-STARTS, MOST_ITERATIONS = 2, 30
-HOPELESS = 3.0  # nats below the best so far: no more planes are tried
-
-# The priors, as sizes relative to a slope.
-CURVATURE, HEIGHT, WIDTH, ROUGHNESS = 0.15, 0.2, 0.005, 1e-3
-FIRST_SOFTNESS = 0.8  # a search that starts from a sharp soft maximum gets stuck
+from ._parameters import SURFACES
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +41,9 @@ def fit_log_sum_exp(offsets: Array, z: Array, sign: float) -> tuple[float, LogSu
     size = sign * np.sqrt(np.mean(z**2 / lengths))
     search = _Search(offsets, z / size)
     terms, best, most = search.first_plane(), None, -np.inf
-    for _ in range(min(int(z.size / (POINTS_PER_TERM * (offsets.shape[1] + 1))), MOST_PLANES - 1)):
+    for _ in range(min(int(z.size / (SURFACES.points_per_term * (offsets.shape[1] + 1))), SURFACES.most_planes - 1)):
         evidence, terms = max(map(search.refine, search.with_another_plane(terms)), key=lambda trial: trial[0])
-        if evidence < most - HOPELESS:
+        if evidence < most - SURFACES.hopeless_planes:
             break
         if evidence > most:
             best, most = terms, evidence
@@ -71,18 +63,24 @@ class _Search:
     def __init__(self, offsets: Array, z: Array) -> None:
         self._offsets, self._lengths = offsets, np.sum(offsets**2, axis=1)
         self._points, self._z = np.vstack([0 * offsets[0], offsets]), np.r_[0, z]
-        self._lifted = np.c_[np.full(self._z.size, HEIGHT), self._points]
+        self._lifted = np.c_[np.full(self._z.size, SURFACES.kink_height), self._points]
         squares, lengths = offsets**2, self._lengths
         kernel = ((offsets @ offsets.T) ** 2 + squares @ squares.T) / 2 + np.outer(lengths, lengths)
-        rest = CURVATURE**2 * (0.1 * lengths**3 + 0.02 * lengths**2) + ROUGHNESS**2 * lengths
-        factor = np.linalg.cholesky(CURVATURE**2 * kernel + np.diag(rest))
+        rest = (
+            SURFACES.kink_curvature**2 * (0.1 * lengths**3 + 0.02 * lengths**2) + SURFACES.kink_roughness**2 * lengths
+        )
+        factor = np.linalg.cholesky(SURFACES.kink_curvature**2 * kernel + np.diag(rest))
         self._log_determinant = np.log(factor.diagonal()).sum()
         # Takes values at all points to their whitened differences from the centre's.
         self._whiten = solve_triangular(factor, np.c_[-np.ones(z.size), np.eye(z.size)], lower=True)
 
     def log_sum_exp(self, terms: Array) -> LogSumExpModel:
         planes = terms[:-1].reshape(-1, self._lifted.shape[1])
-        return LogSumExpModel(planes[:, 0] * HEIGHT, planes[:, 1:], WIDTH * np.exp(min(max(2 * terms[-1], -8), 6)))
+        return LogSumExpModel(
+            planes[:, 0] * SURFACES.kink_height,
+            planes[:, 1:],
+            SURFACES.kink_width * np.exp(min(max(2 * terms[-1], -8), 6)),
+        )
 
     def first_plane(self) -> Array:
         return np.r_[0, _ridge(self._whiten @ self._points, self._whiten @ self._z), 0]
@@ -92,18 +90,18 @@ class _Search:
         values = self.log_sum_exp(np.r_[terms[:-1], -1]).blend(self._points)[0]
         above = (self._z - values + values[0])[1:] / np.sqrt(self._lengths)
         starts = []
-        for i in np.argsort(-above, kind="stable")[:STARTS] + 1:
+        for i in np.argsort(-above, kind="stable")[: SURFACES.plane_starts] + 1:
             d = self._points - self._points[i]
-            weights = 1 / (CURVATURE * (np.sum(d**2, axis=1) + 1e-3 * self._lengths[i - 1]))
+            weights = 1 / (SURFACES.kink_curvature * (np.sum(d**2, axis=1) + 1e-3 * self._lengths[i - 1]))
             slopes = _ridge(d * weights[:, None], (self._z - self._z[i]) * weights)
             height = values[0] + min(self._z[i] - slopes @ self._points[i], 0)
-            starts.append(np.r_[terms[:-1], height / HEIGHT, slopes, FIRST_SOFTNESS])
+            starts.append(np.r_[terms[:-1], height / SURFACES.kink_height, slopes, SURFACES.first_softness])
         return starts
 
     def refine(self, terms: Array) -> tuple[float, Array]:
         """The likeliest terms nearby, and their log evidence by Laplace's method."""
         terms = leastsq(
-            self._residuals, terms, Dfun=self._jacobian, maxfev=MOST_ITERATIONS, ftol=1e-3, full_output=True
+            self._residuals, terms, Dfun=self._jacobian, maxfev=SURFACES.plane_iterations, ftol=1e-3, full_output=True
         )[0]
         residuals, jacobian, count = self._residuals(terms), self._jacobian(terms), len(self._offsets)
         spread = np.linalg.slogdet(jacobian.T @ jacobian)[1] + count * np.log(residuals @ residuals / count)
@@ -112,7 +110,7 @@ class _Search:
     def curvature(self, terms: Array) -> Array:
         d = self._offsets
         dual = -self._whiten[:, 1:].T @ self._residuals(terms)[: len(d)]
-        return CURVATURE**2 * ((d.T * dual) @ d / 2 + np.diag(dual @ d**2 / 2 + dual @ self._lengths))
+        return SURFACES.kink_curvature**2 * ((d.T * dual) @ d / 2 + np.diag(dual @ d**2 / 2 + dual @ self._lengths))
 
     def _residuals(self, terms: Array) -> Array:
         return np.concatenate([self._whiten @ (self.log_sum_exp(terms).blend(self._points)[0] - self._z), terms])

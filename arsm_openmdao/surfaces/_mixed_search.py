@@ -9,12 +9,11 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from ..problem._arrays import Array
+from ._parameters import SURFACES
 from ._subproblem import Step, Subproblem
 
-MOST_NODES = 40
 ON_LEVEL = 1e-7
 NEARLY_FEASIBLE = 1e-6
-POPULATION, GENERATIONS = 60, 60
 
 
 def rank(step: Step) -> tuple[float, float]:
@@ -23,14 +22,14 @@ def rank(step: Step) -> tuple[float, float]:
 
 
 def branch_and_bound(problem: Subproblem, start: Array, lower: Array, upper: Array) -> Step:
-    """The best step whose discrete variables are on their levels, as far as ``MOST_NODES`` solves find it."""
+    """The best step whose discrete variables are on their levels, as far as ``SURFACES.most_nodes`` solves find it."""
     space, root = problem.space, problem.solve(start, lower, upper)
     if not space.discrete.any():
         return root
     best = min((with_levels_of(problem, x, lower, upper) for x in (root.x, start)), key=rank)
     ticket = itertools.count(1)
     nodes: list[tuple[tuple[float, float], int, Step, Array, Array]] = [(rank(root), 0, root, lower, upper)]
-    while nodes and nodes[0][0] < rank(best) and next(ticket) < MOST_NODES:
+    while nodes and nodes[0][0] < rank(best) and next(ticket) < SURFACES.most_nodes:
         *_, step, low, high = heapq.heappop(nodes)
         off_level = np.abs(step.x - space.snap(step.x)) / space.span
         if off_level.max() <= ON_LEVEL:
@@ -54,7 +53,7 @@ def evolve(
     def designs(shares: Array) -> Array:
         return problem.space.snap(problem.scaling.from_unit(low + shares * (high - low)))
 
-    first = rng.random((options.pop("population_size", POPULATION), start.size))
+    first = rng.random((options.pop("population_size", SURFACES.population), start.size))
     price = max(4 * local.multiplier_norm, 100 * np.ptp(problem.predicted(designs(first))[0]))
 
     def merit(shares: Array) -> Array:
@@ -69,7 +68,7 @@ def evolve(
         updating="deferred",
         vectorized=True,
         rng=rng,
-        **({"strategy": "rand1bin", "maxiter": GENERATIONS} | options),
+        **({"strategy": "rand1bin", "maxiter": SURFACES.generations} | options),
     )
     return min(local, with_levels_of(problem, designs(found.x), lower, upper), key=rank)
 

@@ -3,15 +3,11 @@
 import numpy as np
 
 from ..problem._arrays import Array, Indices, Mask
+from ._parameters import SURFACES
 from ._priors import Kernels, Relevance, weigh
 from ._quadratic import Taylor
 from ._surface import ShiftedLog
 from ._transform_candidates import TransformCandidates
-
-SURE_OF_NOISE = 0.75
-TAILORINGS = 2
-LEAST_RELEVANCE = 0.01
-CURVATURE_SHARE = 0.25  # of a variable's relevance to the higher terms; the rest comes from its slope
 
 
 class Posterior:
@@ -27,7 +23,7 @@ class Posterior:
         # Noise counts only as far as the data insist on it.
         levels = np.array([prior.noise for prior in kernels.priors])
         order = np.argsort(levels, kind="stable")
-        least = order[np.argmax(np.cumsum(self._weights[order], axis=0) >= 1 - SURE_OF_NOISE, axis=0)]
+        least = order[np.argmax(np.cumsum(self._weights[order], axis=0) >= 1 - SURFACES.sure_of_noise, axis=0)]
         self._levels = levels[least]
         self.noise = self._levels * np.sqrt(self._variances[least, chosen[1]])
 
@@ -51,14 +47,14 @@ class Posterior:
         shared, z, level = self._kernels, self._z[:, [response]], self._levels[response]
         priors = tuple(prior for prior in shared.priors if prior.noise in (0.0, level))
         best, to_beat = taylor, weigh(shared.likelihoods(self._variances[:, [response]]))[1]
-        for _ in range(TAILORINGS):
+        for _ in range(SURFACES.tailorings):
             kernels = Kernels(shared.offsets, priors, _relevance(taylor, shared.offsets))
             variances = kernels.variances(z)
             weights, evidence = weigh(kernels.likelihoods(variances))
             taylor = kernels.taylor(z, weights, variances)
             if evidence > to_beat:
                 best, to_beat = taylor, evidence
-                self.noise[response] *= weights[[prior.noise > 0 for prior in priors]].sum() >= SURE_OF_NOISE
+                self.noise[response] *= weights[[prior.noise > 0 for prior in priors]].sum() >= SURFACES.sure_of_noise
         return best
 
 
@@ -67,5 +63,7 @@ def _relevance(taylor: Taylor, offsets: Array) -> Relevance:
         squares = np.mean(table.reshape(-1, offsets.shape[1]) ** 2, axis=0)
         return np.sqrt(squares / squares.mean()) if 0 < squares.mean() < np.inf else np.ones(squares.size)
 
-    linear = np.maximum(shares(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))), LEAST_RELEVANCE)
-    return Relevance(np.diag(linear), (1 - CURVATURE_SHARE) * linear + CURVATURE_SHARE * shares(taylor.curvature))
+    linear = np.maximum(shares(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))), SURFACES.least_relevance)
+    return Relevance(
+        np.diag(linear), (1 - SURFACES.curvature_share) * linear + SURFACES.curvature_share * shares(taylor.curvature)
+    )

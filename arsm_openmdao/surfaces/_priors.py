@@ -8,15 +8,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ..problem._arrays import Array
+from ._parameters import SURFACES
 from ._quadratic import Taylor
 
-# Pairs of curvature and growth. The last two are for responses that are all but exactly quadratic.
-SHAPES = ((0.03, 0.03), (0.3, 0.3), (1.5, 1.5), (6.0, 2.5), (1.5, 0.05), (6.0, 0.08))
-COUPLINGS = (0.01, 1.0)
-NOISES = (0.0, 1e-5, 1e-4, 1e-3, 1e-2)
-NOISE_PENALTY = 2.0  # nats: noise has to earn its place, since it can explain anything
 ROUNDING = 1e-13
-LEAST_WEIGHT = 0.02
 
 
 class Prior(NamedTuple):
@@ -27,8 +22,13 @@ class Prior(NamedTuple):
 
 
 def all_priors(cross_terms: bool) -> tuple[Prior, ...]:
-    couplings = COUPLINGS if cross_terms else (0.0,)
-    return tuple(Prior(*shape, coupling, noise) for noise in NOISES for shape in SHAPES for coupling in couplings)
+    couplings = SURFACES.couplings if cross_terms else (0.0,)
+    return tuple(
+        Prior(*shape, coupling, noise)
+        for noise in SURFACES.noises
+        for shape in SURFACES.shapes
+        for coupling in couplings
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Kernels:
         diagonals += ROUNDING * diagonals + ROUNDING**2
         factors, failed = zip(*(dpotrf(item.T, lower=True, overwrite_a=True) for item in matrices), strict=True)
         self._factors = [np.eye(len(offsets)) if bad else item for item, bad in zip(factors, failed, strict=True)]
-        penalties = np.where(failed, 1e100, [NOISE_PENALTY * bool(prior.noise) for prior in priors])
+        penalties = np.where(failed, 1e100, [SURFACES.noise_penalty * bool(prior.noise) for prior in priors])
         self._evidence = -np.log([item.diagonal() for item in self._factors]).sum(axis=1) - penalties
 
     def variances(self, z: Array) -> Array:
@@ -88,7 +88,7 @@ def weigh(likelihoods: Array) -> tuple[Array, Array]:
     peak = likelihoods.max(axis=0)
     weights = np.exp(likelihoods - peak)
     evidence = peak + np.log(weights.sum(axis=0))
-    weights[weights < LEAST_WEIGHT] = 0
+    weights[weights < SURFACES.least_weight] = 0
     return weights / weights.sum(axis=0), evidence
 
 

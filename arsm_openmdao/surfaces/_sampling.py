@@ -4,10 +4,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from ..problem._arrays import Array
+from ._parameters import SURFACES
 from ._scaling import VariableScaling
-
-RIDGE = 1e-3
-RANDOM_DIRECTIONS = 20
 
 
 def latin_hypercube(
@@ -23,14 +21,14 @@ def information_matrix(offsets: Array) -> Array:
     """How well ``offsets``, in units of the radius, fix a gradient. Points far off count for little."""
     length = np.linalg.norm(offsets, axis=1, keepdims=True)
     weighted = offsets / np.maximum(1, length**2 / 2)
-    return weighted.T @ weighted + RIDGE * np.eye(offsets.shape[1])
+    return weighted.T @ weighted + SURFACES.information_ridge * np.eye(offsets.shape[1])
 
 
 def least_covered(offsets: Array, rng: np.random.Generator) -> Array:
     """Unit directions to try, both ways: the least covered ones, the axes, and a few at random."""
     count = offsets.shape[1]
     weakest = np.linalg.eigh(information_matrix(offsets))[1].T[:3]
-    directions = np.vstack([weakest, np.eye(count), rng.normal(size=(RANDOM_DIRECTIONS, count))])
+    directions = np.vstack([weakest, np.eye(count), rng.normal(size=(SURFACES.random_directions, count))])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return np.vstack([directions, -directions])
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from ..problem._arrays import Array, Mask
 from ..problem._space import Space
-
-WIDEST_LOG_RANGE = 5.0  # a lower bound of 1e-9 says "positive", and nothing of the variable's scale
-OPEN_LOG_RANGE = 3.0  # stands in for the range where a bound is missing
-KNEE_SHARE, LEAST_KNEE = 0.02, 1e-3
+from ._parameters import SURFACES
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +30,12 @@ class VariableScaling:
         lower = np.where(is_positive, space.lower, 1.0)
         # Near a lower bound such as 1e-9, a logarithm's steps would be too small to matter.
         typical = np.maximum(space.start, np.minimum(space.span, 1) / 10)
-        least_knee = np.minimum(KNEE_SHARE * typical, LEAST_KNEE * space.upper) * is_for_steps
-        knee = np.where(is_positive, np.maximum(lower / 4, least_knee), KNEE_SHARE * space.span)
+        least_knee = np.minimum(SURFACES.knee_share * typical, SURFACES.least_knee * space.upper) * is_for_steps
+        knee = np.where(is_positive, np.maximum(lower / 4, least_knee), SURFACES.knee_share * space.span)
         ratio = np.where(is_positive & (space.upper > space.lower), space.upper / lower, np.inf)
-        width = np.where(np.isfinite(ratio), np.minimum(np.log(ratio), WIDEST_LOG_RANGE), OPEN_LOG_RANGE)
+        width = np.where(
+            np.isfinite(ratio), np.minimum(np.log(ratio), SURFACES.widest_log_range), SURFACES.open_log_range
+        )
         # An input that is varied between equal bounds has only its span to go by.
         width = np.where(is_positive & (space.upper == space.lower), space.span / lower, width)
         return cls(logs, np.where(logs, width, space.span), knee)

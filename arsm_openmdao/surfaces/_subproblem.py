@@ -10,15 +10,12 @@ from scipy.optimize import minimize
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._inequalities import Inequalities
 from ..problem._space import Space
+from ._parameters import SURFACES
 from ._scaling import VariableScaling
 from ._step_constraints import Ellipsoid, HalfSpaces
 from ._surface import Surface
 
 FEASIBLE = 1e-9
-TRADED_FEASIBILITY = 0.05  # where a step can't reach feasibility, the share of its gain that the objective gets
-LIMITS_PER_VARIABLE = 3  # no more start in the working set, since few more than one can be active
-MOST_TAKE_BACKS = 8
-MOST_ITERATIONS = 80
 DIFFERENCE = 1e-7
 
 
@@ -92,9 +89,9 @@ class Subproblem:
         x = start = np.clip(start, lower, upper)
         shares = self.limits.excess(self.surface.values(start)) / self.sizes
         kept = self.limits.equality.copy()
-        kept[np.argsort(-shares, kind="stable")[: LIMITS_PER_VARIABLE * (self.space.size + 5)]] = True
+        kept[np.argsort(-shares, kind="stable")[: SURFACES.limits_per_variable * (self.space.size + 5)]] = True
         kept &= (shares >= -self.screening) | self.limits.equality
-        for _ in range(MOST_TAKE_BACKS):
+        for _ in range(SURFACES.most_take_backs):
             working = np.flatnonzero(kept)
             x, multipliers, is_cut = _Program(self, working, start, lower, upper).solve()
             shares = self.limit_shares(self.surface.transformed(x))
@@ -152,7 +149,7 @@ class _Program:
             fallback = self._least_violating(worst, soft, scales[1:])
             least = self._values(fallback)[1:].max()
             if least > FEASIBLE + 1e-6 * worst:
-                allowed = allowed + soft * (least + TRADED_FEASIBILITY * (worst - least))
+                allowed = allowed + soft * (least + SURFACES.traded_feasibility * (worst - least))
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):
                 return self._x(found[0]), *self._split(np.abs(found[1]) * scales[0] / scales[1:])
@@ -180,7 +177,7 @@ class _Program:
             method="SLSQP",
             bounds=[*self._bounds, (0, None)],
             constraints=constraint,
-            options={"ftol": 1e-8, "maxiter": MOST_ITERATIONS},
+            options={"ftol": 1e-8, "maxiter": SURFACES.slsqp_iterations},
         ).x[:-1]
         return found if self._values(found)[1:].max() < worst else np.zeros(found.size)
 
@@ -198,7 +195,7 @@ class _Program:
             method="SLSQP",
             bounds=self._bounds,
             constraints=constraint if allowed.size else (),
-            options={"ftol": 1e-10, "maxiter": MOST_ITERATIONS, **self._problem.slsqp_options},
+            options={"ftol": 1e-10, "maxiter": SURFACES.slsqp_iterations, **self._problem.slsqp_options},
         )
         to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
         is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5

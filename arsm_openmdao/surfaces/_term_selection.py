@@ -10,15 +10,14 @@ import numpy as np
 from ..problem._arrays import Array, Indices
 from ..problem._inequalities import NO_LIMITS, Inequalities
 from ..problem._space import Space
+from ._parameters import SURFACES
 from ._polynomial import Polynomial, fit_polynomial, linear_terms, quadratic_terms, term_values
 from ._scaling import VariableScaling, fit_scalings, step_scaling
 from ._surface import ShiftedLog
 from ._transform_candidates import TransformCandidates, limit_values
 
-SPARE_POINTS = 2  # beyond a full quadratic's: more would reach too far from the centre
 DEPENDENT = 1e-10  # a term with a smaller squared share outside the span of the others adds nothing
 EXACT = 1e-20  # of the squared residual, as a share of the response's own
-MOST_REPLACEMENTS = 3  # after each added term
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,7 @@ class TermSelector:
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
         u = step_scaling(self.space, self.has_logs).to_unit(x)
         order = np.argsort(np.linalg.norm(u[rows] - u[centre], axis=1), kind="stable")
-        rows = rows[order[: None if self.is_linear else len(terms) + 1 + SPARE_POINTS]]
+        rows = rows[order[: None if self.is_linear else len(terms) + 1 + SURFACES.spare_points]]
         x, y = x[rows], y[rows]
         scaling, transform = self._transforms(x, y)
         if len(x) > len(terms) or self.is_linear:
@@ -88,7 +87,7 @@ def _replace_sequentially(basis: Array, target: Array, count: int) -> Indices:
     subset = _Subset(basis, target, [])
     while len(subset.chosen) < count and subset.error > EXACT and (added := subset.best_addition()) is not None:
         subset = _Subset(basis, target, [*subset.chosen, added])
-        for _ in range(MOST_REPLACEMENTS):
+        for _ in range(SURFACES.most_replacements):
             if subset.error <= EXACT or (swapped := subset.best_replacement()) is None:
                 break
             subset = _Subset(basis, target, swapped)

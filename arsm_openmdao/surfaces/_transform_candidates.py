@@ -4,14 +4,11 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._inequalities import Inequalities
+from ._parameters import SURFACES
 from ._priors import Kernels, Prior
 from ._surface import ShiftedLog
 
-UNUSUAL_POLE_PENALTY = 1.0  # nats
-FREE_POLE_PENALTY = 2.0
-NEAREST_POLE = 7.0  # in e-foldings of the distance from the centre to the edge of the data
 POLE_PRIORS = (Prior(0.1, 0.1, 0.5, 0.0), Prior(0.1, 0.1, 0.5, 1e-3))
-ZOOMS = 4
 ROUNDING = 1e-12  # of the spread: cos(pi / 2) is 0, and has no logarithm
 
 
@@ -35,7 +32,7 @@ class TransformCandidates:
             )
             if is_clear.any():
                 inverse_shifts.append(np.where(is_clear, 1 / np.where(is_clear, self.y[0] - pole, 1), 0))
-                priors.append(np.where(is_clear, np.where(usual, 0, -UNUSUAL_POLE_PENALTY), -np.inf))
+                priors.append(np.where(is_clear, np.where(usual, 0, -SURFACES.unusual_pole_penalty), -np.inf))
         return np.array(inverse_shifts), np.array(priors)
 
     def usual(self) -> Array:
@@ -46,11 +43,11 @@ class TransformCandidates:
     def likeliest(self, offsets: Array) -> Array:
         """The one that makes each response most nearly linear: it finds ``allowed`` in ``allowed - stress``."""
         kernels, columns = Kernels(offsets, POLE_PRIORS), np.arange(self.y.shape[1])
-        best, width = np.zeros(columns.size), NEAREST_POLE
+        best, width = np.zeros(columns.size), SURFACES.nearest_pole
         # Equal results at an edge of the data would draw the pole onto them, whatever the response's shape.
         ties = (np.sum(np.abs(self.y - edge) <= self._rounding, axis=0) for edge in (self._least, self._most))
-        below, above = (NEAREST_POLE / np.maximum(count, 1) ** 2 for count in ties)
-        for count in (15, *[7] * (ZOOMS - 1)):
+        below, above = (SURFACES.nearest_pole / np.maximum(count, 1) ** 2 for count in ties)
+        for count in (15, *[7] * (SURFACES.pole_zooms - 1)):
             trials = np.clip(best + np.linspace(-width, width, count)[:, None], -above, below)
             likelihoods = self.likelihoods(kernels, self._inverse_shift_at(trials))[0].max(axis=0)
             best, width = trials[likelihoods.argmax(axis=0), columns], 2 * width / (count - 1)

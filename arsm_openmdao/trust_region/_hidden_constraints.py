@@ -7,9 +7,7 @@ from ..problem._study import Study
 from ..surfaces._failure_cuts import separating_cuts
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._step_constraints import HalfSpaces
-
-SURE = 4  # foretold failures in a row: by chance, at one failure in four, that happens once in 256 times
-ON_CUT = 1e-7
+from ._parameters import ENGINE
 
 
 class HiddenConstraints:
@@ -26,7 +24,7 @@ class HiddenConstraints:
 
     @property
     def _are_sure(self) -> bool:
-        return self._foretold >= SURE
+        return self._foretold >= ENGINE.sure_of_cuts
 
     def around(self, centre: int, scaling: VariableScaling) -> HalfSpaces | None:
         """Learn the cuts anew, and return them if the next step is to obey them."""
@@ -44,18 +42,21 @@ class HiddenConstraints:
         An optimum that has failed before, as may happen at a vertex, is approached by halves.
         """
         study, scaling = self._study, self._scaling
-        is_held = bool(self._cuts and self._steps_left > 0 and self._cuts.excess(scaling.to_unit(x)).max() > -ON_CUT)
+        is_held = bool(
+            self._cuts and self._steps_left > 0 and self._cuts.excess(scaling.to_unit(x)).max() > -ENGINE.on_cut
+        )
         self._steps_left -= is_held
         failed = study.x[~study.succeeded]
         while (
-            np.any(scaling.distance(failed, study.admit(x)) < ON_CUT) and scaling.distance(x, study.x[centre]) > ON_CUT
+            np.any(scaling.distance(failed, study.admit(x)) < ENGINE.on_cut)
+            and scaling.distance(x, study.x[centre]) > ENGINE.on_cut
         ):
             x = (x + study.x[centre]) / 2
         return x, is_held and not self._are_sure
 
     def judge(self, x: Array, succeeded: bool) -> bool:
         """Take in a run's outcome, and say whether the cuts had foretold a failure there."""
-        is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._scaling.to_unit(x)) > ON_CUT))
+        is_beyond = bool(self._cuts and np.any(self._cuts.excess(self._scaling.to_unit(x)) > ENGINE.on_cut))
         if is_beyond:
             self._foretold = 0 if succeeded else self._foretold + 1
             self._steps_left = 0 if succeeded else 2**self._foretold if self._are_sure else self._foretold + 1

@@ -10,10 +10,9 @@ from ..problem._study import Note, Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
 from ..surfaces._sampling import latin_hypercube
 from ..surfaces._scaling import VariableScaling
+from ._parameters import ENGINE
 
 START = Note(0, "start-up")
-AFTER_FAILURE = (0.5, -1.0, -0.5)  # multiples of a failed move to try in its place
-SPANNED = 0.1
 NOTHING_RAN = replace(
     MAXIMUM_ITERATIONS,
     reason="the cap on iterations was reached before any design ran",
@@ -48,7 +47,7 @@ def run_linear_start(study: Study, moves: Array, together: bool = True) -> None:
     failed = [
         (i, study.x[row, i] - start[i]) for i, row in zip(wanted, rows[1:], strict=True) if not study.succeeded[row]
     ]
-    for multiple in AFTER_FAILURE:
+    for multiple in ENGINE.after_failure:
         if failed and study.succeeded.any():
             points = np.array([moved(space, i, multiple * move) for i, move in failed])
             rows = run_all(study, points, Note(0, "step back"), together)
@@ -94,7 +93,7 @@ def _uncovered(study: Study, moves: Array) -> list[int]:
     if not offsets.any():
         return list(range(moves.size))
     _, sizes, directions = np.linalg.svd(offsets, full_matrices=False)
-    covered = directions[sizes > SPANNED]
+    covered = directions[sizes > ENGINE.spanned]
     missing, wanted = np.eye(moves.size) - covered.T @ covered, []
     for _ in range(moves.size - len(covered)):
         wanted.append(i := int(np.argmax(np.diag(missing))))

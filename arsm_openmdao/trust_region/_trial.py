@@ -1,4 +1,4 @@
-"""A step on the surface, and the merit by which it is judged."""
+"""A trial step, with all that is needed to judge it whenever its result comes."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,7 @@ from ..problem._arrays import Array, Indices
 from ..problem._study import Study
 from ..surfaces._quadratic import Quadratic
 from ..surfaces._subproblem import Step, Subproblem
-
-NOISE_MARGIN = 10.0  # the move limits span this many times the noise
-WIDEST_NOISE_FLOOR = 0.1
+from ._parameters import ENGINE
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +18,11 @@ class Trial:
     surface: Quadratic
     problem: Subproblem
     step: Step
+    centre: int
+    radius: float
     penalty: float
     length: float
-    gain: float  # in merit, over the centre
+    predicted_reduction: float  # of the merit, from the centre
     is_repeat: bool
     is_doubtful: bool  # held back by failures that may yet turn out to be chance
     phase: str = "optimum"
@@ -34,26 +34,22 @@ class Trial:
 
     def merit(self, study: Study, rows: Indices) -> Array:
         """From the true results. Infinite for a row that can't be a centre."""
-        objective, violation = self.problem.objective_and_violation(
-            self.surface.transform.apply(study.y[rows]), study.input_constraint_values[rows]
-        )
+        z = self.surface.transform.apply(study.y[rows])
+        objective, violation = self.problem.objective_and_violation(z, study.input_constraint_values[rows])
         return np.where(study.eligible[rows], objective + self.penalty * violation, np.inf)
 
     def predicted_merit(self, x: Array) -> Array:
         objective, violation = self.problem.predicted(x)
         return objective + self.penalty * violation
 
-    def noise_floor(self, centre: Array) -> float:
+    def noise_floor(self, x: Array) -> float:
         """The smallest radius over which the objective and the active limits change by well over their noise."""
         active, scaling = self.surface.select(np.flatnonzero(self.step.weights)), self.problem.scaling
         if not active.noise.any():
             return 0.0
-        radii = np.geomspace(1e-5, WIDEST_NOISE_FLOOR, 13)
-        axes = np.vstack([np.eye(centre.size), -np.eye(centre.size)])
-        for radius in radii:
-            change = active.transformed(
-                scaling.from_unit(scaling.to_unit(centre) + radius * axes)
-            ) - active.transformed(centre)
-            if np.all(np.abs(change).max(axis=0) >= NOISE_MARGIN * active.noise):
+        axes = np.vstack([np.eye(x.size), -np.eye(x.size)])
+        for radius in np.geomspace(1e-5, ENGINE.widest_noise_floor, 13):
+            change = active.transformed(scaling.from_unit(scaling.to_unit(x) + radius * axes)) - active.transformed(x)
+            if np.all(np.abs(change).max(axis=0) >= ENGINE.noise_margin * active.noise):
                 break
         return float(radius)

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 from arsm_openmdao.methods._loop._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
-from arsm_openmdao.methods._loop._objective_and_penalty import ObjectiveAndPenalty
 from arsm_openmdao.methods._loop._settings import Settings
 from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
@@ -18,6 +17,7 @@ from arsm_openmdao.problem._study import Study
 from arsm_openmdao.surfaces._combined import Combined
 from arsm_openmdao.surfaces._polynomial import fit_polynomial
 from arsm_openmdao.surfaces._scaling import VariableScaling
+from arsm_openmdao.trust_region._merit import PowerPenalty
 
 SQUARE = Space.box(np.zeros(2), np.ones(2), np.zeros(2))
 
@@ -63,5 +63,5 @@ def test_objective_and_penalty_follows_its_formula():
     for i, y in enumerate([[4, 10, 2], [4, 11, 3], [3, 12, 1], None]):
         study.add(np.array([i / 4, 0]), y and np.array(y, float))
     settings = Settings(penalty_base=5, penalty_multiplier=100, penalty_exponent=3)
-    merit = ObjectiveAndPenalty(study, WeightedSum(np.ones(1)), settings)
+    merit = PowerPenalty(study, WeightedSum(np.ones(1)).score, settings)
     assert merit.of(np.arange(4)) == pytest.approx([1, 1 + 5 + 0.1, 0.75 + 5 + 100 * (0.2**3 + 0.5**3), np.inf])

@@ -2,21 +2,24 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Study
 from ...problem._termination import Termination
-from ...surfaces._fit import Fitter
+from ...surfaces._mixed_search import branch_and_bound, evolve
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...trust_region._geometry import unseen_moves
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
-from ...trust_region._search import ModelOptions, Trial, TrustRegionSearch
+from ...trust_region._local_model import LocalModeller, ModelOptions
+from ...trust_region._probe import probe
+from ...trust_region._search import TrustRegionSearch
+from ...trust_region._trial import Trial
+from ._parameters import ARSM
 from ._stopping import NOISE, StoppingCriteria, Tolerances
-
-FEWEST_SAMPLES, VARIABLES_PER_SAMPLE = 10, 5
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,7 @@ class Settings(StartUp, Tolerances):
     @property
     def model_options(self) -> ModelOptions:
         screening = self.constraint_screening / 100 if self.constraint_screening >= 0 else np.inf
-        return ModelOptions(
-            self.transform == "auto", self.response_surface == "SORS", screening, self.solver == "Hybrid"
-        )
+        return ModelOptions(self.transform == "auto", self.response_surface == "SORS", screening)
 
     @property
     def together(self) -> bool:
@@ -44,7 +45,9 @@ class Settings(StartUp, Tolerances):
         """How many runs come before the first surface, the start among them."""
         if self.response_surface == "SORS":
             return variables + 1
-        return self.sample_points or min(variables, max(FEWEST_SAMPLES, variables // VARIABLES_PER_SAMPLE)) + 1
+        return (
+            self.sample_points or min(variables, max(ARSM.fewest_samples, variables // ARSM.variables_per_sample)) + 1
+        )
 
 
 def optimize(study: Study, settings: Settings) -> Termination:
@@ -52,15 +55,15 @@ def optimize(study: Study, settings: Settings) -> Termination:
     stopping = StoppingCriteria(study, settings)
     count, resampled_at = settings.points_per_iteration, None
     for iteration in itertools.count(1):
-        trial = search.propose()
-        trial = search.probe(trial, stopping.negligible(trial)) or trial
+        trial = search.ask()
+        trial = probe(study, trial, stopping.negligible(trial)) or trial
         termination = stopping.before(trial, search)
         if termination is NOISE and not search.confirms_noise(trial, iteration):
             continue
         if termination is None and (trial.is_repeat or search.needs_geometry_step):
-            search.spread(trial, iteration, count)
+            search.improve_geometry(trial, iteration, count)
             if trial.is_repeat:
-                search.shrink(trial, search.radius / 2)
+                search.shrink(trial, 0.5)
         elif termination is None:
             termination = stopping.after(trial, search.take(trial, iteration, count), search)
         if termination is None:
@@ -78,8 +81,7 @@ def optimize(study: Study, settings: Settings) -> Termination:
 
 def noise_levels(study: Study, settings: Settings) -> Array:
     """The standard deviation of each response's noise, as fitted around the best design."""
-    fitter = Fitter(study.space, study.limits, settings.model_options.has_logs, settings.model_options.cross_terms)
-    return fitter.fit(study.x, study.y, study.best() or 0).noise
+    return LocalModeller(study, settings.model_options).fit(study.best() or 0).noise
 
 
 def _start(study: Study, settings: Settings) -> TrustRegionSearch:
@@ -91,7 +93,8 @@ def _start(study: Study, settings: Settings) -> TrustRegionSearch:
     find_a_success(study, scaling, radius, settings.points_per_iteration)
     centre = study.best()
     assert centre is not None
-    return TrustRegionSearch(study, centre, radius, settings.model_options)
+    solve = partial(evolve, rng=study.rng) if settings.solver == "Hybrid" else branch_and_bound
+    return TrustRegionSearch(LocalModeller(study, settings.model_options), centre, radius, solve)
 
 
 def _run_samples(study: Study, settings: Settings, scaling: VariableScaling) -> None:
@@ -118,7 +121,7 @@ def _look_closer(search: TrustRegionSearch, trial: Trial, settings: Settings, it
 
 def _resample(search: TrustRegionSearch, trial: Trial, settings: Settings, iteration: int) -> None:
     """Revision B: a stall may be the surface's fault, so look again from wider move limits."""
-    search.radius = min(max(search.radius, 2 * settings.move_limit_fraction), 1.0)
+    search.region.widen_to(2 * settings.move_limit_fraction)
     size = search.study.space.size
     for count in [size] if settings.together else [1] * size:
-        search.spread(trial, iteration, count, "resampling")
+        search.improve_geometry(trial, iteration, count, "resampling")

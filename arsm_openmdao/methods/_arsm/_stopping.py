@@ -8,6 +8,7 @@ from ...problem._study import Study
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
+from ._parameters import ARSM
 
 ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
     Termination(option.upper(), f"{what} hardly changed over two designs in a row", TIGHTEN.format(option), True)
@@ -29,9 +30,6 @@ NOISE = Termination(
     "For a closer optimum, make the solver less noisy: tighten its tolerances, or have it print more digits.",
     converged=True,
 )
-QUIET_STEPS = 3  # with a gain under the noise, before that ends the run
-NEGLIGIBLE = 0.3
-SAME_MOVE = 0.01  # of design_variable_convergence: a design this near a feasible one is not worth a run
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class StoppingCriteria:
     def negligible(self, trial: Trial) -> float:
         """A gain that is not worth a probe: well under what the rules accept, or lost in the noise."""
         relative = self._settings.relative_convergence / 100 * abs(trial.surface.transform.origin[0])
-        return max(NEGLIGIBLE * max(self._least_change, relative), trial.noise)
+        return max(ARSM.negligible * max(self._least_change, relative), trial.noise)
 
     def before(self, trial: Trial, search: TrustRegionSearch) -> Termination | None:
         """The rules that judge a trial without running it."""
@@ -70,13 +68,13 @@ class StoppingCriteria:
         if self._settings.use_svd:
             is_hemmed_in = np.all(search.radius / search.scaling.slope(search.x) < self._least_move)
             return DESIGN_VARIABLE if trial.is_repeat and is_hemmed_in else None
-        is_quiet = trial.gain < trial.noise and self._study.feasible.any()
+        is_quiet = trial.predicted_reduction < trial.noise and self._study.feasible.any()
         self._quiet_steps = self._quiet_steps + 1 if is_quiet else 0
-        if self._quiet_steps > QUIET_STEPS:
+        if self._quiet_steps > ARSM.quiet_steps:
             self._quiet_steps = 0
             return NOISE
         feasible = self._study.x[self._study.feasible]
-        is_as_good_as_run = np.all(np.abs(feasible - trial.step.x) < SAME_MOVE * self._least_move, axis=1).any()
+        is_as_good_as_run = np.all(np.abs(feasible - trial.step.x) < ARSM.same_move * self._least_move, axis=1).any()
         return SOFT if trial.is_repeat or (is_as_good_as_run and not search.is_gathering_speed) else None
 
     def after(self, trial: Trial, row: int | None, search: TrustRegionSearch) -> Termination | None:

@@ -7,7 +7,10 @@ from scipy.spatial.distance import cdist
 
 from ...problem._study import Study
 from ...surfaces._scaling import step_scaling
-from ...trust_region._search import SHRINKAGE, ModelOptions, Trial, TrustRegionSearch
+from ...trust_region._local_model import LocalModeller, ModelOptions
+from ...trust_region._parameters import ENGINE
+from ...trust_region._search import TrustRegionSearch
+from ...trust_region._trial import Trial
 from ._expected_improvement import ranking
 
 FIRST_RADII = (0.02, 0.2)  # like all distances here, shares of the range
@@ -25,7 +28,11 @@ class Multistart:
     """Remembers the rows that descents have passed, and the floors where they ended."""
 
     def __init__(self, study: Study, tolerance: float, has_logs: bool) -> None:
-        self._study, self._tolerance, self._model_options = study, tolerance, ModelOptions(has_logs)
+        self._study, self._tolerance, self._modeller = (
+            study,
+            tolerance,
+            LocalModeller(study, ModelOptions(has_logs, screening=0.5)),
+        )
         self._scaling = step_scaling(study.space, has_logs)
         self._passed: set[int] = set()
         self._floors: list[int] = []
@@ -47,15 +54,13 @@ class Multistart:
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
         radius = float(np.clip(self._reach(row, self._study.space.size), *FIRST_RADII))
-        yield from self._follow(TrustRegionSearch(self._study, row, radius, self._model_options), iteration, np.inf)
+        yield from self._follow(TrustRegionSearch(self._modeller, row, radius), iteration, np.inf)
 
     def polish(self, iteration: int) -> Iterator[None]:
         """Look at the best floor more closely than before: a fit from afar may have stalled short of it."""
         if self._next_radius >= self._tolerance:
-            search = TrustRegionSearch(
-                self._study, int(ranking(self._study)[0]), self._next_radius, self._model_options
-            )
-            search.spread(search.propose(), iteration, self._study.space.size)
+            search = TrustRegionSearch(self._modeller, int(ranking(self._study)[0]), self._next_radius)
+            search.improve_geometry(search.ask(), iteration, self._study.space.size)
             yield
             yield from self._follow(search, iteration, self._next_radius)
 
@@ -66,7 +71,7 @@ class Multistart:
         leads = is_polish or search.centre == ranking(study)[0]
         self._passed.add(search.centre)
         for _ in range(STEPS_PER_VARIABLE * (size + 1)):
-            trial = search.propose()
+            trial = search.ask()
             if not leads and np.any(self._scaling.distance(study.x[self._floors], trial.step.x) < SAME_BASIN):
                 break
             is_short = trial.is_repeat or trial.length < self._tolerance * (1 if is_polish else ROUGH)
@@ -99,13 +104,13 @@ class Multistart:
         if trial.step.violation > study.tolerance or not study.feasible.any():
             return trial.step.violation > study.tolerance
         best = study.signs[0] * trial.surface.transform.apply(study.y[ranking(study)[0]])[0]
-        return bool(trial.step.objective - OPTIMISM * abs(trial.gain) > best)
+        return bool(trial.step.objective - OPTIMISM * abs(trial.predicted_reduction) > best)
 
 
 def _step(search: TrustRegionSearch, trial: Trial, iteration: int) -> None:
     if trial.is_repeat or search.needs_geometry_step:
-        search.spread(trial, iteration)
+        search.improve_geometry(trial, iteration)
     else:
         search.take(trial, iteration)
     if trial.is_repeat:
-        search.shrink(trial, SHRINKAGE * search.radius)
+        search.shrink(trial, ENGINE.contraction)

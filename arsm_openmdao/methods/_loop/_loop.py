@@ -6,12 +6,13 @@ from ...problem._arrays import Array, Indices
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
 from ...surfaces._surface import Surface
+from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
+from ...trust_region._merit import PowerPenalty
 from ._approximation import Approximation, Approximator, Pick, run_picks
-from ._objective_and_penalty import ObjectiveAndPenalty, StoppingCriteria
+from ._parameters import LOOP
 from ._settings import OUT_OF_TIME, Scalarization, Settings
-
-NEARBY = 0.5  # the size of the space for spreading points, as a share of the step or of the local space
+from ._stopping import StoppingCriteria
 
 
 def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
@@ -20,7 +21,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
     approximator.hidden_constraints = hidden_constraints = HiddenConstraints(study)
     size = settings.initial_design_space_size  # 1
     kept = approximator.initialize()  # 2
-    merit = ObjectiveAndPenalty(study, scalarization.weighted_sum, settings)
+    merit = PowerPenalty(study, scalarization.weighted_sum.score, settings)
     centre = merit.best()  # 3
     for iteration in range(1, settings.maximum_iterations + 1):
         choose(study, scalarization)
@@ -29,8 +30,8 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         share = stopping.step_share
         if settings.always_reinitialize and iteration > 1:
             kept = approximator.reinitialize(centre, size, iteration)  # 8
-        elif share < 1 and not approximator.is_covered(centre, share * size):  # the data may be at fault
-            centre = merit.best(np.r_[centre, approximator.spread(centre, NEARBY * share * size, iteration)])
+        elif share < 1 and not is_poised(study, approximator.scaling, study.x[centre], share * size / 2):
+            centre = merit.best(np.r_[centre, approximator.spread(centre, LOOP.nearby * share * size, iteration)])
             kept = None
         x, local, _ = _sub_optimize(approximator, scalarization, centre, size, share, kept)  # 4
         if study.space.is_runaway(x):
@@ -45,10 +46,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
             return termination
         has_improved, is_accurate = centre != previous, local.error(optimum) <= settings.acceptable_error
         kept = local.surface if has_improved and is_accurate else None  # 8
-        if has_improved and size <= settings.minimum_design_space_size:  # 9
-            size = settings.expanded(size)
-        elif not (has_improved and is_accurate):
-            size = settings.reduced(size)
+        size = settings.next_size(size, has_improved, is_accurate)  # 9
     return MAXIMUM_ITERATIONS  # 10
 
 
@@ -76,8 +74,8 @@ def _sub_optimize(
 def _analyze(approximator: Approximator, local: Approximation, x: Array, iteration: int) -> tuple[int, Indices]:
     """Run the optimum, and return its row and the batch's. One that was run before is tested by runs around it."""
     if local.was_run(x):
-        return local.nearest_row(x), approximator.spread(local.centre, NEARBY**2 * local.size, iteration)
+        return local.nearest_row(x), approximator.spread(local.centre, LOOP.nearby**2 * local.size, iteration)
     step = float(approximator.scaling.distance(x, local.study.x[local.centre]))
-    others = approximator.geometry_points(x, NEARBY * step, approximator.settings.points_per_iteration - 1, x[None])
+    others = approximator.geometry_points(x, LOOP.nearby * step, approximator.settings.points_per_iteration - 1, [x])
     rows = run_picks([Pick(point, local) for point in (x, *others)], iteration)
     return int(rows[0]), rows

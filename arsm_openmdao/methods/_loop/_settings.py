@@ -6,6 +6,8 @@ from typing import Any
 
 from ...problem._arrays import Array
 from ...problem._termination import Termination
+from ...trust_region._merit import PenaltySettings
+from ...trust_region._radius import FixedFactorRule
 from ._criteria import Chebyshev, WeightedSum
 
 CONVERGED = Termination(
@@ -28,12 +30,9 @@ OUT_OF_TIME = Termination(
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class Settings(FixedFactorRule, PenaltySettings):
     maximum_iterations: int = 100
     initial_design_space_size: float = 0.8
-    minimum_design_space_size: float = 0.1
-    reduction_factor: float = 0.8
-    expansion_factor: float = 3.0
     convergence_tolerance: float = 1e-4
     converged_cycles: int = 2
     acceptable_error: float = 0.05
@@ -42,21 +41,9 @@ class Settings:
     transform: str = "auto"
     optimizer: str | Callable[..., Any] = "SLSQP"
     optimizer_options: Mapping[str, Any] | None = None
-    penalty_base: float = 0.0
-    penalty_multiplier: float = 1000.0
-    penalty_exponent: float = 2.0
     points_per_iteration: int = 1
     amga_options: Mapping[str, Any] | None = None
     is_late: Callable[[], bool] = field(default=lambda: False)  # it can end a run, but never steers one
-
-    def reduced(self, size: float) -> float:
-        return max(size * self.reduction_factor, self.minimum_design_space_size)
-
-    def expanded(self, size: float) -> float:
-        return min(size * self.expansion_factor, WHOLE_SPACE)
-
-
-WHOLE_SPACE = 2.0  # a local space of this size reaches every bound from any centre
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,11 @@ from scipy.spatial.distance import cdist
 from ...problem._arrays import Array, Indices
 from ...problem._termination import Termination
 from ...surfaces._mixed_search import NEARLY_FEASIBLE
+from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import OPTIMUM, Approximation, Approximator, Pick
 from .._loop._criteria import Hypervolume, is_behind, pareto_rows
-from .._loop._objective_and_penalty import ObjectiveAndPenalty, StoppingCriteria
 from .._loop._settings import Scalarization
+from .._loop._stopping import StoppingCriteria
 from ._amga import Population, thin
 from ._approximate_front import is_spaced
 from ._front_guesses import Guesser
@@ -27,7 +28,7 @@ class Coverage:
 
     def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
         self._approximator, self._study, self._settings = approximator, approximator.study, approximator.settings
-        self._merit = ObjectiveAndPenalty(self._study, scalarization.weighted_sum, self._settings)
+        self._merit = PowerPenalty(self._study, scalarization.weighted_sum.score, self._settings)
         self._stopping = StoppingCriteria(self._study, self._settings)
         self._centre, self._idle = start, 0
         self._sizes: dict[int, float] = {}  # by the row of the centre

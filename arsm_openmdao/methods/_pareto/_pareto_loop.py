@@ -9,10 +9,11 @@ from ...problem._arrays import Array, Indices
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
 from ...surfaces._mixed_search import NEARLY_FEASIBLE
+from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import Approximation, Approximator, Pick, run_picks
 from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
-from .._loop._objective_and_penalty import ObjectiveAndPenalty, StoppingCriteria
 from .._loop._settings import OUT_OF_TIME, Scalarization, Settings
+from .._loop._stopping import StoppingCriteria
 from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced
 from ._front_coverage import Coverage
@@ -36,7 +37,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
     """The numbers are those of the published steps. The last, the exact Pareto set, is ``pareto_rows``."""
     approximator = Approximator(study, settings)
     surface = approximator.initialize()  # 1, 2
-    start = ObjectiveAndPenalty(study, scalarization.weighted_sum, settings).best()  # 3
+    start = PowerPenalty(study, scalarization.weighted_sum.score, settings).best()  # 3
     sort: Sort = (Coverage if scalarization.sort == "hypervolume" else Aim)(approximator, scalarization, start)
     for iteration in range(1, settings.maximum_iterations + 1):
         choose(study, scalarization)
@@ -71,7 +72,7 @@ class Aim:
     def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
         self._study, self._settings = approximator.study, approximator.settings
         self._criterion = scalarization.criterion
-        self._merit = ObjectiveAndPenalty(self._study, self._criterion, self._settings)
+        self._merit = PowerPenalty(self._study, self._criterion.score, self._settings)
         self._stopping = StoppingCriteria(self._study, self._settings)
         self._centre, self._size = start, self._settings.initial_design_space_size
         self._best: Pick

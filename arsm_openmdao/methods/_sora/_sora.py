@@ -10,7 +10,8 @@ from ...problem._arrays import Array
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
 from ...surfaces._scaling import step_scaling
-from ...trust_region._initial_designs import AFTER_FAILURE, START, StartUp, find_a_success, moved, run_linear_start
+from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
+from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design
 from ._cycles import Cycles
 from ._final_checks import FinalChecks
@@ -111,7 +112,7 @@ class Sora:
         moves, is_held = settings.moves(space), space.lower == space.upper
         designs = [space.start, *(moved(space, i, moves[i]) for i in np.flatnonzero(~is_held).tolist())]
         designs = [] if study.succeeded.any() else designs  # the linear start leaves out what earlier results cover
-        for multiple in (1.0, *AFTER_FAILURE):
+        for multiple in (1.0, *ENGINE.after_failure):
             scattered = self._parameter_moves(multiple * FIRST_MOVE * np.sign(settings.initial_input_perturbation))
             extras = {len(designs) + place: START.phase for place in range(len(scattered))}
             if designs or scattered:

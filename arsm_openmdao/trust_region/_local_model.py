@@ -1,0 +1,42 @@
+"""Where every local method gets its scaling, its surface and the subproblem on that."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..problem._arrays import Array
+from ..problem._study import Study
+from ..surfaces._fit import Fitter
+from ..surfaces._quadratic import Quadratic
+from ..surfaces._scaling import step_scaling
+from ..surfaces._subproblem import Subproblem
+from ..surfaces._surface import Surface
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    has_logs: bool = True
+    cross_terms: bool = True
+    screening: float = float("inf")  # limits with a wider margin start outside the subproblem's working set
+
+
+class LocalModeller:
+    """Measures distances from one design at a time, and models the responses around it."""
+
+    def __init__(self, study: Study, options: ModelOptions) -> None:
+        self.study, self.options = study, options
+        self.measure_from(study.space.start)
+
+    def measure_from(self, x: Array) -> None:
+        self.space = self.study.space.widened(x)
+        self.scaling = step_scaling(self.space, self.options.has_logs)
+
+    def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> Quadratic:
+        """Around the row ``centre``. With ``y``, from its rows that aren't NaN. ``sign`` is the objective's."""
+        study, options = self.study, self.options
+        fitter = Fitter(self.space, study.limits, options.has_logs, options.cross_terms, sign)
+        return fitter.fit(study.x, study.y if y is None else y, centre)
+
+    def subproblem(self, surface: Surface, **more: Any) -> Subproblem:
+        study = self.study
+        constraints = study.limits, study.sizes, study.space, study.input_constraint_sizes
+        return Subproblem(surface, study.signs[0], *constraints, self.scaling, self.options.screening, **more)
