@@ -7,25 +7,45 @@ if TYPE_CHECKING:
     from .drivers._arsm import ARSMDriver
     from .drivers._global_arsm import GlobalARSMDriver
     from .drivers._loop import ApproximationLoopDriver
+    from .drivers._reliability import Reliability
     from .drivers._sora import SORAARSMDriver
     from .drivers._sqp import SQPDriver
+    from .drivers._what_if import ResponseSurface
+    from .problem._effects import Effects
+    from .problem._history import Evaluation, History
 
-__all__ = ["ARSMDriver", "ApproximationLoopDriver", "GlobalARSMDriver", "SORAARSMDriver", "SQPDriver"]
+__all__ = [
+    "ARSMDriver",
+    "ApproximationLoopDriver",
+    "Effects",
+    "Evaluation",
+    "GlobalARSMDriver",
+    "History",
+    "Reliability",
+    "ResponseSurface",
+    "SORAARSMDriver",
+    "SQPDriver",
+]
 
 _MODULES = {
-    "ARSMDriver": "_arsm",
-    "ApproximationLoopDriver": "_loop",
-    "GlobalARSMDriver": "_global_arsm",
-    "SORAARSMDriver": "_sora",
-    "SQPDriver": "_sqp",
+    "ARSMDriver": "drivers._arsm",
+    "ApproximationLoopDriver": "drivers._loop",
+    "Effects": "problem._effects",
+    "Evaluation": "problem._history",
+    "GlobalARSMDriver": "drivers._global_arsm",
+    "History": "problem._history",
+    "Reliability": "drivers._reliability",
+    "ResponseSurface": "drivers._what_if",
+    "SORAARSMDriver": "drivers._sora",
+    "SQPDriver": "drivers._sqp",
 }
 
 
 def __getattr__(name: str) -> Any:
-    # Every OpenMDAO script imports this package for its report, so a driver loads only when it is asked for.
+    # Every OpenMDAO script imports this package for its report, so a name loads only when it is asked for.
     if name not in _MODULES:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f".drivers.{_MODULES[name]}", __name__), name)
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

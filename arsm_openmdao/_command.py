@@ -4,8 +4,10 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from .drivers._effects import effects_of
+from .drivers._local_fit import LocalFit
 from .evaluation._journal_format import is_journal
-from .evaluation._journal_history import read_history
+from .evaluation._journal_history import read_history, study_of
 from .reporting._page import write_page
 from .reporting._summary import count_runs, headline
 
@@ -22,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         page = options.output or options.journal.with_suffix(".html")
         if page.is_file() and is_journal(page):
             raise ValueError(f"'{page}' is a journal, and the page would overwrite it. Name another file with -o.")
-        write_page(history, page, str(Path(*options.journal.resolve().parts[-2:])))
+        effects = effects_of(history, lambda: LocalFit.of(*study_of(history)))
+        write_page(history, page, str(Path(*options.journal.resolve().parts[-2:])), effects)
     except (OSError, ValueError) as error:
         parser.exit(1, f"{parser.prog}: {error}\n")
     print(headline(history), count_runs(history), f"Report: {page}", sep="\n")

@@ -62,8 +62,17 @@ def test_plots_is_the_only_public_module():
 
 def test_every_driver_has_its_entry_point():
     points = [p for p in importlib.metadata.entry_points(group="openmdao_driver") if p.module == "arsm_openmdao"]
-    assert {point.load() for point in points} == {getattr(arsm_openmdao, name) for name in arsm_openmdao.__all__}
-    assert len(arsm_openmdao.__all__) == 5
+    drivers = {getattr(arsm_openmdao, name) for name in arsm_openmdao.__all__ if name.endswith("Driver")}
+    assert {point.load() for point in points} == drivers
+    assert len(drivers) == 5
+
+
+def test_the_types_of_the_results_can_be_imported_without_openmdao():
+    names = "Effects, Evaluation, History, Reliability, ResponseSurface"
+    script = f"import sys; from arsm_openmdao import {names}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "openmdao" not in loaded.split()
+    assert all(getattr(arsm_openmdao, name).__doc__ for name in arsm_openmdao.__all__)
 
 
 def test_other_openmdao_scripts_do_not_pay_for_our_numerics():

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..evaluation._ranks import World
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
+from ..problem._effects import Effects
 from ..problem._history import History
 from ..problem._statement import Statement
 from ..problem._study import Note, Study
@@ -21,11 +22,13 @@ from ..problem._task import Task, check_limits, make_task
 from ..problem._termination import Termination
 from ._adapter import Adapter, OpenMDAODriver
 from ._backends import check_workers, split_comm, uses_folders
+from ._effects import effects_of
 from ._input_constraints import InputConstraint, values_of
+from ._local_fit import LocalFit
 from ._options import declare_common
 from ._report import register_report
 from ._session import Session, starting_point
-from ._what_if import WhatIf
+from ._what_if import ResponseSurface
 
 Settings = TypeVar("Settings")
 UNCAPPED = 10**9
@@ -113,10 +116,14 @@ class BaseDriver(OpenMDAODriver):
         return self._latest.store.history
 
     @property
-    def surface(self) -> WhatIf:
+    def surface(self) -> ResponseSurface:
         """The response surface around the best design. Call it with the variables to change."""
-        has_logs = "transform" not in self.options or self.options["transform"] == "auto"
-        return WhatIf(self._latest.task, self._latest.store.study, has_logs)
+        return ResponseSurface(self._local_fit())
+
+    @property
+    def effects(self) -> Effects:
+        """Each variable's effect near the best design, and what loosening each active limit would gain."""
+        return effects_of(self.history, self._local_fit)
 
     def get_exit_status(self) -> str:
         """Name the rule that stopped the run."""
@@ -168,6 +175,10 @@ class BaseDriver(OpenMDAODriver):
 
     def _after_any_termination(self) -> None:
         """The report hooks on here: OpenMDAO skips the hooks of ``run_driver`` when that raises."""
+
+    def _local_fit(self) -> LocalFit:
+        has_logs = "transform" not in self.options or self.options["transform"] == "auto"
+        return LocalFit.of(self._latest.task, self._latest.store.study, has_logs)
 
     def _reports_folder(self) -> Path | None:
         """None on the MPI ranks that write no report."""

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..problem._effects import Effects
 from ..problem._history import History
 from ._adapter import add_default_report
 
@@ -15,6 +16,9 @@ class _ReportedDriver(Protocol):
 
     @property
     def history(self) -> History: ...
+
+    @property
+    def effects(self) -> Effects: ...
 
     def _reports_folder(self) -> Path | None: ...
 
@@ -33,7 +37,7 @@ def _write_report(driver: _ReportedDriver, problem_name: str) -> None:
         return
     path = folder / FILE
     try:
-        write_page(driver.history, path, problem_name)
+        write_page(driver.history, path, problem_name, driver.effects)
     except Exception as error:  # whatever it is, it must not take the place of the run's own result
         with warnings.catch_warnings(action="always"):
             warnings.warn(f"The report '{path}' could not be written: {error!r}", stacklevel=2)

@@ -2,38 +2,58 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import nnls
 
+from ..evaluation._journal_history import read_history, study_of
 from ..problem._arrays import Array
-from ..problem._statement import by_name, places_of
-from ..problem._study import Study
-from ..problem._task import Task
-from ..surfaces._fit import Fitter
+from ..problem._statement import by_name, labels_of, places_of
+from ._local_fit import LocalFit
 
-SAFE_REACH = 0.1  # how far beyond the runs a variable may go without a warning, as a share of its range
+if TYPE_CHECKING:
+    import openmdao.api as om
+
+SAFE_REACH = 0.1  # how far from the fitted runs a design may lie without a warning, as a share of each range
+ON_HULL = 1e3  # the weight that makes the shares of a mix of runs add up to 1
 
 
-class WhatIf:
-    """Estimates of the responses near the best design, without a model run."""
+class ResponseSurface:
+    """Estimates of the responses near the best design, without a model run.
 
-    def __init__(self, task: Task, study: Study, has_logs: bool) -> None:
-        best, known = study.best(), study.x[study.succeeded]
-        if best is None or len(known) <= task.space.size:
-            raise ValueError(
-                f"A surface takes {task.space.size + 1} results, a design among them, and the run has {len(known)}. "
-                "Go on with resume=True for more."
-            )
-        self._task, self._best, self._best_responses = task, task.expand(study.x[best]), study.y[best]
-        self._least, self._most = known.min(axis=0), known.max(axis=0)
-        self._surface = None
-        if task.space.size:
-            self._surface = Fitter(task.space, study.limits, has_logs).fit(study.x, study.y, best)
+    Get one from ``driver.surface`` or `from_journal`, and call it with the variables to change. It holds
+    numbers only, so it can be pickled.
+    """
+
+    def __init__(self, fit: LocalFit) -> None:
+        task, study = fit.task, fit.study
+        self._statement, self._columns, self._span = task.statement, task.columns, task.space.span
+        self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
+        self._surface = fit.responses
+        self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
+
+    @classmethod
+    def from_journal(cls, path: str | PathLike[str]) -> "ResponseSurface":
+        """Fit the surface to a journal's runs, without the model.
+
+        Parameters
+        ----------
+        path : str or path
+            The journal, such as ``NAME_out/evaluations.jsonl``. Its run may still be going.
+
+        Returns
+        -------
+        ResponseSurface
+            The surface around the journal's best design.
+        """
+        return cls(LocalFit.of(*study_of(read_history(Path(path)))))
 
     def __repr__(self) -> str:
-        names = ", ".join(variable.name for variable in self._task.statement.inputs)
+        names = ", ".join(variable.name for variable in self._statement.inputs)
         return f"<Surface around the best design. Call it with new values for any of: {names}>"
 
     def __call__(self, changes: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike) -> dict[str, Any]:
@@ -50,19 +70,49 @@ class WhatIf:
         -------
         dict
             An array per objective and constraint, in its declared units.
+
+        Warns
+        -----
+        UserWarning
+            If the design lies far from the runs that the surface was fitted to.
         """
         if not isinstance(changes, Mapping | None):
             raise TypeError("The surface takes its variables by name, as in surface(x=1.5) or surface({'x': 1.5}).")
-        x = self._task.reduce(self._changed({**(changes or {}), **more}))
-        if x is None:
-            raise ValueError("A variable that was held fixed can't be changed: the surface knows nothing of it.")
-        self._warn_if_far(x)
+        inputs = self._changed({**(changes or {}), **more})
+        if moved := self._moved_though_fixed(inputs):
+            raise ValueError(f"'{moved}' was held fixed, and can't be changed: the surface knows nothing of it.")
+        if doubt := self._doubt(inputs):
+            warnings.warn(doubt, stacklevel=2)
+        return by_name(self._statement.responses, self._values(inputs))
+
+    def as_component(self) -> "om.ExplicitComponent":
+        """Make an OpenMDAO component that computes the surface and its exact partials.
+
+        Returns
+        -------
+        openmdao.api.ExplicitComponent
+            It has an input per variable, set to the best design, and an output per objective and constraint, with
+            their declared units. A dot in a name becomes a colon. It warns of the first design that lies far off.
+        """
+        from ._surface_component import SurfaceComponent  # a surface alone needs no OpenMDAO
+
+        return SurfaceComponent(self)
+
+    def _values(self, inputs: Array) -> Array:
+        if self._surface is None:
+            return self._best_responses
         # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
-        change = self._surface.values(x) - self._surface.values(self._best[self._task.columns]) if self._surface else 0
-        return by_name(self._task.statement.responses, self._best_responses + change)
+        change = self._surface.values(inputs[self._columns]) - self._surface.values(self._runs[0])
+        return self._best_responses + change
+
+    def _jacobian(self, inputs: Array) -> Array:
+        jacobian = np.zeros((self._best_responses.size, inputs.size))
+        if self._surface:
+            jacobian[:, self._columns] = self._surface.jacobian(inputs[self._columns])
+        return jacobian
 
     def _changed(self, changes: Mapping[str, ArrayLike]) -> Array:
-        variables, inputs = self._task.statement.inputs, self._best.copy()
+        variables, inputs = self._statement.inputs, self._best.copy()
         places = places_of(variables)
         for name, value in changes.items():
             if name not in places:
@@ -76,12 +126,21 @@ class WhatIf:
             inputs[places[name]] = values
         return inputs
 
-    def _warn_if_far(self, x: Array) -> None:
-        beyond = np.maximum(self._least - x, x - self._most) / self._task.space.span
-        if np.any(beyond > SAFE_REACH):
-            i = np.argmax(beyond)
-            warnings.warn(
-                f"{self._task.labels[i]} = {x[i]:g} is far from the runs, which lie between {self._least[i]:g} and "
-                f"{self._most[i]:g}. The estimate may be poor: check it with run_model().",
-                stacklevel=3,
-            )
+    def _moved_though_fixed(self, inputs: Array) -> str | None:
+        is_moved = ~np.isclose(inputs, self._best, rtol=1e-9, atol=0)
+        is_moved[self._columns] = False
+        return labels_of(self._statement.inputs)[np.argmax(is_moved)] if is_moved.any() else None
+
+    def _doubt(self, inputs: Array) -> str | None:
+        """The distance is to the runs' convex hull: each variable may lie among them, and the design far off."""
+        x = inputs[self._columns]
+        offsets = ((self._runs - x) / self._span).T
+        shares = nnls(np.vstack([offsets, np.full(len(self._runs), ON_HULL)]), np.r_[0 * x, ON_HULL])[0]
+        gaps = np.abs(offsets @ shares / shares.sum())
+        if not np.any(gaps > SAFE_REACH):
+            return None
+        i = np.argmax(gaps)
+        return (
+            f"{labels_of(self._statement.inputs)[self._columns[i]]} = {x[i]:g} is far from the runs that the surface "
+            f"was fitted to, by {100 * gaps[i]:.0f} % of its range. The estimate may be poor: check it with the model."
+        )

@@ -9,8 +9,9 @@ from ..problem._arrays import Array, Indices
 from ..problem._history import Evaluation, History, Verdict
 from ..problem._inequalities import Inequalities
 from ..problem._space import InputConstraints, Space
-from ..problem._statement import joined
+from ..problem._statement import Statement, joined
 from ..problem._study import Note, Study
+from ..problem._task import Task
 from . import _journal_format as journal_format
 from ._journal_format import Contents
 
@@ -43,37 +44,39 @@ def _history_of(contents: Contents) -> History:
     return history
 
 
-def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
-    """A study judges the runs, so that the best one is the one that the progress rows show."""
-    statement = contents.statement
+def study_of(history: History) -> tuple[Task, Study]:
+    """A journal's runs as a method would see them, with its best design."""
+    task, study, positions = _study_of(history._statement, history._verdict.tolerance, list(history))
+    study.chosen = next((row for row, position in positions.items() if position == history._verdict.best), None)
+    return task, study
+
+
+def _study_of(statement: Statement, tolerance: float, runs: list[Evaluation]) -> tuple[Task, Study, dict[int, int]]:
+    """With the position among ``runs`` of each row of the study."""
     lower, upper = joined(v.lower for v in statement.inputs), joined(v.upper for v in statement.inputs)
     points = np.array([run._x for run in runs] or [np.clip(0, lower, upper)])
     reach = np.ptp(points, axis=0)
     varied = (lower < upper) | (reach > 0)
     span = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, np.where(reach > 0, reach, 1))
+    integer = joined(np.full(v.size, v.integer) for v in statement.inputs).astype(bool)
 
     recorded = {tuple(run._x[varied]): run._input_constraint_values for run in runs}
     unknown = np.full(sum(v.size for v in statement.input_constraints), np.nan)
-    input_constraints = InputConstraints(
-        lambda x: recorded.get(tuple(x), unknown), Inequalities.of(statement.input_constraints)
-    )
-    space = Space(
-        lower[varied],
-        upper[varied],
-        points[0, varied],
-        span[varied],
-        np.zeros(varied.sum(), bool),
-        input_constraints=input_constraints,
-    )
-    limits = Inequalities.of(statement.constraints, statement.signs.size)
-    count = sum(v.size for v in statement.responses)
-    study = Study(space, statement.signs, limits, count, _no_model, contents.tolerance)
-
-    positions = {}
+    rules = InputConstraints(lambda x: recorded.get(tuple(x), unknown), Inequalities.of(statement.input_constraints))
+    space = Space(lower[varied], upper[varied], points[0, varied], span[varied], integer[varied], {}, rules)
+    task = Task(statement, space, np.flatnonzero(varied), points[0], lambda x: rules.values(x[varied]), tolerance, 0)
+    study, positions = task.new_study(_no_model), {}
     for position, run in enumerate(runs):
         row = study.row_of(run._x[varied])
         if row is None or not study.succeeded[row]:
             positions[study.add(run._x[varied], None if run.failure else run._y, run._candidate)] = position
+    return task, study, positions
+
+
+def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
+    """A study judges the runs, so that the best one is the one that the progress rows show."""
+    statement = contents.statement
+    _, study, positions = _study_of(statement, contents.tolerance, runs)
     verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.input_constraint_sizes])
     if (best := study.best()) is not None:
         verdict.best, verdict.feasible = positions[best], bool(study.feasible[best])

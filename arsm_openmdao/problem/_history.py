@@ -29,6 +29,10 @@ class Evaluation:
         The cause, if it failed.
     time : float
         The seconds that it took.
+    design : dict
+        The design variables, and any random parameters, by name.
+    responses : dict
+        The objectives and constraints by name, NaN after a failure.
     """
 
     number: int
@@ -79,7 +83,13 @@ class Verdict:
 
 
 class History(Sequence[Evaluation]):
-    """Every evaluation of a run, in order."""
+    """Every evaluation of a run, in order: a sequence of `Evaluation`, as ``driver.history`` gives it.
+
+    Attributes
+    ----------
+    best : Evaluation or None
+        The design that the driver leaves in the model.
+    """
 
     def __init__(self, statement: Statement, verdict: Verdict) -> None:
         self._statement, self._verdict = statement, verdict
@@ -107,7 +117,14 @@ class History(Sequence[Evaluation]):
         return None if self._verdict.best is None else self[self._verdict.best]
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """A list per column, as ``pandas.DataFrame`` takes them."""
+        """A list per column, as ``pandas.DataFrame`` takes them.
+
+        Returns
+        -------
+        dict
+            ``number``, ``iteration``, ``phase``, ``failure`` and ``time``, then each element of the inputs and
+            responses.
+        """
         statement = self._statement
         labels = labels_of(statement.inputs + statement.responses)
         values = np.array([np.r_[e._x, e._y] for e in self]).reshape(len(self), len(labels))
@@ -119,7 +136,13 @@ class History(Sequence[Evaluation]):
         return about | columns
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Write a row per evaluation. The file reads back as an inclusion matrix."""
+        """Write a row per evaluation. The file reads back as an inclusion matrix.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is overwritten.
+        """
         write_csv(path, self.to_dict())
 
 

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 
+from ..problem._effects import Effects
 from ..problem._history import Evaluation, History, Table
 from ..problem._statement import describe, labels_of
 from . import _result_plots, _run_plots
 from ._canvas import NO_MATPLOTLIB, NothingToPlot, Plot, loose_figure
+from ._effect_tables import effect_parts
 from ._html import Markup, table, tag
 from ._margins import Judge, Margin, percent
 from ._places import Place, places
@@ -31,20 +33,21 @@ HEAD = Markup(
 )
 
 
-def write_page(history: History, path: Path, title: str) -> None:
+def write_page(history: History, path: Path, title: str, effects: Effects | None = None) -> None:
     style = Markup(resources.files(__package__).joinpath("page.css").read_text("utf-8"))
     head = tag("head", HEAD, tag("title", f"{title}: {history._statement.driver}"), tag("style", style))
-    page = tag("html", head, tag("body", tag("h1", title), *_sections(history)), lang="en")
+    page = tag("html", head, tag("body", tag("h1", title), *_sections(history, effects)), lang="en")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(f"<!DOCTYPE html>\n{page}\n", "utf-8")
 
 
-def _sections(history: History) -> Iterator[Markup]:
+def _sections(history: History, effects: Effects | None) -> Iterator[Markup]:
     yield _outcome(history)
     yield from (_finding(history, key) for key in FINDING_PLOTS)
     yield _section("History", _figure(_run_plots.progress, history, "The objective and the violation, run by run"))
     if best := history.best:
         yield from _best_design(history, best)
+        yield _section("What mattered", *(effect_parts(history, effects) if effects else ()))
     yield from (_finding(history, key) for key in history._verdict.tables if key not in FINDING_PLOTS)
     limits = _figure(_run_plots.move_limits, history, "Move limits")
     predictions = _figure(_run_plots.predictions, history, "Predicted against true objective")

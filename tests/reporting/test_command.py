@@ -36,7 +36,7 @@ def run(before=None, **options):
 
 def test_the_page_from_a_journal_is_the_drivers_own(no_matplotlib, capsys):
     driver = run(lambda x, count: {"f": np.nan} if count == 4 else {})
-    write_page(driver.history, Path("own.html"), "")
+    write_page(driver.history, Path("own.html"), "", driver.effects)
     assert main([str(JOURNAL)]) == 0
     assert Page(PAGE).rows == Page("own.html").rows
     assert driver.get_exit_status() in Page(PAGE).text

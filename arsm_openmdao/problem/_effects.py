@@ -1,0 +1,29 @@
+"""What matters near the best design, in the user's names and units."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Which variables and limits matter near the best design, as the surface estimates it.
+
+    A number is NaN where the fit is too poor to tell. Names are those of single elements, such as ``"x[2]"``.
+
+    Attributes
+    ----------
+    changes : dict of dict
+        For each objective and each active or violated constraint, its change when one variable is raised by 1 % of
+        its range. The largest effect comes first.
+    slopes : dict of dict
+        The derivatives, in the declared units and in the same order.
+    gains : dict
+        For each active limit and bound, named as in ``"stress <= 6"``, how much the objective improves if that limit
+        alone is loosened by 1 % and the design is optimized again. The largest gain comes first.
+    notes : list of str
+        What the fit can't tell, and why.
+    """
+
+    changes: dict[str, dict[str, float]] = field(default_factory=dict)
+    slopes: dict[str, dict[str, float]] = field(default_factory=dict)
+    gains: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,47 @@
+"""The report's part on what mattered."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from ..problem._effects import Effects
+from ..problem._history import History, Table
+from ..problem._statement import labels_of, units_of
+from ._html import Markup, folded, table, tag
+
+OPEN_RESPONSES, OPEN_ROWS = 4, 8
+MOST_RESPONSES, MOST_VARIABLES = 25, 50
+UNCLEAR = "can't tell"
+CHANGES = "The change in each response when one variable is raised by 1 % of its range, as the surface estimates it."
+GAINS = "What the objective gains if one active limit is loosened by 1 % and the design is optimized again."
+
+
+def effect_parts(history: History, effects: Effects) -> Iterator[Markup]:
+    responses = history._statement.responses
+    units = dict(zip(labels_of(responses), units_of(responses), strict=True))
+    shown = list(effects.changes.items())[:MOST_RESPONSES]
+    tables = [_bars(label, "change", units[label], changes) for label, changes in shown]
+    if tables:
+        yield tag("p", CHANGES)
+        yield tag("div", *tables[:OPEN_RESPONSES], class_="side-by-side")
+    if rest := tables[OPEN_RESPONSES:]:
+        summary = f"{len(rest)} more responses, of {len(effects.changes)}"
+        yield folded(summary, tag("div", *rest, class_="side-by-side"))
+    if effects.gains:
+        objective = next(iter(units))
+        yield tag("p", GAINS)
+        yield _bars("limit", f"gain in {objective}", units[objective], effects.gains)
+    yield from (tag("p", note, class_="note") for note in effects.notes)
+
+
+def _bars(kind: str, quantity: str, units: str | None, values: Mapping[str, float]) -> Markup:
+    largest = max((abs(value) for value in values.values() if math.isfinite(value)), default=0.0) or 1.0
+    rows = [
+        [name, float(f"{value:.3g}"), _bar(value / largest)] if math.isfinite(value) else [name, None, UNCLEAR]
+        for name, value in list(values.items())[:MOST_VARIABLES]
+    ]
+    return tag("div", table(Table("", [kind, quantity + (f" ({units})" if units else ""), ""], rows), OPEN_ROWS))
+
+
+def _bar(share: float) -> Markup:
+    style = f"left:{0.5 + min(share, 0) / 2:.1%};width:{abs(share) / 2:.1%}"
+    return tag("div", tag("i", class_="effect", style=style), class_="bar")
