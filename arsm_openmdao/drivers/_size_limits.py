@@ -1,9 +1,12 @@
 """The largest problems that the surfaces take. Past these, a step costs minutes or gigabytes."""
 
+from collections.abc import Mapping
+
 from ..problem._task import Task
 
 MOST_COUPLED_VARIABLES, MOST_VARIABLES = 150, 500
 MOST_CONSTRAINTS = 100_000
+MOST_FITTED_OUTPUTS = 50_000
 
 
 def check_size(task: Task, cross_terms: bool = True) -> None:
@@ -22,4 +25,15 @@ def check_size(task: Task, cross_terms: bool = True) -> None:
         raise ValueError(
             f"The problem has {constraints} constraint elements, and a surface takes at most {MOST_CONSTRAINTS}. "
             "Aggregate them by region, with om.KSComp for instance."
+        )
+
+
+def check_fitted_count(sizes: Mapping[str, int]) -> None:
+    """``sizes`` holds how many elements of each costly output the cheap components read."""
+    if (count := sum(sizes.values())) > MOST_FITTED_OUTPUTS:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise ValueError(
+            f"cheap: the cheap components read {count} costly values, {sizes[largest]} of them from '{largest}', and "
+            f"at most {MOST_FITTED_OUTPUTS} can be fitted. Have the solver give fewer, such as each region's worst, "
+            "or connect only those that matter with src_indices."
         )

@@ -57,6 +57,8 @@ def plain(value: Any) -> Any:
 def start_line(statement: Statement, tolerance: float, start: Array) -> Line:
     problem = {group: [asdict(variable) for variable in getattr(statement, group)] for group in GROUPS}
     problem |= {"driver": statement.driver, "settings": dict(statement.settings)}  # type: ignore[dict-item]
+    if statement.fitted:
+        problem["fitted"] = [_outline(variable) for variable in statement.fitted]
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -81,7 +83,7 @@ def run_line(run: Evaluation) -> Line:
         "time": run.time,
         "candidate": run._candidate,
         "details": dict(run._details),
-    }
+    } | ({} if run._fitted is None else {"fitted": _named(statement.fitted, run._fitted)})
 
 
 def end_line(verdict: Verdict, evaluations: list[Evaluation]) -> Line:
@@ -174,6 +176,7 @@ def evaluation_from(line: Line, statement: Statement) -> Evaluation:
         flat(statement.input_constraints, line["input_constraints"]),
         line["details"],
         line["candidate"],
+        flat(statement.fitted, line["fitted"]) if "fitted" in line else None,
     )
 
 
@@ -185,7 +188,29 @@ def restated(run: Evaluation, statement: Statement) -> Evaluation:
     rules = run._input_constraint_values
     if labels_of(run._statement.input_constraints) != labels_of(statement.input_constraints):
         rules = np.full(len(labels_of(statement.input_constraints)), np.nan)
-    return replace(run, _statement=statement, _x=x, _y=y, _input_constraint_values=rules)
+    return replace(
+        run, _statement=statement, _x=x, _y=y, _input_constraint_values=rules, _fitted=_fitted_for(run, statement)
+    )
+
+
+def _fitted_for(run: Evaluation, statement: Statement) -> Array | None:
+    """The fitted outputs that ``statement`` lists, if the run has them all."""
+    if run._fitted is None or not statement.fitted:
+        return None
+    theirs = {variable.name: variable for variable in run._statement.fitted}
+    values, parts = _named(run._statement.fitted, run._fitted), []
+    for wanted in statement.fitted:
+        had = theirs.get(wanted.name)
+        if had is None or had.units != wanted.units:
+            return None
+        if had.indices == wanted.indices and had.size == wanted.size:
+            parts.append(values[had.name])
+            continue
+        by_index = dict(zip(had.indices or range(had.size), values[had.name], strict=True))
+        if wanted.indices is None or not by_index.keys() >= set(wanted.indices):
+            return None
+        parts.append([by_index[index] for index in wanted.indices])
+    return joined(parts)
 
 
 def changed_settings(old: Statement, new: Statement) -> Iterator[str]:
@@ -198,8 +223,19 @@ def _named(variables: tuple[Variable, ...], values: Array) -> Line:
     return {name: values[part] for name, part in slices_of(variables).items()}
 
 
+def _outline(variable: Variable) -> Line:
+    """A fitted output has no limits, and may have thousands of elements."""
+    return {key: getattr(variable, key) for key in ("name", "shape", "units", "indices")}
+
+
+def _fitted_from(item: Line) -> Variable:
+    nothing = [None] * int(np.prod(item["shape"]))
+    return _variable_from({"lower": nothing, "upper": nothing, "scaler": nothing, "integer": False} | item)
+
+
 def _statement_from(problem: Line) -> Statement:
     groups: Line = {group: tuple(map(_variable_from, problem[group])) for group in GROUPS}
+    groups["fitted"] = tuple(map(_fitted_from, problem.get("fitted", ())))
     return Statement(problem["driver"], settings=problem["settings"], **groups)
 
 

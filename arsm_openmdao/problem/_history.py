@@ -46,6 +46,7 @@ class Evaluation:
     _input_constraint_values: Array = field(repr=False)
     _details: Mapping[str, Any] = field(repr=False)
     _candidate: bool = field(repr=False, default=True)
+    _fitted: Array | None = field(repr=False, default=None)  # the statement's fitted outputs, if the run has them
 
     @property
     def design(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from ._arrays import Array, Mask
+from ._arrays import Array, Indices, Mask
 from ._inequalities import NO_LIMITS, Inequalities
 
 BISECTIONS = 45
@@ -59,6 +59,11 @@ class Space:
     @cached_property
     def discrete(self) -> Mask:
         return self.integer | np.isin(np.arange(self.size), list(self.levels))
+
+    def part(self, variables: Indices) -> "Space":
+        """Only these variables, all continuous, and without the input constraints."""
+        ranges = (values[variables] for values in (self.lower, self.upper, self.start))
+        return replace(Space.box(*ranges), span=self.span[variables])
 
     def widened(self, x: Array) -> "Space":
         """Where a bound is missing the range is a guess, which grows with the way from the start to ``x``."""

@@ -45,6 +45,8 @@ class Statement:
     input_constraints: tuple[Variable, ...] = ()
     parameters: tuple[Variable, ...] = ()  # inputs that are varied but not designed
     settings: Mapping[str, Any] = field(default_factory=dict)  # the model's other independent inputs
+    fitted: tuple[Variable, ...] = ()  # the costly outputs that cheap components read; each run keeps them too
+    cheap_settings: frozenset[str] = frozenset()  # the settings that only cheap components read
 
     @property
     def inputs(self) -> tuple[Variable, ...]:

@@ -10,6 +10,7 @@ from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
 from ._space import InputConstraints, Space
 from ._statement import Statement, Variable, describe, joined, labels_of, places_of
+from ._structure import Structure
 from ._study import Note, Study
 
 
@@ -24,6 +25,7 @@ class Task:
     input_constraint_values: Callable[[Array], Array]  # the input constraints, from every input
     tolerance: float
     seed: int
+    structure: Structure | None = None  # with the option cheap
 
     @property
     def labels(self) -> list[str]:

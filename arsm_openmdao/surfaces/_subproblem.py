@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -61,6 +62,7 @@ class Subproblem:
     slsqp_options: Mapping[str, float] = field(default_factory=dict)
     ellipsoid: Ellipsoid | None = None
     confidence_bound: LowerConfidenceBound | None = None
+    method: str | Callable[..., Any] = "SLSQP"  # for SciPy's minimize; it must give multipliers
 
     def objective_and_violation(self, z: Array, input_constraint_values: Array) -> tuple[Array, Array]:
         """The objective and the worst violation, from transformed responses: one row or many."""
@@ -174,7 +176,7 @@ class _Program:
             lambda v: v[-1],
             slope * worst / unit,
             jac=lambda v: slope,
-            method="SLSQP",
+            method=self._problem.method,
             bounds=[*self._bounds, (0, None)],
             constraints=constraint,
             options={"ftol": 1e-8, "maxiter": SURFACES.slsqp_iterations},
@@ -192,7 +194,7 @@ class _Program:
             lambda v: self._values(v)[0] / scales[0],
             origin,
             jac=lambda v: self._jacobian(v)[0] / scales[0],
-            method="SLSQP",
+            method=self._problem.method,
             bounds=self._bounds,
             constraints=constraint if allowed.size else (),
             options={"ftol": 1e-10, "maxiter": SURFACES.slsqp_iterations, **self._problem.slsqp_options},

@@ -1,0 +1,43 @@
+"""What the model's graph tells: which responses are cheap arithmetic, and which variables reach each solver."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ._arrays import Array, Indices, Mask
+
+
+class CheapComponents(Protocol):
+    """Computes the exact responses from every input and the fitted outputs. A failure gives NaN."""
+
+    def responses(self, inputs: Array, fitted: Array) -> Array:
+        """For a row per point."""
+
+    def changes(self, inputs: Array, fitted: Array, use_partials: bool) -> Array:
+        """The responses in the first row, and their changes from there to each other row, which lies very close.
+
+        Partials, where they are used, are never used for the last row, which can so check them.
+        """
+
+
+class Block(NamedTuple):
+    """The costly outputs that the same variables reach."""
+
+    variables: Indices  # of the space
+    columns: Indices  # among the responses followed by the fitted outputs
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    cheap: CheapComponents
+    is_exact: Mask  # per response: computed by ``cheap``, and not by a solver
+    fitted_count: int
+    blocks: Sequence[Block]
+    feeds_cheap: Mask  # per variable of the space: whether an exact response depends on it past the solvers
+    expand: Callable[[Array], Array]  # every input, from a point of the space
+
+    def inputs(self, x: Array) -> Array:
+        """Every input, for a row per point of the space."""
+        return np.array([self.expand(point) for point in x])
