@@ -42,17 +42,20 @@ class HiddenConstraints:
         An optimum that has failed before, as may happen at a vertex, is approached by halves.
         """
         study, scaling = self._study, self._scaling
-        is_held = bool(
-            self._cuts and self._steps_left > 0 and self._cuts.excess(scaling.to_unit(x)).max() > -ENGINE.on_cut
-        )
-        self._steps_left -= is_held
+        is_doubtful = self.spend(bool(self._cuts and self._cuts.excess(scaling.to_unit(x)).max() > -ENGINE.on_cut))
         failed = study.x[~study.succeeded]
         while (
             np.any(scaling.distance(failed, study.admit(x)) < ENGINE.on_cut)
             and scaling.distance(x, study.x[centre]) > ENGINE.on_cut
         ):
             x = (x + study.x[centre]) / 2
-        return x, is_held and not self._are_sure
+        return x, is_doubtful
+
+    def spend(self, is_on_cut: bool) -> bool:
+        """Count a step if the cuts held it back, and say whether they did so although they may yet prove false."""
+        is_held = is_on_cut and self._steps_left > 0
+        self._steps_left -= is_held
+        return is_held and not self._are_sure
 
     def judge(self, x: Array, succeeded: bool) -> bool:
         """Take in a run's outcome, and say whether the cuts had foretold a failure there."""

@@ -15,13 +15,13 @@ def design(x, objective):
     return Design(0, np.array([x]), objective=objective, violation=0.0, is_feasible=True)
 
 
-def trial(x, gain, noise):
-    forecast = SimpleNamespace(step=SimpleNamespace(x=np.array([x])), objective=10 - gain, violation=0.0)
-    return CycleTrial(forecast, 0.1, gain, noise, is_held_back=False, is_doubtful=False)
+def trial(x, reduction, noise):
+    forecast = SimpleNamespace(step=SimpleNamespace(x=np.array([x])), objective=10 - reduction, violation=0.0)
+    return CycleTrial(forecast, 0.1, reduction, noise, is_held_back=False, is_doubtful=False)
 
 
 @pytest.mark.parametrize(("noise", "termination"), [(0.4, NO_IMPROVEMENT), (0.0, None)])
-def test_idle_cycles_end_a_run_only_while_the_gain_is_still_lost_in_noise(noise, termination):
+def test_idle_cycles_end_a_run_only_while_the_reduction_is_still_lost_in_noise(noise, termination):
     centre = design(1.0, 10.0)
     study = SimpleNamespace(space=Space.box(np.zeros(1), np.full(1, 5.0), centre.x))
     stopping = StoppingCriteria(SimpleNamespace(centre=centre, study=study), 1e-4, use_svd=False)

@@ -9,13 +9,10 @@ from ...problem._arrays import Array
 from ...problem._study import Study
 from ._inverse_mpp import angle_between
 from ._local_models import LocalModelCache
-from ._mpp_search import SAME_MPP, InverseMPP, MPPSearch, ProbabilisticConstraint
+from ._mpp_search import InverseMPP, MPPSearch, ProbabilisticConstraint
 from ._nataf import NatafTransform
+from ._parameters import SORA
 
-BETA_SLACK = 0.01  # a reliable design's beta falls short by no more, however wide the tolerance on the response
-NOISE_SLACK = 2.0
-ACTIVE_BETA = 0.5  # an MPP within this of its target is active
-ABOVE_MEANS = 1.0  # the percentile of a larger beta is never better than the objective at the means
 ROUNDING = 1e-12
 ON_SPHERE = 2e-3  # of its radius
 
@@ -40,7 +37,7 @@ class PerformanceMeasure:
 
     @property
     def active(self) -> list[InverseMPP]:
-        return self.within(ACTIVE_BETA)
+        return self.within(SORA.active_beta)
 
     def within(self, beta: float) -> list[InverseMPP]:
         """The MPPs that lack less than ``beta`` of reaching the limit, or the objective's percentile."""
@@ -70,10 +67,10 @@ class Assessor:
         nataf: NatafTransform,
         goals: Sequence[ProbabilisticConstraint],
         angle_tolerance: float,
-        has_logs: bool,
+        models: LocalModelCache,
     ) -> None:
         self.study, self.nataf, self.goals, self.angle_tolerance = study, nataf, goals, angle_tolerance
-        self.models = LocalModelCache(study, nataf, has_logs)
+        self.models = models
         self.is_plain = ~np.isin(np.arange(len(study.limits)), [g.limit for g in goals if g.limit is not None])
 
     def mpp_search(self, x: Array, home: Array | None = None) -> MPPSearch:
@@ -109,7 +106,7 @@ class Assessor:
         # A bounded distribution flattens the response at its MPP, so the mean slope counts too.
         slope = max(float(np.linalg.norm(worst.gradient)), abs(worst.excess - middle) / max(goal.radius, 1.0))
         size = abs(excess) if goal.limit is None else self.study.sizes[goal.limit]
-        slack = max(BETA_SLACK * slope, NOISE_SLACK * worst.surface.noise[0])
+        slack = max(SORA.beta_slack * slope, SORA.noise_slack * worst.surface.noise[0])
         if goal.limit is not None:
             slack = min(slack, self.study.tolerance * size)
         return PerformanceMeasure(mpps, excess, slope, max(slack, ROUNDING * size))
@@ -121,8 +118,8 @@ class Assessor:
             runs = [(u, goal.excess(self.study.y[row])) for u, row in self._runs_on_sphere(design, goal)]
             for mpp in measure.active:
                 shortfalls = [(angle_between(u, mpp.u), goal.sense * (mpp.excess - excess)) for u, excess in runs]
-                enough = max(measure.slack / 2, NOISE_SLACK * mpp.surface.noise[0])
-                if not any(a <= self.angle_tolerance or (a < SAME_MPP and s <= enough) for a, s in shortfalls):
+                enough = max(measure.slack / 2, SORA.noise_slack * mpp.surface.noise[0])
+                if not any(a <= self.angle_tolerance or (a < SORA.same_mpp and s <= enough) for a, s in shortfalls):
                     yield mpp, measure
 
     def inside(self, design: Design, goal: ProbabilisticConstraint) -> list[tuple[Array, float]]:
@@ -142,7 +139,7 @@ class Assessor:
         mpps = self.mpp_search(design.x).locate(goal, starts)
         excess = goal.sense * max([goal.sense * mpps[0].excess, *seen])
         middle = float(goal.excess(self.study.y[design.row]))
-        if goal.limit is None and goal.beta > ABOVE_MEANS:  # a ridge inside the sphere escapes the search on it
+        if goal.limit is None and goal.beta > SORA.above_means:  # a ridge inside the sphere escapes the search on it
             excess = max(excess, middle)
         elif goal.limit is not None:
             excess = max([excess, *(seen for _, seen in self.inside(design, goal))])

@@ -10,11 +10,8 @@ from ...problem._study import Note
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._inverse_mpp import on_sphere
 from ._mpp_search import InverseMPP
+from ._parameters import SORA
 
-CURVATURE = 1.0  # what a response is feared to have, relative to its slope, over a variable's range
-NEAREST_POINTS = 6  # per variable
-LEAST_TURN, MOST_TURN = 0.03, 0.25  # radians
-LOOSEST_GRADIENT = 0.5
 NUDGE = 1e-3
 
 
@@ -37,7 +34,7 @@ class Batch:
 
     def add_active(self, mpp: InverseMPP, measure: PerformanceMeasure, apart: float = 0.0) -> None:
         """Add ``mpp``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
-        point, turn = self._assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, MOST_TURN)
+        point, turn = self._assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, SORA.most_turn)
         if self._scaling.distance(np.array(self._points), point).min() >= apart and not self._has(mpp.u, turn):
             self.add_mpp(mpp.u)
 
@@ -48,7 +45,7 @@ class Batch:
         row = self._study.row_of(point)
         if row is not None and not self._study.succeeded[row]:
             # A failure may be chance, so a point right beside it gets a try.
-            u = on_sphere(u + LEAST_TURN * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
+            u = on_sphere(u + SORA.least_turn * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
             u = u * (1 + NUDGE * self._study.rng.random())
             point = self._assessor.nataf.points(self.x, u)
         self._us[len(self._points)] = u
@@ -66,16 +63,18 @@ class Batch:
         ).T
         unit = np.linalg.norm(moves, 2) / NUDGE
         tangents = null_space(u[None])
-        # A probe at a distance d leaves a slope in doubt by about CURVATURE * d.
-        turn = np.clip(angle / (2 * CURVATURE * radius * unit + 1e-300), LEAST_TURN, MOST_TURN)
-        angle = max(angle, 2 * CURVATURE * radius * unit * turn)
+        # A probe at a distance d leaves a slope in doubt by about SORA.feared_curvature * d.
+        turn = np.clip(angle / (2 * SORA.feared_curvature * radius * unit + 1e-300), SORA.least_turn, SORA.most_turn)
+        angle = max(angle, 2 * SORA.feared_curvature * radius * unit * turn)
         for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
             self.add_mpp(np.cos(turn) * u + np.sin(turn) * radius * tangents @ weights, phase="probe")
 
     def probe_design(self, u: Array | None, directions: Array, reach: float, least: int = 0) -> None:
         """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway."""
         scaling, origin = self._scaling, self._scaling.to_unit(self.x)
-        for weights in self._open_directions(self._point(self.x, u), directions, 2 * CURVATURE * reach, least):
+        for weights in self._open_directions(
+            self._point(self.x, u), directions, 2 * SORA.feared_curvature * reach, least
+        ):
             move = reach * directions @ weights
             sides = [self._study.admit(np.where(move, scaling.from_unit(origin + s * move), self.x)) for s in (1, -1)]
             x = max(
@@ -115,25 +114,25 @@ class Batch:
     def _open_directions(self, point: Array, directions: Array, tolerance: float, least: int = 0) -> Iterator[Array]:
         """Mixes of the columns of ``directions`` along which the slope at ``point`` is in doubt, the worst first.
 
-        The doubt is the posterior deviation of a slope that is 1 before any data, and counts the points
+        That goes by the posterior deviation of a slope that is 1 before any data, and counts the points
         that were added meanwhile.
         """
         for count in range(directions.shape[1]):
             known = np.vstack([self._study.x[self._study.succeeded], *self._points])
-            doubt = directions.T @ _slope_covariance(self._scaling.to_unit(known) - self._scaling.to_unit(point))
-            variances, mixes = np.linalg.eigh(doubt @ directions)
-            if count >= least and variances[-1] <= min(tolerance, LOOSEST_GRADIENT) ** 2:
+            covariance = directions.T @ _slope_covariance(self._scaling.to_unit(known) - self._scaling.to_unit(point))
+            variances, mixes = np.linalg.eigh(covariance @ directions)
+            if count >= least and variances[-1] <= min(tolerance, SORA.loosest_gradient) ** 2:
                 return
             yield mixes[:, -1]
 
 
 def _slope_covariance(offsets: Array) -> Array:
-    """Of the gradient at the origin, for a random function whose Taylor terms grow by ``CURVATURE`` per order."""
-    d = offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")[: NEAREST_POINTS * (offsets.shape[1] + 1)]]
+    """Of the gradient at the origin, for a random function whose Taylor terms grow by the feared curvature."""
+    d = offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")[: SORA.nearest_points * (offsets.shape[1] + 1)]]
     # Differences from the nearest point keep the unknown constant out.
     differences = np.column_stack([-np.ones(len(d) - 1), np.eye(len(d) - 1)])
-    gram, slopes = CURVATURE**2 * d @ d.T, differences @ d
-    higher = (gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)) / CURVATURE**2
+    gram, slopes = SORA.feared_curvature**2 * d @ d.T, differences @ d
+    higher = (gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)) / SORA.feared_curvature**2
     kernel = slopes @ slopes.T + differences @ higher @ differences.T
     kernel += np.diag(1e-10 * np.diag(kernel) + 1e-20)
     return np.eye(d.shape[1]) - slopes.T @ np.linalg.solve(kernel, slopes)

@@ -4,15 +4,13 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Note
-from ...surfaces._mixed_search import neighbours, rank
+from ...trust_region._geometry import untried_neighbour
+from ...trust_region._parameters import ENGINE
 from ._assessment import Design
 from ._batch import Batch
-from ._cycles import LARGEST_RADIUS, Cycles, CycleTrial
-from ._findings import LARGEST_BETA, forward_mpp, is_confirmed
-
-HOP = 2.0  # times the way from the means to the objective's MPP
-NEAR_BETA = 2.0  # a limit within this of its target has its beta confirmed by a run
-MOST_REFINEMENTS = 4
+from ._cycles import Cycles, CycleTrial
+from ._findings import forward_mpp, is_confirmed
+from ._parameters import SORA
 
 
 class FinalChecks:
@@ -35,34 +33,32 @@ class FinalChecks:
             if study.objectives[row, 0] < centre.objective and cycles.centre is centre:
                 cycles.take(cycles.propose_within(study.x[row], study.x[row]), iteration)
         if cycles.centre is not centre:
-            cycles.radius = max(cycles.radius, self._first_radius)
+            cycles.region.widen_to(self._first_radius)
         return cycles.centre is not centre
 
     def try_neighbour(self, trial: CycleTrial, iteration: int) -> bool:
-        """Of the most promising moves of one discrete variable, run the first whose levels no cycle has run."""
-        cycles, space, held = self._cycles, self._study.space, self._study.space.discrete
-        box = cycles.scaling.box(cycles.centre.x, LARGEST_RADIUS / 4, space)
-        steps = sorted(neighbours(trial.forecast.problem, cycles.centre.x, *box), key=rank)
-        for x in (self._study.admit(step.x) for step in steps[: held.sum() + 1]):
-            if not any(np.array_equal(design.x[held], x[held]) for design in cycles.designs):
-                cycles.take(cycles.propose_within(np.where(held, x, box[0]), np.where(held, x, box[1])), iteration)
-                return True
-        return False
+        """Run a move of one discrete variable to levels that no cycle has run."""
+        cycles, held = self._cycles, self._study.space.discrete
+        tried = np.array([design.x for design in cycles.designs])
+        if step := untried_neighbour(self._study, trial.forecast.problem, cycles.centre.x, tried):
+            box = cycles.scaling.box(cycles.centre.x, ENGINE.neighbour_radius, self._study.space)
+            cycles.take(cycles.propose_within(*(np.where(held, step.x, side) for side in box)), iteration)
+        return step is not None
 
     def resample(self, negligible: float, iteration: int) -> bool:
         """Revision B: a stall may be the surfaces' fault, so look again from wider move limits while that gains."""
         cycles, earlier = self._cycles, self._resampled_at
         if earlier is not None and earlier.objective - cycles.centre.objective <= negligible:
             return False
-        self._resampled_at, reach = cycles.centre, min(2 * self._first_radius, LARGEST_RADIUS)
-        cycles.radius = max(cycles.radius, reach)
+        self._resampled_at, reach = cycles.centre, min(2 * self._first_radius, ENGINE.largest_radius)
+        cycles.region.widen_to(reach)
         cycles.explore(iteration, reach, self._study.space.size)
         return True
 
     def refine_betas(self, iteration: int) -> bool:
         """Run the most probable points that matter until they hold still. They may show the design unreliable."""
         design, was_reliable = self._cycles.best, self._assessor.is_reliable(self._cycles.best)
-        for _ in range(MOST_REFINEMENTS):
+        for _ in range(SORA.most_refinements):
             if not (batch := self._unconfirmed_betas(design)).has_news:
                 break
             batch.run(Note(iteration, "optimum"), design)
@@ -75,10 +71,10 @@ class FinalChecks:
         if not mpps or not cycles.centre.is_feasible:
             return []
         way = self._assessor.nataf.points(x, mpps[0].u) - x
-        targets = [self._study.admit(x + side * HOP * way) for side in (1, -1)]
-        length = max(cycles.scaling.distance(np.array(targets), x)) / HOP
+        targets = [self._study.admit(x + side * SORA.hop * way) for side in (1, -1)]
+        length = max(cycles.scaling.distance(np.array(targets), x)) / SORA.hop
         if self._assessor.models.is_rough(cycles.centre.row):  # one hop may land with its MPP on the dip's rim
-            targets += [self._study.admit(x + 2 * side * HOP * way) for side in (1, -1)]
+            targets += [self._study.admit(x + 2 * side * SORA.hop * way) for side in (1, -1)]
         if any(cycles.scaling.distance(earlier, x) <= length / 2 for earlier in self._hopped_from):
             return []
         targets = [target for target in targets if cycles.scaling.distance(target, x) > length / 2]
@@ -92,7 +88,7 @@ class FinalChecks:
         least = min((mpp.goal.beta for mpp in mpps), default=0.0)
         for measure, mpp in zip(limits, mpps, strict=True):
             beta = mpp.goal.beta
-            matters = beta <= max(measure.goal.beta + NEAR_BETA, least) and abs(beta) < LARGEST_BETA
+            matters = beta <= max(measure.goal.beta + SORA.near_beta, least) and abs(beta) < SORA.largest_beta
             if matters and not is_confirmed(assessor, design, measure, mpp):
                 batch.add_mpp(mpp.u)
                 if beta == least:

@@ -8,18 +8,13 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from ...problem._arrays import Array
 from ...problem._study import Note
-from ._assessment import BETA_SLACK, NOISE_SLACK, Assessor, Design, PerformanceMeasure
+from ._assessment import Assessor, Design, PerformanceMeasure
 from ._inverse_mpp import on_sphere
 from ._mpp_search import InverseMPP, ProbabilisticConstraint
+from ._parameters import SORA
 
-LARGEST_BETA = 8.0  # a failure probability of 6e-16
 BETA_STEP = 1.0
-ON_LIMIT = 2 * BETA_SLACK
 CONFIDENCE = 0.95
-AT_MEANS = 0.1  # the share of the samples that is drawn around the means, which bounds every weight
-SAMPLED_BETA = 3.0  # limits within this of their target get samples of their own
-SURE = 3.0  # standard errors
-NOTABLE = 0.1  # a smaller relative error of a failure probability is no contradiction
 
 
 @dataclass(frozen=True)
@@ -31,10 +26,10 @@ class Estimate:
     high: float
 
     def contradicts(self, probability: float) -> bool:
-        widening = SURE / ndtri((1 + CONFIDENCE) / 2)
+        widening = SORA.sure / ndtri((1 + CONFIDENCE) / 2)
         reach = self.high - self.value if probability > self.value else self.value - self.low
         gap = abs(probability - self.value)
-        return bool(gap > widening * reach and gap > NOTABLE * min(probability, 1 - probability))
+        return bool(gap > widening * reach and gap > SORA.notable * min(probability, 1 - probability))
 
 
 @dataclass(eq=False)
@@ -59,7 +54,7 @@ def findings_of(assessor: Assessor, design: Design) -> list[Finding]:
 
 def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure) -> InverseMPP:
     """The most probable point: the MPP of the beta at which the limit is just met. Its goal holds that beta."""
-    goal, mpp_search = measure.goal, assessor.mpp_search(design.x)
+    goal, search = measure.goal, assessor.mpp_search(design.x)
     mpps = {goal.beta: measure.mpps[0]}
 
     def excess(beta: float) -> float:
@@ -67,10 +62,10 @@ def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure)
             nearest = mpps[min(mpps, key=lambda known: abs(known - beta))]
             scaled = ProbabilisticConstraint(goal.column, goal.sign, goal.level, beta, goal.limit)
             start = scaled.sense * nearest.goal.sense * nearest.u
-            mpps[beta] = mpp_search.climb(scaled, on_sphere(start, scaled.radius))
+            mpps[beta] = search.climb(scaled, on_sphere(start, scaled.radius))
         return mpps[beta].excess
 
-    largest = max(LARGEST_BETA, abs(goal.beta))
+    largest = max(SORA.largest_beta, abs(goal.beta))
     step = BETA_STEP if excess(goal.beta) <= 0 else -BETA_STEP
     near = far = goal.beta
     while (excess(far) <= 0) == (step > 0):
@@ -84,7 +79,7 @@ def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure)
 def is_confirmed(assessor: Assessor, design: Design, measure: PerformanceMeasure, mpp: InverseMPP) -> bool:
     """Whether a run lies at ``mpp`` and on the limit, as nearly as a beta is ever stated."""
     study, radius = assessor.study, mpp.goal.radius
-    allowed = max(ON_LIMIT * measure.slope, NOISE_SLACK * mpp.surface.noise[0])
+    allowed = max(2 * SORA.beta_slack * measure.slope, SORA.noise_slack * mpp.surface.noise[0])
     return any(
         np.linalg.norm(u - mpp.u) < 0.1 * max(radius, 1) and abs(mpp.goal.excess(study.y[row])) <= allowed
         for u, row in design.runs
@@ -98,7 +93,7 @@ def sample(assessor: Assessor, design: Design, findings: list[Finding], count: i
     """
     study, nataf = assessor.study, assessor.nataf
     centres = _centres(design, findings)
-    at_means = max(round(AT_MEANS * count), 1) if centres else count
+    at_means = max(round(SORA.at_means * count), 1) if centres else count
     around = np.array([np.zeros(nataf.size), *centres])
     parts = np.r_[np.zeros(at_means, int), 1 + np.arange(count - at_means) % max(len(centres), 1)]
     u = around[parts] + study.rng.normal(size=(count, nataf.size))
@@ -127,7 +122,9 @@ def _finding(assessor: Assessor, design: Design, measure: PerformanceMeasure) ->
 def _centres(design: Design, findings: list[Finding]) -> list[Array]:
     """The most probable points of the limits that could fail, and their rivals elsewhere on the sphere."""
     least = min(finding.beta for finding in findings)
-    chosen = [f for f in findings if abs(f.beta) < LARGEST_BETA and f.beta <= max(f.goal.beta + SAMPLED_BETA, least)]
+    chosen = [
+        f for f in findings if abs(f.beta) < SORA.largest_beta and f.beta <= max(f.goal.beta + SORA.far_beta, least)
+    ]
     rivals = [mpp.u for measure in design.measures if measure.goal.limit is not None for mpp in measure.active[1:]]
     return [finding.u for finding in chosen] + rivals
 

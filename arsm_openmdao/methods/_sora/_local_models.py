@@ -3,37 +3,53 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._space import Space
 from ...problem._study import Study
-from ...surfaces._fit import Fitter
 from ...surfaces._quadratic import Quadratic
-from ...surfaces._scaling import step_scaling
+from ...surfaces._scaling import VariableScaling, step_scaling
+from ...trust_region._local_model import LocalModeller, ModelOptions
 from ._nataf import NatafTransform
+from ._parameters import SORA
 
-CREDIBLE_NOISE = 0.005  # of the spread of all results
+
+class ScatterModeller(LocalModeller):
+    """Models the design variables and the random inputs together, in ranges that hold the scatter."""
+
+    def __init__(self, study: Study, options: ModelOptions, nataf: NatafTransform) -> None:
+        self._nataf = nataf
+        super().__init__(study, options)
+
+    def measure_from(self, x: Array) -> None:
+        super().measure_from(x)
+        self.space = self._nataf.widened(self.space)
+        self.scaling = step_scaling(self.space, self.options.has_logs)
 
 
 class LocalModelCache:
     """Fits around a result when first asked, and again once there are new results."""
 
     def __init__(self, study: Study, nataf: NatafTransform, has_logs: bool) -> None:
-        self._study, self._nataf, self._has_logs = study, nataf, has_logs
-        self.rescale(study.space)
+        options = ModelOptions(has_logs, screening=SORA.screening)
+        self.of_designs, self._of_points = LocalModeller(study, options), ScatterModeller(study, options, nataf)
+        self._study, self._count = study, -1
         self._surfaces: dict[int, Quadratic] = {}
         self._columns: dict[tuple[int, int], Quadratic] = {}
 
-    def rescale(self, space: Space) -> None:
-        """Measure distances by the ranges of ``space`` from now on."""
-        space = self._nataf.widened(space)
-        self.scaling = step_scaling(space, self._has_logs)
-        self._fitter = Fitter(space, self._study.limits, self._has_logs)
-        self._objective_fitter = Fitter(space, has_logs=self._has_logs)
-        self._count = -1
+    @property
+    def scaling(self) -> VariableScaling:
+        """Of the points under scatter."""
+        return self._of_points.scaling
+
+    def measure_from(self, x: Array) -> None:
+        span = self.of_designs.space.span
+        self.of_designs.measure_from(x)
+        if not np.array_equal(span, self.of_designs.space.span):
+            self._of_points.measure_from(x)
+            self._count = -1
 
     def around(self, row: int) -> Quadratic:
         self._refresh()
         if row not in self._surfaces:
-            self._surfaces[row] = self._fitter.fit(self._study.x, self._study.y, row)
+            self._surfaces[row] = self._of_points.fit(row)
         return self._surfaces[row]
 
     def near(self, point: Array, column: int) -> Quadratic:
@@ -52,15 +68,15 @@ class LocalModelCache:
     def _is_rough(self, surface: Quadratic, row: int) -> bool:
         study = self._study
         misfit = max(surface.noise[0], abs(surface.values(study.x[row])[0] - study.y[row, 0]))
-        return bool(misfit > CREDIBLE_NOISE * np.ptp(study.y[self._rows, 0]))
+        return bool(misfit > SORA.credible_noise * np.ptp(study.y[self._rows, 0]))
 
     def _sharpened(self, surface: Quadratic, row: int) -> Quadratic:
         """Robust design is for objectives with narrow dips, which a fit takes for noise until it has fewer points."""
-        x, y, rows = self._study.x, self._study.y[:, :1], surface.rows
-        fewest = x.shape[1] + 1
+        study, rows, fewest = self._study, surface.rows, self._study.space.size + 1
         while rows.size > fewest and self._is_rough(surface, row):
             rows = rows[: max(2 * rows.size // 3, fewest)]
-            surface = self._objective_fitter.fit(x[rows], y[rows], 0)
+            y = np.where(np.isin(np.arange(study.count), rows)[:, None], study.y, np.nan)
+            surface = self._of_points.fit(row, y).select(np.array([0]))
         return surface
 
     def _refresh(self) -> None:

@@ -10,11 +10,10 @@ from ...surfaces._quadratic import Quadratic
 from ._inverse_mpp import Found, Response, angle_between, gradient_at, inverse_mpp, on_sphere
 from ._local_models import LocalModelCache
 from ._nataf import NatafTransform
+from ._parameters import SORA
 
 SMALLEST_RADIUS = 1e-3  # stands in for a beta of 0, whose sphere has no directions
-SAME_MPP = 0.3  # radians
-MOST_MPPS = 4
-MOST_HANDOVERS, HALVINGS = 3, 3
+HALVINGS = 3
 
 
 @dataclass(frozen=True)
@@ -66,16 +65,16 @@ class MPPSearch:
         middle = self.at(goal, np.zeros(self.nataf.size))
         mpps: list[InverseMPP] = []
         for start in starts or [goal.sense * middle.gradient]:
-            if all(angle_between(start, mpp.u) > SAME_MPP for mpp in mpps):
+            if all(angle_between(start, mpp.u) > SORA.same_mpp for mpp in mpps):
                 mpps.append(self.climb(goal, on_sphere(start, goal.radius)))
         mpps.sort(key=lambda mpp: -goal.sense * mpp.excess)
         mpps += self._far_side(middle, mpps)
         distinct: list[InverseMPP] = []
         for mpp in sorted(mpps, key=lambda mpp: -goal.sense * mpp.excess):
-            is_new = all(angle_between(mpp.u, other.u) > SAME_MPP for other in distinct)
+            is_new = all(angle_between(mpp.u, other.u) > SORA.same_mpp for other in distinct)
             if not distinct or (is_new and goal.sense > 0 and mpp.excess > middle.excess):
                 distinct.append(mpp)
-        return distinct[:MOST_MPPS]
+        return distinct[: SORA.most_mpps]
 
     def at(self, goal: ProbabilisticConstraint, u: Array) -> InverseMPP:
         surface = self._surface(goal, u)
@@ -84,7 +83,7 @@ class MPPSearch:
     def climb(self, goal: ProbabilisticConstraint, u: Array) -> InverseMPP:
         """The inverse search. Where it leaves its surface's own ground, the surface there has to agree."""
         surface = self._surface(goal, u)
-        for _ in range(MOST_HANDOVERS):
+        for _ in range(SORA.most_handovers):
             found = inverse_mpp(self._response(goal, surface), u, self.angle_tolerance)
             if self._surface(goal, found.u) is surface:
                 return self._mpp(goal, found, surface)

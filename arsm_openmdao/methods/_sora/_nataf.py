@@ -9,13 +9,12 @@ from scipy.optimize import brentq
 from ...problem._arrays import Array, Indices
 from ...problem._space import Space
 from ._distributions import Marginal
+from ._parameters import SORA
 
 NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 LEAST_EIGENVALUE = 1e-8
 DIFFERENCE = 1e-6
-NARROWEST_SPAN, WIDEST_SPAN = 6.0, 30.0  # standard deviations
-LOG_REACH = 1.5  # the most e-foldings to either side
 
 
 class NatafTransform:
@@ -76,10 +75,10 @@ class NatafTransform:
             least, low, middle, high = marginal.values(np.array([-3.0, -1, 0, 1]), space.start[column])
             std = (high - low) / 2
             # A response tends to change with an input's relative size, unless that dwarfs the scatter.
-            span[column] = np.clip(abs(middle), NARROWEST_SPAN * std, WIDEST_SPAN * std)
+            span[column] = np.clip(abs(middle), *np.multiply(SORA.scatter_spans, std))
             sides = np.array([-0.5, 0.5]) * span[column]
             if least > 0:
-                lower[column], upper[column] = middle * np.exp(np.clip(sides / middle, -LOG_REACH, LOG_REACH))
+                lower[column], upper[column] = middle * np.exp(np.clip(sides / middle, -SORA.log_reach, SORA.log_reach))
             else:
                 lower[column], upper[column] = min(middle + sides[0], least), middle + sides[1]
         return replace(space, lower=lower, upper=upper, span=span)

@@ -11,20 +11,15 @@ from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import Subproblem
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._batch import Batch
+from ._parameters import SORA
 
-MPPS_PER_VARIABLE = 2  # few more than one can bind, so further active MPPs wait for the final check
-ON_CONSTRAINT = 2e-3  # of the range
 DIFFERENCE = 1e-7
-INWARD = (0.25, 0.5, 0.75)  # of the way from the means to an MPP
-WITHIN_REACH = 10.0  # in units of beta
 
 
 def add_mpps(batch: Batch, measures: Sequence[PerformanceMeasure], within: float, apart: float) -> None:
-    """The MPPs that lack less than the beta ``within`` of their limits, the worst first."""
-    near = [(mpp, measure) for measure in measures for mpp in measure.within(within)]
-    near.sort(key=lambda pair: -pair[0].excess / max(pair[1].slope, pair[1].slack, 1e-300))
-    for mpp, measure in near:
-        if batch.size <= MPPS_PER_VARIABLE * (batch.x.size + 1):
+    """The MPPs that lack less than the beta ``within`` of their limits."""
+    for measure in measures:
+        for mpp in measure.within(within):
             batch.add_active(mpp, measure, apart)
 
 
@@ -57,13 +52,12 @@ def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
     """A response that falls outward at its MPP peaks inside the sphere, as a resonance does, and may fail there."""
     for measure in design.measures:
         goal, mpp = measure.goal, measure.mpps[0]
-        if goal.limit is None or goal.beta <= 0 or not measure.within(WITHIN_REACH):
+        if goal.limit is None or goal.beta <= 0 or not measure.within(SORA.ridge_beta):
             continue
         rise = mpp.excess - float(goal.excess(assessor.study.y[design.row]))
-        if min(rise, float(mpp.gradient @ mpp.u)) < -measure.slack and len(assessor.inside(design, goal)) <= len(
-            INWARD
-        ):
-            for share in INWARD:
+        is_probed = len(assessor.inside(design, goal)) > len(SORA.inward)
+        if min(rise, float(mpp.gradient @ mpp.u)) < -measure.slack and not is_probed:
+            for share in SORA.inward:
                 batch.add_mpp(share * mpp.u, "probe")
 
 
@@ -99,5 +93,5 @@ def ways_along_constraints(problem: Subproblem, space: Space, scaling: VariableS
         ]
     )
     normals = (shares[1:] - shares[0]).T / DIFFERENCE
-    normals = normals[shares[0] > -ON_CONSTRAINT * np.linalg.norm(normals, axis=1)]
+    normals = normals[shares[0] > -SORA.on_constraint * np.linalg.norm(normals, axis=1)]
     return axes @ null_space(normals, rcond=1e-5) if normals.size else axes

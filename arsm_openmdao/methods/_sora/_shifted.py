@@ -8,18 +8,11 @@ from scipy.special import softmax
 
 from ...problem._arrays import Array, Indices
 from ...surfaces._mixed_search import branch_and_bound
-from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import HalfSpaces, Step, Subproblem
 from ...surfaces._surface import ShiftedLog, Surface
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._mpp_search import InverseMPP
-
-MOST_ROUNDS = 8
-SETTLED = 0.05  # of a goal's slack
-FAR_BETA = 3.0  # a limit with this much to spare isn't searched again between rounds
-BLEND = 2e-3  # in units of beta: over this width, the worst of the objective's MPPs changes smoothly
-SCREENING = 0.5
-LAST_VIOLATION = 1e-4
+from ._parameters import SORA
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +94,15 @@ class Forecast:
 class ShiftedProblem:
     """SORA on the surfaces around ``centre``: optimize, find the MPPs again, and repeat until they settle."""
 
-    def __init__(self, assessor: Assessor, centre: Design, scaling: VariableScaling, cuts: HalfSpaces | None) -> None:
-        self._assessor, self._centre, self._scaling, self._cuts = assessor, centre, scaling, cuts
+    def __init__(self, assessor: Assessor, centre: Design, cuts: HalfSpaces | None) -> None:
+        self._assessor, self._centre, self._cuts = assessor, centre, cuts
         self._study, self._at_means = assessor.study, assessor.models.around(centre.row)
 
     def solve(self, lower: Array, upper: Array) -> Forecast:
         x, measures = self._centre.x, self._centre.measures
         # Earlier MPPs stay in the problem. With only the latest, the design could swing between two for ever.
         kept = [measure.mpps for measure in measures]
-        for _ in range(MOST_ROUNDS):
+        for _ in range(SORA.most_rounds):
             problem = self.subproblem(x, kept)
             step = branch_and_bound(problem, np.clip(self._centre.x, lower, upper), lower, upper)
             x = self._study.admit(step.x)
@@ -134,24 +127,14 @@ class ShiftedProblem:
         for mpps, measure in zip(kept, self._centre.measures, strict=True):
             shifted = [self._shift(mpp, x) for mpp in mpps]
             if measure.goal.limit is None:
-                width = max(BLEND * measure.slope, 1e-9 * abs(measure.excess), 1e-100)
+                width = max(SORA.blend * measure.slope, 1e-9 * abs(measure.excess), 1e-100)
                 parts[0] = Worst(Stacked(shifted), measure.goal.sign * width)
             else:
                 parts, rows = parts + shifted, rows + [measure.goal.limit] * len(mpps)
         chosen = np.array(rows, np.intp)
         limits = replace(study.limits[chosen], column=np.arange(1, chosen.size + 1))
-        return Subproblem(
-            Stacked(parts),
-            study.signs[0],
-            limits,
-            study.sizes[chosen],
-            study.space,
-            study.input_constraint_sizes,
-            self._scaling,
-            SCREENING,
-            self._back_off(),
-            self._cuts,
-        )
+        problem = self._assessor.models.of_designs.subproblem(Stacked(parts), cuts=self._cuts)
+        return replace(problem, limits=limits, sizes=study.sizes[chosen])
 
     def _shift(self, mpp: InverseMPP, x: Array) -> Surface:
         nataf = self._assessor.nataf
@@ -159,10 +142,10 @@ class ShiftedProblem:
         return Shifted(mpp.surface, nataf.points(x, mpp.u) - gain * x, gain)
 
     def _moved(self, measure: PerformanceMeasure, x: Array) -> PerformanceMeasure:
-        goal, mpp_search = measure.goal, self._assessor.mpp_search(x, self._centre.x)
-        mpps = [mpp_search.at(goal, measure.mpps[0].u)]
-        if goal.limit is None or mpps[0].excess > -FAR_BETA * measure.slope or len(measure.mpps) > 1:
-            mpps = mpp_search.locate(goal, [mpp.u for mpp in measure.mpps])
+        goal, search = measure.goal, self._assessor.mpp_search(x, self._centre.x)
+        mpps = [search.at(goal, measure.mpps[0].u)]
+        if goal.limit is None or mpps[0].excess > -SORA.far_beta * measure.slope or len(measure.mpps) > 1:
+            mpps = search.locate(goal, [mpp.u for mpp in measure.mpps])
         return self._assessor.measure_of(mpps, mpps[0].excess, float(goal.excess(self._at_means.values(x))))
 
     def _foreseen(self, problem: Subproblem, kept: Sequence[Sequence[InverseMPP]], x: Array) -> list[float]:
@@ -178,13 +161,8 @@ class ShiftedProblem:
         if measure.goal.limit is not None and max(measure.excess, foreseen) < -measure.slack:
             return True
         error = measure.excess - foreseen
-        return (error if measure.goal.sense > 0 else abs(error)) <= SETTLED * measure.slack
+        return (error if measure.goal.sense > 0 else abs(error)) <= SORA.settled * measure.slack
 
     def _forecast(self, problem: Subproblem, step: Step, measures: list[PerformanceMeasure]) -> Forecast:
         objective, violation, _ = self._assessor.judge(step.x, self._at_means.values(step.x), measures)
         return Forecast(problem, step, measures, objective, violation)
-
-    def _back_off(self) -> float:
-        """Steps aim at a limit itself, unless the tolerance is too tight for them ever to land inside it."""
-        violation = self._centre.violation
-        return violation + 1e-9 if self._study.tolerance < violation < LAST_VIOLATION else 0.0

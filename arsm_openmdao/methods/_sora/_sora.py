@@ -9,18 +9,18 @@ from scipy.special import ndtri
 from ...problem._arrays import Array
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
-from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design
 from ._cycles import Cycles
 from ._final_checks import FinalChecks
 from ._findings import Finding, findings_of, sample
+from ._local_models import LocalModelCache
 from ._mpp_search import ProbabilisticConstraint
 from ._nataf import NatafTransform
+from ._parameters import SORA
 from ._stopping import StoppingCriteria
 
-FIRST_MOVE = 1.5  # of a random parameter, in standard deviations
 UNRELIABLE = "Check that the reliability targets can be met within the bounds, or try another start or revision='B'."
 
 
@@ -54,8 +54,8 @@ class Sora:
         ]
         if settings.robust_optimization:
             goals.append(ProbabilisticConstraint(0, sign, 0.0, abs(float(ndtri(settings.percentile(sign) / 100)))))
-        self._has_logs = settings.transform == "auto"
-        self._assessor = Assessor(study, nataf, goals, np.radians(settings.angle_convergence_tol), self._has_logs)
+        models = LocalModelCache(study, nataf, settings.transform == "auto")
+        self._assessor = Assessor(study, nataf, goals, np.radians(settings.angle_convergence_tol), models)
         self._cycles: Cycles | None = None
         self._findings: list[Finding] | None = None
         self.failed_samples = 0
@@ -76,7 +76,7 @@ class Sora:
 
     def optimize(self) -> Termination:
         settings = self._settings
-        self._cycles = cycles = Cycles(self._assessor, self._start(), settings.move_limit_fraction, self._has_logs)
+        self._cycles = cycles = Cycles(self._assessor, self._start(), settings.move_limit_fraction)
         stopping = StoppingCriteria(cycles, settings.termination_criteria, settings.use_svd)
         checks = FinalChecks(cycles, settings.move_limit_fraction)
         for iteration in range(1, settings.maximum_iterations + 1):
@@ -84,13 +84,13 @@ class Sora:
             termination = stopping.termination(trial)
             if termination is None:
                 stopping.record(trial, before, cycles.take(trial, iteration))
-                if cycles.misses > 1 and not checks.hop(iteration):  # perhaps the fault of where the points lie
+                if cycles.rejections >= ENGINE.rejections_before_geometry and not checks.hop(iteration):
                     cycles.explore(iteration, min(cycles.radius, trial.length), 0)
             elif not termination.converged:
                 return termination
             elif checks.hop(iteration):
                 stopping.reset()
-            elif stopping.wants_spreading(trial):
+            elif stopping.wants_geometry_step(trial):
                 cycles.explore(iteration, cycles.radius, 1)
             elif cycles.confirm(trial, iteration) or checks.try_neighbour(trial, iteration):
                 continue
@@ -113,13 +113,13 @@ class Sora:
         designs = [space.start, *(moved(space, i, moves[i]) for i in np.flatnonzero(~is_held).tolist())]
         designs = [] if study.succeeded.any() else designs  # the linear start leaves out what earlier results cover
         for multiple in (1.0, *ENGINE.after_failure):
-            scattered = self._parameter_moves(multiple * FIRST_MOVE * np.sign(settings.initial_input_perturbation))
+            scattered = self._parameter_moves(multiple * SORA.first_move * np.sign(settings.initial_input_perturbation))
             extras = {len(designs) + place: START.phase for place in range(len(scattered))}
             if designs or scattered:
                 study.evaluate(np.array([*designs, *scattered]), replace(START, extras=extras))
             designs = []
         run_linear_start(study, moves)
-        scaling = step_scaling(space, self._has_logs)
+        scaling = self._assessor.models.of_designs.scaling
         find_a_success(study, scaling, settings.move_limit_fraction, most_tries=settings.maximum_iterations)
         centre = study.best()
         assert centre is not None

@@ -6,6 +6,7 @@ from ...problem._arrays import Array
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
 from ._assessment import Design
 from ._cycles import Cycles, CycleTrial
+from ._parameters import SORA
 
 ABSOLUTE, RELATIVE, DESIGN_VARIABLE = (
     Termination(
@@ -32,8 +33,6 @@ NO_IMPROVEMENT = Termination(
     True,
 )
 TINY = 1e-10  # the source's guard against a division by 0
-LEAST_RELIEF = 0.002  # a step that mends a smaller share of a violation isn't worth its runs
-MODEST = 10.0  # times the termination criteria: a promised gain that isn't worth insisting on
 
 
 class StoppingCriteria:
@@ -47,7 +46,7 @@ class StoppingCriteria:
         self._least_change, self._tiny_x = criteria * unit, TINY * np.minimum(study.space.span, 1)
         self._last, self._still, self._idle = cycles.centre, 0, 0
         self._counted_at = cycles.centre
-        self._spread_at: Design | None = None
+        self._explored_at: Design | None = None
 
     def termination(self, trial: CycleTrial) -> Termination | None:
         centre, space = self._cycles.centre, self._cycles.study.space
@@ -65,17 +64,17 @@ class StoppingCriteria:
                 return RELATIVE
             if self._is_same(trial.x, centre.x):
                 return DESIGN_VARIABLE
-        is_stuck = not centre.is_feasible and trial.forecast.violation > (1 - LEAST_RELIEF) * centre.violation
+        is_stuck = not centre.is_feasible and trial.forecast.violation > (1 - SORA.least_relief) * centre.violation
         if self._still >= 2 or trial.is_repeat or (is_stuck and not trial.is_held_back):
             return STALLED
         # What passed for noise in the idle cycles may since have been explained.
         return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible and self._is_modest(trial, centre) else None
 
-    def wants_spreading(self, trial: CycleTrial) -> bool:
+    def wants_geometry_step(self, trial: CycleTrial) -> bool:
         """With ``use_svd``, once for each centre that the surfaces propose again."""
-        if not (self._use_svd and trial.is_repeat) or self._spread_at is self._cycles.centre:
+        if not (self._use_svd and trial.is_repeat) or self._explored_at is self._cycles.centre:
             return False
-        self._spread_at = self._cycles.centre
+        self._explored_at = self._cycles.centre
         return True
 
     def record(self, trial: CycleTrial, before: Design, design: Design) -> None:
@@ -98,8 +97,8 @@ class StoppingCriteria:
         return max(self._least_change, self._criteria * abs(design.objective))
 
     def _is_modest(self, trial: CycleTrial, centre: Design) -> bool:
-        """While the surfaces promise much, a miss says that the move limits were too wide, and no more."""
-        return trial.gain < max(MODEST * self.negligible(centre), 2 * trial.noise)
+        """While the surfaces promise much, a rejection says that the move limits were too wide, and no more."""
+        return trial.predicted_reduction < max(SORA.modest * self.negligible(centre), 2 * trial.noise)
 
     def _is_same(self, x: Array, earlier: Array) -> bool:
         return bool(np.all(np.abs(x - earlier) < self._criteria * np.minimum(np.abs(earlier) + self._tiny_x, 1)))
