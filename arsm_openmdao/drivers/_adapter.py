@@ -82,6 +82,7 @@ class Adapter:
         )
         varied = [self._parameter_port(name) for name in parameters]
         self.input_ports, self.response_ports = design + varied, objectives + constraints
+        self.fitted_ports: list[Port] = []
         groups = {"design": design, "objectives": objectives, "constraints": constraints, "parameters": varied}
         variables = {name: tuple(port.variable for port in ports) for name, ports in groups.items()}
         self.statement = Statement(type(self._driver).__name__, settings=self._settings(), **variables)
@@ -93,6 +94,14 @@ class Adapter:
 
     def inputs(self) -> Array:
         return joined(port.get() for port in self.input_ports)
+
+    def read_also(self, outputs: Sequence[tuple[str, Sequence[int] | None]]) -> None:
+        """Have ``solve`` give these outputs after the responses: each a name, and its flat indices if only some."""
+        declared = {port.variable.name: port.variable.units for port in self.response_ports}
+        for name, indices in outputs:
+            meta = {"source": self.source_of(name), "units": declared.get(name), "lower": None, "upper": None}
+            port = self._declared_port(name, meta)
+            self.fitted_ports.append(port if indices is None else port.at(indices))
 
     def source_of(self, name: str) -> str:
         """The output that a variable's value comes from. Raises KeyError for an unknown name."""
@@ -175,7 +184,7 @@ class Adapter:
         y = joined(port.get() for port in self.response_ports)
         if (bad := np.flatnonzero(~np.isfinite(y))).size:
             return None, f"the response '{labels_of(self.statement.responses)[bad[0]]}' is {y[bad[0]]}"
-        return y, None
+        return joined([y, *(port.get() for port in self.fitted_ports)]), None
 
     def assume(self, x: Array, y: Array) -> None:
         outputs = self._model._outputs

@@ -28,6 +28,7 @@ def adapt_new_problem(factory: Callable[[], om.Problem], expected: Statement, fo
                 f"problem_factory declares {built} where the driver's own problem has {wanted}. "
                 "Declare the design variables, objectives and constraints inside the factory, and build both with it."
             )
+    adapter.read_also([(variable.name, variable.indices) for variable in expected.fitted])
     return adapter
 
 

@@ -1,7 +1,7 @@
 """Moves one variable's values in and out of a model, through OpenMDAO's public getters and setters."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,11 @@ class Port:
     source: str
     factor: float  # declared = (source + offset) * factor
     offset: float
+
+    def at(self, indices: Sequence[int]) -> "Port":
+        """Only these elements of a port that has all."""
+        limits = {name: getattr(self.variable, name)[list(indices)] for name in ("lower", "upper", "scaler")}
+        return replace(self, variable=replace(self.variable, shape=(len(indices),), indices=tuple(indices), **limits))
 
     def get(self) -> Array:
         return self.declared(self.model.get_val(self.source, get_remote=True))
