@@ -15,12 +15,12 @@ import openmdao.api as om
 from openmdao.core.driver import Driver
 from openmdao.utils import reports_system
 
-from ..evaluation._job import end_program
 from ..evaluation._model import State
 from ..problem._arrays import Array
 from ..problem._statement import Statement, joined, labels_of, slices_of
 from ._ports import Port, make_port
 
+NO_RETURN_CODE = -999999  # ExternalCodeComp's, for a program that it didn't see to its end
 LONGEST_SETTING = 8  # a longer array is journalled as a digest
 
 
@@ -141,10 +141,8 @@ class Adapter:
                 return {port: metas[port.source]["val"] for port in ports}
         return {}
 
-    def stop_solvers(self) -> None:
-        for component in self.external_codes():
-            if program := getattr(component, "_process", None):
-                end_program(program)
+    def solver_timed_out(self) -> bool:
+        return any(component.return_code == NO_RETURN_CODE for component in self._external_codes)
 
     def detach_recorders(self) -> "Adapter":
         """For a worker: two processes that write to one database corrupt it."""
@@ -229,6 +227,10 @@ class Adapter:
     @property
     def _discrete(self) -> tuple[Any, Any]:
         return self._model._discrete_inputs, self._model._discrete_outputs
+
+    @cached_property
+    def _external_codes(self) -> list[Any]:
+        return self.external_codes()
 
     @cached_property
     def _layout(self) -> str:

@@ -5,15 +5,15 @@ import functools
 import itertools
 import os
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from ..evaluation._executor import Remote
+from ..evaluation._interrupts import in_main_thread
 from ..evaluation._job import Serial
-from ..evaluation._model import Backend, Outcome
-from ..evaluation._processes import CAN_FORK, Processes
+from ..evaluation._model import Backend
+from ..evaluation._processes import CAN_FORK, Processes, may_start_processes
 from ..evaluation._ranks import Ranks, World
 from ._adapter import Adapter
 from ._factory import adapt_new_problem
@@ -68,15 +68,14 @@ def files_to_copy(options: Options, outputs: Path) -> list[Path]:
     return files
 
 
-def make_backend(
-    options: Options, adapter: Adapter, world: World, outputs: Path, keep: Callable[[Outcome], None]
-) -> Backend:
+def make_backend(options: Options, adapter: Adapter, world: World, outputs: Path) -> Backend:
     build = functools.partial(adapt_new_problem, options["problem_factory"], adapter.statement, outputs / "workers")
     if world.size > 1:
-        return Ranks(adapter, world, keep)
+        return Ranks(adapter, world)
     if options["executor"] is not None:
         return Remote(options["executor"], build)
-    if options["workers"] > 1:
+    can_isolate = may_start_processes() and (in_main_thread() if CAN_FORK else options["problem_factory"] is not None)
+    if options["workers"] > 1 or (options["evaluation_timeout"] and can_isolate):  # only a process can always be ended
         return Processes(adapter.detach_recorders if CAN_FORK else build, options["workers"])
     return Serial(adapter)
 

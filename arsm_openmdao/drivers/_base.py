@@ -11,6 +11,7 @@ import numpy as np
 import openmdao.api as om
 from numpy.typing import ArrayLike
 
+from ..evaluation._interrupts import sigterm_as_interrupt
 from ..evaluation._ranks import World
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
@@ -41,6 +42,7 @@ class BaseDriver(OpenMDAODriver):
 
     _default_evaluations: ClassVar[int | None] = None
     _takes_several_objectives: ClassVar[bool] = False
+    _finishes_iterations: ClassVar[bool] = False  # if so, its method keeps maximum_execution_time itself
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -134,15 +136,17 @@ class BaseDriver(OpenMDAODriver):
         """Optimize, and return True if that failed, as OpenMDAO expects."""
         self.result.reset()
         self._session = None
-        self._session = session = self._open_session()
-        try:
-            session.run(self._search_or_run_once, self._add_findings, self._is_normal_end)
-        finally:
-            self.result.model_evals, self.result.model_time = (session.evaluator.runs, session.evaluator.seconds)
-            self.iter_count = sum(bool(run.number) for run in self.history)
-            self._after_any_termination()
+        with sigterm_as_interrupt():
+            self._session = session = self._open_session()
+            dispatcher = session.evaluator.dispatcher
+            try:
+                session.run(self._search_or_run_once, self._add_findings, self._is_normal_end)
+            finally:
+                self.result.model_evals, self.result.model_time = dispatcher.runs, dispatcher.seconds
+                self.iter_count = sum(bool(run.number) for run in self.history)
+                self._after_any_termination()
         if session.store.verdict.termination is terminations.FAILED_EVALUATION:
-            raise om.AnalysisError(f"{session.evaluator.last_failure}\n{terminations.FAILED_EVALUATION.advice}")
+            raise om.AnalysisError(f"{dispatcher.last_failure}\n{terminations.FAILED_EVALUATION.advice}")
         return not session.store.verdict.success
 
     def _declare_options(self) -> None:
@@ -206,7 +210,7 @@ class BaseDriver(OpenMDAODriver):
         task = self._make_task(adapter, starting_point(options, adapter, world))
         self._check(task)
         self._warn_of_hard_failures(adapter)
-        return Session(options, adapter, task, world, self._cap(task))
+        return Session(options, adapter, task, world, self._cap(task), not self._finishes_iterations)
 
     def _make_task(self, adapter: Adapter, start: Array) -> Task:
         statement = adapter.statement

@@ -5,7 +5,7 @@ import numpy as np
 from ..methods._global import _global
 from ..problem._study import Study
 from ..problem._task import Task
-from ..problem._termination import BUDGET, Termination
+from ..problem._termination import BUDGET, OUT_OF_TIME, Termination
 from ..surfaces._plans import composite_size, saturated_size
 from ._base import BaseDriver
 from ._options import FINITE, between, declare_flag, declare_number, declare_transform
@@ -78,4 +78,4 @@ class GlobalARSMDriver(BaseDriver):
             self._latest.store.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
 
     def _is_normal_end(self, termination: Termination) -> bool:
-        return termination.converged or termination is BUDGET
+        return termination.converged or termination in (BUDGET, OUT_OF_TIME)

@@ -1,6 +1,5 @@
 """ApproximationLoopDriver."""
 
-import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -9,20 +8,19 @@ import numpy as np
 
 from ..methods._loop import _loop
 from ..methods._loop._criteria import pareto_rows
-from ..methods._loop._settings import OUT_OF_TIME, Scalarization, Settings
+from ..methods._loop._settings import Scalarization, Settings
 from ..methods._pareto import _pareto_loop
 from ..problem._history import History, Table, Verdict
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
-from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, Termination
+from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
 from ..surfaces._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
 from ._loop_goal import read_scalarization
 from ._loop_options import check_loop, declare_loop
 from ._size_limits import check_size
 
-SECONDS_PER_HOUR = 3600
 LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
 
 
@@ -39,8 +37,8 @@ class ApproximationLoopDriver(BaseDriver):
     """
 
     _takes_several_objectives = True
+    _finishes_iterations = True
     _scalarization: Scalarization
-    _deadline: float
 
     @property
     def pareto_set(self) -> History:
@@ -69,12 +67,11 @@ class ApproximationLoopDriver(BaseDriver):
         check_size(task)
         if self._scalarization.sort and (path := self._pareto_path()):
             self._check_pareto_path(path)
-        self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or np.inf)
         first = len(orthogonal_array(task.space.size or 1))
         self._warn_of_no_room(task, first, f"the {first} runs of the orthogonal array. Raise it.")
 
     def _search(self, study: Study) -> Termination:
-        settings = replace(self._settings(Settings), is_late=self._is_late)
+        settings = replace(self._settings(Settings), is_late=self._latest.is_late)
         return (_pareto_loop if self._scalarization.sort else _loop).optimize(study, settings, self._scalarization)
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
@@ -92,10 +89,6 @@ class ApproximationLoopDriver(BaseDriver):
     def _is_normal_end(self, termination: Termination) -> bool:
         is_spent = termination in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
         return termination.converged or (is_spent and bool(self._scalarization.sort))
-
-    def _is_late(self) -> bool:
-        """By the first rank's clock, so that all ranks stop together."""
-        return self._deadline < np.inf and self._latest.world.from_root(lambda: time.monotonic() > self._deadline)
 
     def _pareto_path(self) -> Path | None:
         name = self.options["pareto_file"]

@@ -75,7 +75,6 @@ def declare_loop(options: Options) -> None:
         declare_number(options, name, getattr(Settings, name), check, desc)
     for name, desc in COUNTS:
         declare_count(options, name, getattr(Settings, name), 1, desc)
-    declare_number(options, "maximum_execution_time", None, POSITIVE, "Hours after which no iteration begins.")
     declare_flag(options, "always_reinitialize", False, "Fit a full quadratic inside each local design space.")
     declare_transform(options)
     options.declare(

@@ -54,9 +54,23 @@ def declare_common(options: Options, evaluations: int | None) -> None:
     )
     declare_count(options, "seed", 0, 0, "The same seed gives the same run.")
     declare_flag(options, "disp", True, "Print a row per run, and a summary.")
+    _declare_stopping(options)
     _declare_failures(options)
     _declare_data(options)
     _declare_workers(options)
+
+
+def _declare_stopping(options: Options) -> None:
+    declare_number(
+        options, "maximum_execution_time", None, POSITIVE, "Hours after which no run begins; in the Loop, no iteration."
+    )
+    options.declare(
+        "callback",
+        None,
+        check_valid=_such_that(callable, "a function that takes a finished run"),
+        recordable=False,
+        desc="Called with each finished run. It ends the study by returning True or raising StopIteration.",
+    )
 
 
 def _declare_failures(options: Options) -> None:
@@ -68,6 +82,7 @@ def _declare_failures(options: Options) -> None:
     )
     declare_count(options, "max_failed_evaluations", 20000, 0, "With 'ignore', stop past this many failed runs.")
     declare_count(options, "retries", 0, 0, "Reruns of a failed point. Each counts as a run.")
+    declare_number(options, "evaluation_timeout", None, POSITIVE, "Seconds after which a run is ended, and has failed.")
 
 
 def _declare_data(options: Options) -> None:

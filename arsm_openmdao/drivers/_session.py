@@ -1,23 +1,29 @@
 """One call of ``run_driver``: opens the evaluation core, runs a method, and leaves the best design."""
 
-import contextlib
 import functools
+import math
 import shutil
+import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from ..evaluation._evaluator import Evaluator, Policy
+import numpy as np
+
+from ..evaluation._dispatcher import Policy
+from ..evaluation._evaluator import Evaluator
 from ..evaluation._inclusion import Included, include, read_columns
-from ..evaluation._journal import Journal, start_for_resuming, states_folder, write_part
+from ..evaluation._job import Serial
+from ..evaluation._journal import Journal, start_for_resuming, states_folder
 from ..evaluation._journal_format import Contents
-from ..evaluation._model import Outcome
 from ..evaluation._ranks import World
+from ..evaluation._receipts import Receipt
 from ..evaluation._rerun import is_borne_out
 from ..evaluation._result_store import ResultStore
-from ..evaluation._states import States, load_states, save_state
+from ..evaluation._states import States, load_states
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
+from ..problem._history import Evaluation
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
@@ -27,6 +33,8 @@ from ._adapter import Adapter
 from ._backends import files_to_copy, fresh_folder, make_backend, uses_folders
 from ._case_database import read_cases
 from ._options import Options
+
+SECONDS_PER_HOUR = 3600
 
 
 def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
@@ -38,14 +46,17 @@ def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
 
 
 class Session:
-    def __init__(self, options: Options, adapter: Adapter, task: Task, world: World, cap: int) -> None:
+    def __init__(
+        self, options: Options, adapter: Adapter, task: Task, world: World, cap: int, stops_when_late: bool
+    ) -> None:
         self.task, self.adapter, self.world = task, adapter, world
         self._options = options
         self.folder: Path = adapter.problem.get_outputs_dir(mkdir=world.is_root).resolve()
         self._journal_path = None if options["journal"] is None else self.folder / options["journal"]
         self._journal: Journal | None = None
         self._prints = options["disp"] and world.is_root
-        policy = self._policy(cap)
+        self._deadline = time.monotonic() + SECONDS_PER_HOUR * (options["maximum_execution_time"] or math.inf)
+        policy = self._policy(cap, stops_when_late)
         # Read first: the inclusion matrix may be the very journal that is about to be set aside.
         self._included = world.from_root(self._read_included)
         past = world.from_root(self._open_journal)
@@ -53,8 +64,8 @@ class Session:
             adapter.begin()
             self.store = ResultStore(task, adapter, self._journal, self._open_states(past), world, self._show)
             self._progress = Progress(self.store.history, cap)
-            backend = make_backend(options, adapter, world, self.folder, self._keep_apart)
-            self.evaluator = Evaluator(self.store, backend, policy, past)
+            self._backend = make_backend(options, adapter, world, self.folder)
+            self.evaluator = Evaluator(self.store, self._backend, policy, past)
         except BaseException:
             if self._journal:
                 self._journal.close()
@@ -86,6 +97,10 @@ class Session:
             if self._prints:
                 print(summarize(self.store.history), flush=True)
 
+    def is_late(self) -> bool:
+        """By the first rank's clock, so that all ranks stop together."""
+        return self._deadline < math.inf and self.world.from_root(lambda: time.monotonic() > self._deadline)
+
     def _decide_success(self, is_normal_end: bool) -> None:
         """The one place where a run becomes a success."""
         store = self.store
@@ -107,12 +122,6 @@ class Session:
         elif termination is not terminations.ERROR:
             self.adapter.finish()
         store.record_best()
-        if (
-            self._journal
-            and self.world.groups > 1
-            and termination not in (terminations.ERROR, terminations.INTERRUPTED)
-        ):
-            self._journal.drop_parts()
 
     def _read_included(self) -> Included:
         use, source = self._options["use_inclusion_matrix"], self._options["inclusion_matrix"]
@@ -141,7 +150,7 @@ class Session:
             return None
         return states_folder(self._journal_path) / (f"rank_{self.world.place}" if self.world.place else "")
 
-    def _policy(self, cap: int) -> Policy:
+    def _policy(self, cap: int, stops_when_late: bool) -> Policy:
         options = self._options
 
         def new_folder(number: int) -> Path | None:
@@ -154,19 +163,30 @@ class Session:
             options["on_failed_evaluation"] == "ignore",
             options["max_failed_evaluations"],
             options["retries"],
-            new_folder,
+            options["evaluation_timeout"],
             files_to_copy(options, self.folder),
+            new_folder,
+            self._new_receipt,
+            self.is_late,
+            stops_when_late,
+            self._wants_to_stop,
         )
 
-    def _keep_apart(self, outcome: Outcome) -> None:
-        if self._journal_path is None or self.world.groups == 1:
-            return
-        run, folder = self.store.describe(outcome), self._states_folder()
-        if folder and outcome.state and not run.failure:
-            save_state(folder, run._x, outcome.state)
-        if self.world.place == 0:
-            with contextlib.suppress(OSError):  # a full disk is for the journal to report, on every rank at once
-                write_part(self._journal_path, self.world.group, run)
+    def _new_receipt(self, run: Evaluation) -> Receipt | None:
+        states = self._states_folder()
+        if self._journal_path is None or states is None or isinstance(self._backend, Serial):
+            return None
+        return Receipt.issue(self._journal_path, states, run, self.world)
+
+    def _wants_to_stop(self, run: Evaluation) -> bool:
+        def ask() -> bool:
+            try:
+                answer = self._options["callback"](run)
+            except StopIteration:
+                return True
+            return isinstance(answer, bool | np.bool_) and bool(answer)  # not the count that a file's write returns
+
+        return self._options["callback"] is not None and self.world.from_root(ask)
 
     def _show(self, is_new: bool) -> None:
         if self._prints:

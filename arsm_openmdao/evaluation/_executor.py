@@ -1,98 +1,100 @@
 """The back end for ``executor``: any ``concurrent.futures.Executor``, with the model built in its workers."""
 
-import contextlib
-import multiprocessing
-import threading
+import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed, wait
+import warnings
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 
-from ._job import GRACE_SECONDS, run_job_for_parent, watching
-from ._model import Job, Model, Outcome, Outcomes
-from ._processes import CAN_FORK, CANCELLED, Processes
+from ._executor_state import Staffing
+from ._model import Job, Model, Outcome
+from ._process_tree import GRACE_SECONDS, end_processes
+from ._processes import CANCELLED
+from ._remote_worker import STARTED, TAKEN, WITHDRAWN, after_death, flag, is_flagged, work
 
-# Executors can't reach a run that has begun, and some drop its result if asked to cancel it.
-# So the driver and a worker leave each other empty files in the run's folder.
-STARTED, WITHDRAWN = ".started", ".withdrawn"
-WORKER_DIED = "the worker died during this run"
+POLL_SECONDS = 0.5
+FIRST_WARNING_SECONDS = 10.0  # without a worker; the next warning comes after four times as long
+GIVE_UP_SECONDS = 30.0  # without a worker or a prospect of one: time enough for Dask to restart one
 
-_one_at_a_time = threading.Lock()  # a process has one working directory, whatever its threads
-_models: dict[str, Model] = {}
+_LOST = (
+    "The executor broke: one of its processes was killed, or it was closed or lost its scheduler. "
+    "The finished runs are saved. Go on with a new one and resume=True."
+)
+_NO_WORKER = (
+    "The cluster has no worker, and has asked for none. Start some with cluster.adapt(), which also replaces those "
+    "that end, or wait for your own with client.wait_for_workers(). Then go on with resume=True."
+)
 
 
 class Remote:
     def __init__(self, executor: Executor, make_model: Callable[[], Model]) -> None:
         self._executor, self._make_model = executor, make_model
-        self._key = uuid.uuid4().hex
+        self._key, self._staffing = uuid.uuid4().hex, Staffing(executor)
+        self._pending: dict[Future[Outcome | None], Job] = {}
 
-    def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
-        pending: dict[Future[Outcome | None], Job] = {}
-        broken = None
+    def submit(self, job: Job) -> None:
         try:
-            for job in jobs:
-                pending[self._executor.submit(_work, self._key, self._make_model, job)] = job
-            for future in as_completed(list(pending)):
-                try:
-                    if outcome := _outcome(future, pending.pop(future)):
-                        yield outcome
-                except BrokenExecutor as error:
-                    broken = error
-                if not go_on():
-                    _mark(pending.values(), WITHDRAWN)
-        except BrokenExecutor as error:
-            broken = error
-        finally:
-            _mark(pending.values(), CANCELLED)
-            # The script may close the executor next, which would orphan the solvers that are still running.
-            for future in wait(pending, 2 * GRACE_SECONDS).not_done:
-                future.cancel()
-        if broken:
-            raise RuntimeError(
-                "The executor broke, most likely because one of its processes was killed, and takes no more runs. "
-                "Go on with a new one and resume=True."
-            ) from broken
+            future = self._executor.submit(work, self._key, self._make_model, job)
+        except Exception as error:  # it comes back as any error does, so that the runs under way are saved
+            future = Future()
+            future.set_exception(error)
+        self._pending[future] = job
+
+    def collect(self, go_on: Callable[[], bool]) -> Outcome | None:
+        staffed_at, patience = time.monotonic(), FIRST_WARNING_SECONDS
+        while self._pending:
+            if not go_on():
+                self._withdraw()
+            wait(self._pending, POLL_SECONDS, FIRST_COMPLETED)
+            for future in [future for future in self._pending if future.done()]:
+                if outcome := _outcome(future, self._pending.pop(future)):
+                    return outcome
+            if not self._pending or self._is_staffed():
+                staffed_at, patience = time.monotonic(), FIRST_WARNING_SECONDS
+            elif (idle := time.monotonic() - staffed_at) > GIVE_UP_SECONDS and not self._staffing.may_get_workers():
+                raise RuntimeError(_NO_WORKER)
+            elif idle > patience:
+                patience *= 4
+                advice = "Check that the executor has workers, or that their jobs are queued. The driver waits."
+                message = f"No worker has taken a run for {idle:.0f} s. {advice}"
+                warnings.warn_explicit(message, RuntimeWarning, "arsm_openmdao", 0)
+        return None
+
+    def abandon(self) -> None:
+        pending, self._pending = self._pending, {}
+        flag(pending.values(), CANCELLED)
+        # The script may close the executor next, which would orphan the solvers that are still running.
+        wait([future for future, job in pending.items() if is_flagged(job, STARTED)], 2 * GRACE_SECONDS)
+        for future in pending:
+            future.cancel()
+        end_processes(job.mark for job in pending.values())
+
+    def _withdraw(self) -> None:
+        """Workers hand back a withdrawn job. Where there are none, nobody would."""
+        flag(self._pending.values(), WITHDRAWN)
+        if self._staffing.has_workers() is False:
+            self.abandon()
+
+    def _is_staffed(self) -> bool:
+        has_workers = self._staffing.has_workers()
+        return any(is_flagged(job, TAKEN) for job in self._pending.values()) if has_workers is None else has_workers
 
 
 def _outcome(future: "Future[Outcome | None]", job: Job) -> Outcome | None:
-    if type(future.exception()).__name__ == "KilledWorker":  # Dask's, which need not be installed
-        return Outcome(job.number, None, WORKER_DIED)
-    return future.result()
+    error = CancelledError() if future.cancelled() else future.exception()
+    if error is None:
+        return future.result()
+    if type(error).__name__ == "KilledWorker":  # Dask's, which need not be installed
+        return after_death(job)
+    flag([job], CANCELLED)
+    end_processes([job.mark])
+    if _is_loss(error):
+        cause, error = error, RuntimeError(_LOST)
+        error.__cause__ = cause
+    return Outcome(job.number, None, error=error)
 
 
-def _work(key: str, make_model: Callable[[], Model], job: Job) -> Outcome | None:
-    with _one_at_a_time:
-        if _is_marked(job, STARTED):  # Dask hands a dead worker's run to the next, to kill that too
-            return Outcome(job.number, None, WORKER_DIED)
-        if key not in _models:
-            _models.clear()
-            _models[key] = make_model()
-        if _is_marked(job, WITHDRAWN) or _is_marked(job, CANCELLED):
-            return None
-        _mark([job], STARTED)
-        return _run(_models[key], job)
-
-
-def _run(model: Model, job: Job) -> Outcome:
-    """A process pool and MPI both end with any of their workers, so there a fork takes the risk.
-
-    Dask runs its tasks in threads, where a fork isn't safe, and replaces a dead worker itself.
-    """
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if CAN_FORK and in_main_thread and not multiprocessing.current_process().daemon:
-        (outcome,) = Processes(lambda: model, 1).run([job], lambda: True)
-        return outcome
-    with watching(lambda: _is_marked(job, CANCELLED), model.stop_solvers):
-        return run_job_for_parent(lambda: model, job)
-
-
-def _is_marked(job: Job, name: str) -> bool:
-    assert job.folder is not None
-    return (job.folder / name).exists()
-
-
-def _mark(jobs: Iterable[Job], name: str) -> None:
-    for job in jobs:
-        assert job.folder is not None
-        with contextlib.suppress(OSError):
-            job.folder.mkdir(parents=True, exist_ok=True)
-            (job.folder / name).touch()
+def _is_loss(error: BaseException) -> bool:
+    """As against a job that can't be sent, such as one whose factory can't be pickled."""
+    is_closed = type(error).__name__ == "ClosedClientError" or "cannot schedule new futures" in str(error)
+    return is_closed or isinstance(error, BrokenExecutor | CancelledError | ConnectionError | TimeoutError)

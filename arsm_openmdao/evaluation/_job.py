@@ -1,20 +1,22 @@
 """One run of the model, in this process."""
 
 import contextlib
-import os
 import pickle
+import re
 import shutil
-import signal
 import subprocess
-import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator
 
-from ._model import Job, Model, Outcome, Outcomes
+from ._interrupts import Overdue, breaking_off
+from ._model import Job, Model, Outcome
+from ._process_tree import end_detached_processes, end_processes, marking
 
-WATCH_SECONDS = 0.2
-GRACE_SECONDS = 2.0
+# A scheduler sends SIGTERM to every process of a job, and the driver may be the last to get it.
+SIGNAL_LAG_SECONDS = 1.0
+_ENDED_BY_SIGTERM = re.compile(r"(return_code = |exit code |signal |exit status )(-?15|143)(?!\d)|SIGTERM")
 
 
 class Serial:
@@ -22,75 +24,85 @@ class Serial:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._waiting: deque[Job] = deque()
 
-    def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
-        for job in jobs:
-            if go_on():
-                yield run_job(self._model, job)
+    def submit(self, job: Job) -> None:
+        self._waiting.append(job)
+
+    def collect(self, go_on: Callable[[], bool]) -> Outcome | None:
+        if self._waiting and go_on():
+            return run_job(self._model, self._waiting.popleft())
+        self.abandon()
+        return None
+
+    def abandon(self) -> None:
+        self._waiting.clear()
 
 
-def run_job(model: Model, job: Job) -> Outcome:
+def run_job(model: Model, job: Job, is_abandoned: Callable[[], bool] | None = None) -> Outcome:
     model.restore(job.start)
     began = time.perf_counter()
-    with _inside_folder(job):
+
+    def is_due() -> bool:
+        return is_overdue(job, time.perf_counter() - began) or bool(is_abandoned and is_abandoned())
+
+    watch = breaking_off(is_due, job.mark) if job.timeout or is_abandoned else contextlib.nullcontext()
+    with _inside_folder(job), marking(job.mark):
         try:
-            y, failure = model.solve(job.x, job.number)
+            with watch:
+                y, failure = model.solve(job.x, job.number)
         except BaseException as error:
-            _end_awaited_programs(error)
-            raise
-    return Outcome(job.number, y, failure, time.perf_counter() - began, model.capture())
+            end_processes([job.mark], _awaited_programs(error))
+            if not isinstance(error, Overdue):
+                await_own_sigterm(str(error))
+                raise
+            y, failure = None, "the run was cancelled"
+        seconds = time.perf_counter() - began
+        if model.solver_timed_out():
+            end_detached_processes(job.mark)
+    if is_overdue(job, seconds):
+        return timed_out(job, seconds)
+    await_own_sigterm(failure)
+    return Outcome(job.number, y, failure, seconds, model.capture())
 
 
-def run_job_for_parent(make_model: Callable[[], Model], job: Job) -> Outcome:
+def run_job_for_parent(
+    make_model: Callable[[], Model], job: Job, is_abandoned: Callable[[], bool] | None = None
+) -> Outcome:
     """In a worker: a bug in the model comes back as a value, so that it isn't taken for a lost worker."""
     try:
-        return run_job(make_model(), job)
+        return run_job(make_model(), job, is_abandoned)
     except (Exception, KeyboardInterrupt) as error:
-        error.add_note(f"In the worker that made run {job.number}:\n{traceback.format_exc()}")
-        return Outcome(job.number, None, error=_portable(error))
+        return returned(error, job)
 
 
-@contextlib.contextmanager
-def watching(abandoned: Callable[[], bool], react: Callable[[], None]) -> Iterator[None]:
-    """Call ``react`` from another thread once nobody waits for this run any more."""
-    done = threading.Event()
-
-    def watch() -> None:
-        while not done.wait(WATCH_SECONDS):
-            if abandoned():
-                react()
-
-    thread = threading.Thread(target=watch, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+def returned(error: BaseException, job: Job) -> Outcome:
+    """The exception that is being handled, ready to be sent to the driver."""
+    error.add_note(f"In the worker that made run {job.number}:\n{traceback.format_exc()}")
+    return Outcome(job.number, None, error=_portable(error))
 
 
-def end_program(program: "subprocess.Popen[bytes]") -> None:
-    """End a solver and, if it leads a process group as ExternalCodeComp's do, all that it started."""
-    if getattr(program, "pid", None) is None or program.poll() is not None:  # Ctrl-C may come before its start
-        return
-    with contextlib.suppress(ProcessLookupError):
-        leads_group = hasattr(os, "getpgid") and os.getpgid(program.pid) == program.pid
-        program.terminate()
-        if leads_group:
-            os.killpg(program.pid, signal.SIGTERM)
-        deadline = time.monotonic() + GRACE_SECONDS
-        while program.poll() is None and time.monotonic() < deadline:
-            time.sleep(0.01)
-        if leads_group:
-            os.killpg(program.pid, signal.SIGKILL)
-        program.kill()
+def is_overdue(job: Job, seconds: float) -> bool:
+    return job.timeout is not None and seconds > job.timeout
 
 
-def _end_awaited_programs(error: BaseException) -> None:
-    # ExternalCodeComp forgets its process while the exception unwinds, so only the traceback still has it.
+def timed_out(job: Job, seconds: float) -> Outcome:
+    return Outcome(job.number, None, f"timed out: it passed the evaluation_timeout of {job.timeout:g} s", seconds)
+
+
+def await_own_sigterm(failure: str | None) -> None:
+    """A run that ends with its whole job has not failed, and a resumed study must not shun its design."""
+    if failure and _ENDED_BY_SIGTERM.search(failure):
+        time.sleep(SIGNAL_LAG_SECONDS)
+
+
+def _awaited_programs(error: BaseException) -> Iterator[int]:
+    """These may have been given an environment of their own, without the run's mark."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
-        if isinstance(program := frame.f_locals.get("self"), subprocess.Popen):
-            end_program(program)
+        program = frame.f_locals.get("self")
+        # Ctrl-C may come before its start.
+        if isinstance(program, subprocess.Popen) and getattr(program, "pid", None) and program.poll() is None:
+            yield program.pid
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._history import Evaluation
 from ..problem._statement import Statement, joined
 from ..problem._task import Task
 from . import _journal_format as journal_format
@@ -64,7 +63,7 @@ class Journal:
 
     def drop_parts(self) -> None:
         for part in _parts(self.path):
-            part.unlink()
+            part.unlink(missing_ok=True)
 
     def _merge_parts(self, past: Contents) -> None:
         known = {run.number for run in past.evaluations}
@@ -87,12 +86,9 @@ def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array
     return np.r_[start, inputs[start.size :]] if is_left_over else inputs
 
 
-def write_part(path: Path, group: int, run: Evaluation) -> None:
-    """Save an MPI group's result beside the journal, until the first rank can enter it there."""
-    with open(f"{path}.part{group}", "ab") as file:
-        file.write(journal_format.encode(journal_format.run_line(run)))
-        file.flush()
-        os.fsync(file.fileno())
+def part_of(path: Path, number: int) -> Path:
+    """A file beside the journal, for results that are yet to be entered there."""
+    return path.with_name(f"{path.name}.part{number}")
 
 
 def states_folder(path: Path) -> Path:

@@ -1,7 +1,8 @@
 """What the evaluation core needs of a model, and what passes between it and a back end."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -44,8 +45,8 @@ class Model(Protocol):
 
     def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None: ...
 
-    def stop_solvers(self) -> None:
-        """End the external programs that are running now. Called from another thread."""
+    def solver_timed_out(self) -> bool:
+        """Whether a component gave up on its external program in the last run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ class Job:
     start: State  # every run of a batch starts from the same state, wherever it runs
     folder: Path | None = None
     files: Sequence[Path] = ()
+    timeout: float | None = None  # in seconds
+    keep: Callable[["Outcome"], None] | None = None  # saves the outcome where it is made, in case the driver is killed
+    mark: str = field(default_factory=lambda: uuid.uuid4().hex)  # by which the run's processes are found
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +71,12 @@ class Outcome:
     error: BaseException | None = None  # a bug in the model, on its way back from a worker
 
 
-Outcomes = Generator[Outcome, None, None]
-
-
 class Backend(Protocol):
-    def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
-        """Yield outcomes as they arrive. Start no further job once ``go_on`` is false.
+    def submit(self, job: Job) -> None:
+        """Have the job run once a worker is free."""
 
-        Closing the iterator ends the runs that are under way.
-        """
+    def collect(self, go_on: Callable[[], bool]) -> Outcome | None:
+        """Wait for the next outcome; None if no job is left. Jobs that haven't begun lapse once ``go_on`` is false."""
+
+    def abandon(self) -> None:
+        """Drop every job, and end the runs that are under way."""

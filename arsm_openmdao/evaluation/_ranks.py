@@ -1,11 +1,13 @@
 """The back end for ``run_parallel``: groups of MPI ranks, each with its own copy of the model."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from ._interrupts import holding_interrupts
 from ._job import prepare_folder, run_job_for_parent
-from ._model import Job, Model, Outcome, Outcomes
+from ._model import Job, Model, Outcome
 
 T = TypeVar("T")
 
@@ -43,21 +45,37 @@ class World:
 
 
 class Ranks:
-    """``keep`` saves an outcome at once, without waiting for the slowest group."""
+    """Every rank gets every job. The groups take them in rounds."""
 
-    def __init__(self, model: Model, world: World, keep: Callable[[Outcome], None]) -> None:
-        self._model, self._world, self._keep = model, world, keep
+    def __init__(self, model: Model, world: World) -> None:
+        self._model, self._world = model, world
         self._group = World(world.model_comm, world.model_comm)
         self._same_place = world.comm.Split(world.place)  # they hold the same part of a state
+        self._waiting: deque[Job] = deque()
+        self._finished: deque[Outcome] = deque()
 
-    def run(self, jobs: Sequence[Job], go_on: Callable[[], bool]) -> Outcomes:
-        world = self._world
-        for first in range(0, len(jobs), world.groups):
-            if not go_on():
-                return
-            mine = [self._run_here(job) for job in jobs[first : first + world.groups][world.group :][:1]]
-            for outcomes in self._same_place.allgather(mine):
-                yield from outcomes
+    def submit(self, job: Job) -> None:
+        self._waiting.append(job)
+
+    def collect(self, go_on: Callable[[], bool]) -> Outcome | None:
+        if self._waiting and not self._finished and go_on():
+            jobs = [self._waiting.popleft() for _ in range(min(self._world.groups, len(self._waiting)))]
+            mine = [self._run_here(job) for job in jobs[self._world.group :][:1]]
+            # A rank that waits here must not leave alone, or the others would wait for it for ever.
+            interrupts: list[bool] = []
+            with holding_interrupts(lambda: interrupts.append(True)):
+                for outcomes in self._same_place.allgather(mine):
+                    self._finished.extend(outcomes)
+                if any(self._world.comm.allgather(bool(interrupts))):
+                    self._finished.append(Outcome(0, None, error=KeyboardInterrupt()))
+        if self._finished:
+            return self._finished.popleft()
+        self.abandon()
+        return None
+
+    def abandon(self) -> None:
+        self._waiting.clear()
+        self._finished.clear()
 
     def _run_here(self, job: Job) -> Outcome:
         def prepared() -> Model:
@@ -70,6 +88,6 @@ class Ranks:
         failure, error = (next(filter(None, kind), None) for kind in zip(*verdicts, strict=True))
         if failure or error:
             outcome = replace(outcome, y=None, failure=failure, error=error)
-        if not error:
-            self._keep(outcome)
+        if job.keep:
+            job.keep(outcome)
         return outcome

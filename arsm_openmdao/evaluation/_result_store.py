@@ -64,8 +64,8 @@ class ResultStore:
         # On every rank, so that a full disk stops them all and leaves none waiting.
         self._world.from_root(lambda: self.journal.write(*lines) if self.journal else None)
 
-    def plan(self, number: int, x: Array, note: Note, place: int, folder: Path | None) -> Array:
-        """Note down a run that is about to be made, and return all its inputs."""
+    def plan(self, number: int, x: Array, note: Note, place: int, folder: Path | None) -> Evaluation:
+        """Note down a run that is about to be made."""
         predicted = None if note.predicted is None else np.squeeze(np.atleast_1d(note.predicted)[place])
         details = {"move_limits": note.move_limits, "predicted_objective": predicted, **note.details}
         if folder:
@@ -83,14 +83,13 @@ class ResultStore:
             journal_format.plain(details),
             note.is_design(place),
         )
-        return self._planned[number]._x
+        return self._planned[number]
 
     def was_planned(self, number: int) -> bool:
         return number in self._planned
 
     def describe(self, outcome: Outcome) -> Evaluation:
-        run = self._planned[outcome.number]
-        return replace(run, failure=outcome.failure, time=outcome.time, _y=run._y if outcome.y is None else outcome.y)
+        return completed(self._planned[outcome.number], outcome)
 
     def save(self, run: Evaluation, state: State | None) -> None:
         try:
@@ -160,6 +159,11 @@ class ResultStore:
             yield self.task.expand(study.x[row])
         yield from self._origin
         yield from (run._x for run in self._planned.values() if run.number not in self._recorded)
+
+
+def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
+    """A planned run with its result."""
+    return replace(run, failure=outcome.failure, time=outcome.time, _y=run._y if outcome.y is None else outcome.y)
 
 
 def _message(run: Evaluation) -> dict[str, Any]:

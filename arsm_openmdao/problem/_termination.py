@@ -32,6 +32,16 @@ MAXIMUM_ITERATIONS = Termination(
     "the cap on iterations was reached",
     "Raise maximum_iterations and set resume=True to go on from here; no run is repeated.",
 )
+OUT_OF_TIME = Termination(
+    "MAXIMUM_EXECUTION_TIME",
+    "the time limit was reached",
+    "Set resume=True to go on from here; no run is repeated.",
+)
+CALLBACK = Termination(
+    "CALLBACK",
+    "the callback asked to stop",
+    "Set resume=True to go on from here; no run is repeated.",
+)
 FAILED_EVALUATION = Termination(
     "FAILED_EVALUATION",
     "a model run failed",

@@ -81,8 +81,7 @@ def fail():
 
 
 def die_once_the_other_rank_has_saved():
-    part = HERE / "killed_out/evaluations.jsonl.part0"
-    while '"number": 4' not in part.read_text():
+    while not any('"number": 4' in part.read_text() for part in HERE.glob("killed_out/*.part*")):
         time.sleep(0.01)
     os.kill(os.getpid(), signal.SIGKILL)
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._study import Study
-from ...problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
+from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, UNBOUNDED, Termination
 from ...surfaces._surface import Surface
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._merit import PowerPenalty
 from ._approximation import Approximation, Approximator, Pick, run_picks
 from ._parameters import LOOP
-from ._settings import OUT_OF_TIME, Scalarization, Settings
+from ._settings import Scalarization, Settings
 from ._stopping import StoppingCriteria
 
 

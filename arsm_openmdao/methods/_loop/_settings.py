@@ -22,11 +22,6 @@ STALLED = Termination(
     "If the solver is not noisy, lower minimum_design_space_size and set resume=True.",
     converged=True,
 )
-OUT_OF_TIME = Termination(
-    "MAXIMUM_EXECUTION_TIME",
-    "the time limit was reached",
-    "Set resume=True to go on from here; no run is repeated.",
-)
 
 
 @dataclass(frozen=True, eq=False)

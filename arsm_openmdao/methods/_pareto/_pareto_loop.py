@@ -7,12 +7,12 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._study import Study
-from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
 from ...surfaces._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import Approximation, Approximator, Pick, run_picks
 from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
-from .._loop._settings import OUT_OF_TIME, Scalarization, Settings
+from .._loop._settings import Scalarization, Settings
 from .._loop._stopping import StoppingCriteria
 from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced

@@ -1,0 +1,170 @@
+"""Gives runs to a back end and saves their results, for as long as the cap, the clock and the callback allow."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..problem import _termination as terminations
+from ..problem._arrays import Array
+from ..problem._history import Evaluation
+from ..problem._statement import describe
+from ..problem._study import Note
+from ..problem._termination import Stop, Termination
+from ._model import Backend, Job, State
+from ._receipts import Receipt
+from ._rerun import RESTORE
+from ._result_store import ResultStore
+from ._states import States, load_states
+
+
+@dataclass(frozen=True)
+class Policy:
+    cap: int
+    ignore_failures: bool
+    most_failures: int
+    retries: int
+    timeout: float | None
+    files: Sequence[Path]
+    new_folder: Callable[[int], Path | None]
+    new_receipt: Callable[[Evaluation], Receipt | None]
+    is_late: Callable[[], bool]
+    stops_when_late: bool  # False for a method that reads the clock itself, between its iterations
+    wants_to_stop: Callable[[Evaluation], bool]  # the user's callback
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One attempt at one point."""
+
+    x: Array
+    note: Note
+    place: int = 0  # in the note's batch
+    attempt: int = 0
+
+    def again(self) -> "Request":
+        return replace(self, attempt=self.attempt + 1)
+
+
+class Arrival(NamedTuple):
+    request: Request
+    run: Evaluation
+    state: State | None = None
+
+
+class Dispatcher:
+    """Once there is a reason to stop, no run starts. Those under way are still collected."""
+
+    def __init__(self, store: ResultStore, backend: Backend, policy: Policy, used_numbers: Iterable[int]) -> None:
+        self._store, self._backend, self._policy = store, backend, policy
+        self.runs, self.seconds = 0, 0.0  # on the model, in this call of the driver
+        self.failures, self.last_failure = 0, ""
+        self._numbers = set(used_numbers)
+        self._under_way: dict[int, tuple[Request, Receipt | None]] = {}
+        self._error: BaseException | None = None
+        self._termination: Termination | None = None
+
+    def room(self, note: Note) -> int:
+        """The runs left, less the one that a best design from a file will need."""
+        best = self._store.study.best()
+        owed = note.phase != RESTORE and best is not None and self._store.state_of(best) is None
+        return self._policy.cap - len(self._numbers) - len(self._under_way) - owed
+
+    def may_start(self) -> bool:
+        # One run is always made, so that every job of a chain gets on, however long its replay takes.
+        if self._policy.stops_when_late and self.runs and self._policy.is_late():
+            self._termination = self._termination or terminations.OUT_OF_TIME
+        return not (self._error or self._termination)
+
+    def stop_if_due(self) -> None:
+        self.raise_any_error()
+        if self._termination:
+            raise Stop(self._termination)
+
+    def raise_any_error(self) -> None:
+        if error := self._error:
+            self._error = None
+            raise error
+
+    def start(self, request: Request, state: State) -> None:
+        policy = self._policy
+        number = next(n for n in itertools.count(1) if n not in self._numbers and n not in self._under_way)
+        folder = policy.new_folder(number)
+        run = self._store.plan(number, request.x, request.note, request.place, folder)
+        receipt = policy.new_receipt(run)
+        self._under_way[number] = (request, receipt)
+        keep = receipt.fill if receipt else None
+        self._backend.submit(Job(number, run._x, state, folder, policy.files, policy.timeout, keep))
+
+    def collect(self, go_on: Callable[[], bool] | None = None) -> Arrival | None:
+        """The next result, once it is saved. None if no run is under way."""
+        while outcome := self._backend.collect(go_on or self.may_start):
+            self.runs, self.seconds = self.runs + 1, self.seconds + outcome.time
+            if outcome.error is None:
+                return self._save(self._store.describe(outcome), outcome.state)
+            self._error = self._error or outcome.error
+        return None
+
+    def abandon(self) -> list[Arrival]:
+        """End the runs under way. Returns those that their workers had saved, but had not yet handed in."""
+        if not self._under_way:
+            return []
+        self._backend.abandon()
+        arrivals = []
+        for _, receipt in list(self._under_way.values()):
+            if receipt and (run := receipt.redeem()):
+                saved = States(load_states(receipt.states, self._store.initial_state.layout), None)
+                arrivals.append(self._save(run, saved.get(run._x)))
+        self._under_way.clear()
+        return arrivals
+
+    def replayed(self, request: Request, run: Evaluation) -> Arrival:
+        self._count_failure(run)
+        return Arrival(request, run)
+
+    def enter(self, arrival: Arrival) -> None:
+        """Show a result to the method, the recorders and the user."""
+        run, is_new = arrival.run, self._store.was_planned(arrival.run.number)
+        self._store.enter(run, arrival.state, is_new)
+        if not is_new:
+            return
+        if run.failure and not self._is_fatal(arrival.request):
+            # A plain warning would print a line of this file between the progress rows.
+            warnings.warn_explicit(_failure_text(run), RuntimeWarning, "arsm_openmdao", 0)
+        try:
+            if self._policy.wants_to_stop(self._store.history[-1]):
+                self._termination = self._termination or terminations.CALLBACK
+        except Exception as error:
+            self._error = self._error or error
+
+    def needs_retry(self, arrival: Arrival) -> bool:
+        """A failure that ended an earlier call gets another try too, since its cause may be mended."""
+        is_last = self._policy.ignore_failures and arrival.request.attempt >= self._policy.retries
+        return bool(arrival.run.failure) and not is_last
+
+    def _save(self, run: Evaluation, state: State | None) -> Arrival:
+        request, receipt = self._under_way.pop(run.number)
+        self._numbers.add(run.number)
+        self._store.save(run, state)
+        if receipt:
+            receipt.discard()
+        self._count_failure(run)
+        if run.failure and self._is_fatal(request) and self._termination is not terminations.FAILED_EVALUATION:
+            self.last_failure, self._termination = _failure_text(run), terminations.FAILED_EVALUATION
+        return Arrival(request, run, state)
+
+    def _count_failure(self, run: Evaluation) -> None:
+        self.failures += bool(run.failure)
+        if self._policy.ignore_failures and self.failures > self._policy.most_failures:
+            self._termination = terminations.TOO_MANY_FAILURES
+
+    def _is_fatal(self, request: Request) -> bool:
+        is_last = request.attempt >= self._policy.retries and request.note.phase != RESTORE
+        return is_last and not self._policy.ignore_failures
+
+
+def _failure_text(run: Evaluation) -> str:
+    folder = f" (its files are in {run._details['folder']})" if "folder" in run._details else ""
+    return f"Run {run.number} failed at {describe(run._statement.inputs, run._x)}: {run.failure}{folder}"
