@@ -1,5 +1,6 @@
 """Reads from the final fit which variables and limits matter."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,14 +28,16 @@ def effects_of(history: History, make_fit: Callable[[], LocalFit]) -> Effects:
         return Effects(notes=[f"The runs are too few to tell what matters. {error}"])
     except (ValueError, ArithmeticError) as error:  # results such as 1e300 must not cost the report
         return Effects(notes=[f"No surface could be fitted to tell what matters: {error}"])
-    if fit.responses is None:
-        return Effects(notes=["No variable can move."])
+    if fit.task.coordinates.is_indicator.all():
+        return Effects(notes=["No variable can move by a small step."])
     study, effects = fit.study, Effects()
     active = _active(study.limits, study.y[fit.best], study.sizes, study.tolerance)
     if active.size > MOST_LIMITS:
         effects.notes.append(f"Of {active.size} active limits, the {MOST_LIMITS} tightest are looked at.")
     columns = [*range(study.signs.size), *study.limits.column[active[:MOST_LIMITS]], *_reliable_columns(history)]
     _add_changes(effects, fit, np.array(list(dict.fromkeys(columns))))
+    if dependent := fit.task.statement.dependent:
+        effects.notes.append(f"The equalities are kept by {_listed(dependent)}: each effect includes that move.")
     if reason := _why_no_gains(history, fit, active.size):
         effects.notes.append(f"The limits are not priced, since {reason}.")
     else:
@@ -69,16 +72,18 @@ def _why_no_gains(history: History, fit: LocalFit, active_count: int) -> str | N
 
 def _add_changes(effects: Effects, fit: LocalFit, columns: Indices) -> None:
     assert fit.responses
-    space, x, names = fit.task.space, fit.study.x[fit.best], fit.task.labels
+    space, x, is_ordered = fit.task.space, fit.study.x[fit.best], ~fit.task.coordinates.is_indicator
+    names = list(itertools.compress(fit.task.labels, is_ordered))
     slopes, surface = Slopes.of(fit.responses, columns, fit.study.x, space.span), fit.responses.select(columns)
     # A finite move, because at an optimum inside the bounds every slope is 0. It stays inside them if it can.
     sides = np.where(x + STEP * space.span > space.upper, -1.0, 1.0)
     changes = (surface.values(x + np.diag(sides * STEP * space.span)) - surface.values(x)).T * sides
     labels, unclear = labels_of(fit.task.statement.responses), []
-    for column, change, slope, error in zip(columns, changes, slopes.values, slopes.errors, strict=True):
+    tables = (table[:, is_ordered] for table in (changes, slopes.values / space.span, slopes.errors))
+    for column, change, slope, error in zip(columns, *tables, strict=True):
         is_clear = _is_clear(change, STEP * error)
         effects.changes[labels[column]] = ranked = _ranked(names, change, is_clear)
-        derivatives = dict(zip(names, np.where(is_clear, slope / space.span, np.nan).tolist(), strict=True))
+        derivatives = dict(zip(names, np.where(is_clear, slope, np.nan).tolist(), strict=True))
         effects.slopes[labels[column]] = {name: derivatives[name] for name in ranked}
         unclear += [] if is_clear.all() else [labels[column]]
     if unclear:
@@ -117,8 +122,10 @@ def _active_limits(fit: LocalFit, active: Indices) -> tuple[list[str], Array, Sl
     parts = [Slopes.of(fit.responses, np.r_[0, limits.column], study.x, space.span)]
     if fit.input_constraints:
         limits, sizes = space.input_constraints.limits, study.input_constraint_sizes
-        if (own := _active(limits, study.input_constraint_values[fit.best], sizes, study.tolerance)).size:
-            groups.append((limits[own], sizes[own], labels_of(task.statement.input_constraints)))
+        labels = [*labels_of(task.statement.input_constraints), *task.statement.dependent]
+        own = _active(limits, study.input_constraint_values[fit.best], sizes, study.tolerance)
+        if (own := own[limits.column[own] < len(labels)]).size:
+            groups.append((limits[own], np.where(limits.value != 0, np.abs(limits.value), sizes)[own], labels))
             parts.append(Slopes.of(fit.input_constraints, limits.column[own], study.x, space.span))
     bounds = Inequalities.between(space.lower, space.upper)
     is_reached = bounds.excess(x) >= -AT_BOUND * space.span[bounds.column]

@@ -4,24 +4,23 @@ import re
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import openmdao.api as om
 
 from ..problem._arrays import Array
-from ..problem._statement import Variable, by_name, joined, slices_of
+from ..problem._statement import Variable, by_name, slices_of
 
 if TYPE_CHECKING:
     from ._what_if import ResponseSurface
 
 
 class SurfaceComponent(om.ExplicitComponent):
-    """Integer variables are discrete inputs, as they were in the model."""
+    """Integer variables and choices are discrete inputs, as they were in the model."""
 
     def __init__(self, surface: "ResponseSurface") -> None:
         super().__init__()
         statement = surface._statement
         self._surface, self._variables, self._has_warned = surface, statement.inputs, False
-        self._continuous = [variable for variable in statement.inputs if not variable.integer]
+        self._continuous = [variable for variable in statement.inputs if not (variable.integer or variable.choices)]
         # A design variable that is also a response is there already, as an input.
         taken = {variable.name for variable in statement.inputs}
         self._estimated = [variable for variable in statement.responses if variable.name not in taken]
@@ -60,9 +59,11 @@ class SurfaceComponent(om.ExplicitComponent):
                 partials[_name(response), _name(variable)] = jacobian[rows[response.name], columns[variable.name]]
 
     def _point(self, inputs: Any, discrete_inputs: Any) -> Array:
-        return joined(
-            np.real((inputs if v in self._continuous else discrete_inputs)[_name(v)]) for v in self._variables
-        )
+        given = {v.name: (inputs if v in self._continuous else discrete_inputs)[_name(v)] for v in self._variables}
+        try:
+            return self._surface._changed(given)
+        except ValueError as error:  # a solver around this component may yet recover from a NaN
+            raise om.AnalysisError(f"'{self.pathname}': {error}") from error
 
     def _doubt(self, point: Array) -> str | None:
         if moved := self._surface._moved_though_fixed(point):

@@ -7,18 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from ..evaluation._journal_history import read_history, study_of
 from ..problem._arrays import Array
-from ..problem._statement import by_name, labels_of, places_of
+from ..problem._choices import UNKNOWN, Choices
+from ..problem._statement import by_name, cells_of, choices_of, labels_of, places_of
+from ..reporting._summary import cell_text
 from ._local_fit import LocalFit
 
 if TYPE_CHECKING:
     import openmdao.api as om
 
 SAFE_REACH = 0.1  # how far from the fitted runs a design may lie without a warning, as a share of each range
+OFF_EQUALITY = 0.005  # of a dependent input's range
 ON_HULL = 1e3  # the weight that makes the shares of a mix of runs add up to 1
 
 
@@ -31,10 +33,13 @@ class ResponseSurface:
 
     def __init__(self, fit: LocalFit) -> None:
         task, study = fit.task, fit.study
-        self._statement, self._columns, self._span = task.statement, task.columns, task.space.span
+        self._statement, self._coordinates, self._span = task.statement, task.coordinates, task.whole.span
         self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
         self._surface = fit.responses
         self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
+        # The dependent inputs are the input constraints that follow the user's own.
+        own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
+        self._dependent = fit.input_constraints.select(own) if fit.input_constraints and own.size else None
 
     @classmethod
     def from_journal(cls, path: str | PathLike[str]) -> "ResponseSurface":
@@ -56,7 +61,7 @@ class ResponseSurface:
         names = ", ".join(variable.name for variable in self._statement.inputs)
         return f"<Surface around the best design. Call it with new values for any of: {names}>"
 
-    def __call__(self, changes: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike) -> dict[str, Any]:
+    def __call__(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
         """Estimate the objectives and constraints, by name, at the best design with some variables changed.
 
         Parameters
@@ -102,22 +107,24 @@ class ResponseSurface:
         if self._surface is None:
             return self._best_responses
         # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
-        change = self._surface.values(inputs[self._columns]) - self._surface.values(self._runs[0])
+        change = self._surface.values(self._coordinates.point(inputs)) - self._surface.values(self._runs[0])
         return self._best_responses + change
 
     def _jacobian(self, inputs: Array) -> Array:
         jacobian = np.zeros((self._best_responses.size, inputs.size))
         if self._surface:
-            jacobian[:, self._columns] = self._surface.jacobian(inputs[self._columns])
+            jacobian[:, self._coordinates.columns] = self._surface.jacobian(self._coordinates.point(inputs))
         return jacobian
 
-    def _changed(self, changes: Mapping[str, ArrayLike]) -> Array:
+    def _changed(self, changes: Mapping[str, Any]) -> Array:
         variables, inputs = self._statement.inputs, self._best.copy()
         places = places_of(variables)
         for name, value in changes.items():
             if name not in places:
                 known = ", ".join(variable.name for variable in variables)
                 raise KeyError(f"'{name}' is not a variable of the surface. Its variables are {known}.")
+            if choices := choices_of(variables).get(places[name].start):
+                value = self._place(name, choices, value)
             values, size = np.ravel(value), inputs[places[name]].size
             if values.dtype.kind not in "biuf" or not np.all(np.isfinite(values)):
                 raise ValueError(f"'{name}' must be given finite numbers, not {value!r}.")
@@ -126,21 +133,42 @@ class ResponseSurface:
             inputs[places[name]] = values
         return inputs
 
+    def _place(self, name: str, choices: Choices, value: Any) -> float:
+        if (place := choices.place_of(value)) == UNKNOWN:
+            raise ValueError(f"'{name}' must be one of {', '.join(choices.names)}, not {value!r}.")
+        return place
+
     def _moved_though_fixed(self, inputs: Array) -> str | None:
         is_moved = ~np.isclose(inputs, self._best, rtol=1e-9, atol=0)
-        is_moved[self._columns] = False
+        is_moved[np.r_[self._coordinates.columns, self._coordinates.dependent]] = False
         return labels_of(self._statement.inputs)[np.argmax(is_moved)] if is_moved.any() else None
 
     def _doubt(self, inputs: Array) -> str | None:
-        """The distance is to the runs' convex hull: each variable may lie among them, and the design far off."""
-        x = inputs[self._columns]
-        offsets = ((self._runs - x) / self._span).T
+        return self._too_far(inputs) or self._off_the_equalities(inputs)
+
+    def _too_far(self, inputs: Array) -> str | None:
+        """From the runs' convex hull: each variable's value may have been run, and the design still lie far off."""
+        x, columns = self._coordinates.point(inputs), self._coordinates.columns
+        offsets = ((self._runs - x) / np.where(self._coordinates.is_indicator, 1, self._span[columns])).T
         shares = nnls(np.vstack([offsets, np.full(len(self._runs), ON_HULL)]), np.r_[0 * x, ON_HULL])[0]
         gaps = np.abs(offsets @ shares / shares.sum())
         if not np.any(gaps > SAFE_REACH):
             return None
-        i = np.argmax(gaps)
+        variables, column = self._statement.inputs, columns[np.argmax(gaps)]
         return (
-            f"{labels_of(self._statement.inputs)[self._columns[i]]} = {x[i]:g} is far from the runs that the surface "
-            f"was fitted to, by {100 * gaps[i]:.0f} % of its range. The estimate may be poor: check it with the model."
+            f"{labels_of(variables)[column]} = {cell_text(cells_of(variables, inputs)[column])} is far from the runs "
+            "that the surface was fitted to. The estimate may be poor: check it with the model."
+        )
+
+    def _off_the_equalities(self, inputs: Array) -> str | None:
+        if self._dependent is None:
+            return None
+        columns, implied = self._coordinates.dependent, inputs.copy()
+        implied[columns] = self._dependent.values(self._coordinates.point(inputs))
+        gaps = np.abs(implied - inputs) / self._span
+        if gaps.max() <= OFF_EQUALITY:
+            return None
+        return (
+            "The design breaks an equality among the inputs, which every run kept. The estimate is for "
+            f"{labels_of(self._statement.inputs)[np.argmax(gaps)]} = {implied[np.argmax(gaps)]:.4g}, which keeps it."
         )

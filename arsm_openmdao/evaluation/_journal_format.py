@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..problem._arrays import Array
+from ..problem._choices import Choices
 from ..problem._history import Evaluation, Table, Verdict
-from ..problem._statement import Statement, Variable, joined, labels_of, slices_of
+from ..problem._statement import Statement, Variable, cells_of, joined, labels_of, slices_of
 from ..problem._termination import Termination
 
 FORMAT, VERSION = "arsm-openmdao journal", 1
@@ -55,8 +56,10 @@ def plain(value: Any) -> Any:
 
 
 def start_line(statement: Statement, tolerance: float, start: Array) -> Line:
-    problem = {group: [asdict(variable) for variable in getattr(statement, group)] for group in GROUPS}
-    problem |= {"driver": statement.driver, "settings": dict(statement.settings)}  # type: ignore[dict-item]
+    problem: Line = {group: [_declaration(variable) for variable in getattr(statement, group)] for group in GROUPS}
+    problem |= {"driver": statement.driver, "settings": dict(statement.settings)}
+    if statement.eliminated:
+        problem |= {"dependent": list(statement.dependent), "eliminated": list(statement.eliminated)}
     if statement.fitted:
         problem["fitted"] = [_outline(variable) for variable in statement.fitted]
     return {
@@ -159,11 +162,6 @@ def _take(contents: Contents | None, line: Line) -> Contents:
 
 
 def evaluation_from(line: Line, statement: Statement) -> Evaluation:
-    def flat(variables: tuple[Variable, ...], named: Line | None) -> Array:
-        if named is None:
-            return np.full(sum(variable.size for variable in variables), np.nan)
-        return joined(np.array(named[v.name], float).reshape(v.size) for v in variables)
-
     return Evaluation(
         line["number"],
         line["iteration"],
@@ -220,7 +218,23 @@ def changed_settings(old: Statement, new: Statement) -> Iterator[str]:
 
 
 def _named(variables: tuple[Variable, ...], values: Array) -> Line:
-    return {name: values[part] for name, part in slices_of(variables).items()}
+    named: Line = {name: values[part] for name, part in slices_of(variables).items()}
+    return named | {v.name: cells_of([v], named[v.name]) for v in variables if v.choices}
+
+
+def flat(variables: tuple[Variable, ...], named: Line | None) -> Array:
+    """A line's values by name, as one array. NaN where the line has none."""
+    if named is None:
+        return np.full(sum(variable.size for variable in variables), np.nan)
+    return joined(
+        v.choices.place_named(str(*named[v.name])) if v.choices else np.array(named[v.name], float).reshape(v.size)
+        for v in variables
+    )
+
+
+def _declaration(variable: Variable) -> Line:
+    line = {key: value for key, value in vars(variable).items() if key != "choices"}
+    return line | ({"choices": variable.choices.names} if variable.choices else {})
 
 
 def _outline(variable: Variable) -> Line:
@@ -235,6 +249,7 @@ def _fitted_from(item: Line) -> Variable:
 
 def _statement_from(problem: Line) -> Statement:
     groups: Line = {group: tuple(map(_variable_from, problem[group])) for group in GROUPS}
+    groups |= {key: tuple(problem.get(key, ())) for key in ("dependent", "eliminated")}
     groups["fitted"] = tuple(map(_fitted_from, problem.get("fitted", ())))
     return Statement(problem["driver"], settings=problem["settings"], **groups)
 
@@ -250,4 +265,5 @@ def _variable_from(item: Line) -> Variable:
         item["units"],
         None if item["indices"] is None else tuple(item["indices"]),
         item["integer"],
+        Choices({name: name for name in item["choices"]}) if "choices" in item else None,
     )

@@ -9,7 +9,7 @@ from ..problem._arrays import Array, Indices
 from ..problem._history import Evaluation, History, Verdict
 from ..problem._inequalities import Inequalities
 from ..problem._space import InputConstraints, Space
-from ..problem._statement import Statement, joined
+from ..problem._statement import Statement, joined, labels_of
 from ..problem._study import Note, Study
 from ..problem._task import Task
 from . import _journal_format as journal_format
@@ -60,24 +60,35 @@ def _study_of(statement: Statement, tolerance: float, runs: list[Evaluation]) ->
     span = np.where(np.isfinite(upper - lower) & (lower < upper), upper - lower, np.where(reach > 0, reach, 1))
     integer = joined(np.full(v.size, v.integer) for v in statement.inputs).astype(bool)
 
-    recorded = {tuple(run._x[varied]): run._input_constraint_values for run in runs}
+    # The user's functions are not at hand, so their values are looked up.
+    is_dependent = np.isin(labels_of(statement.inputs), statement.dependent)
+    recorded = {tuple(run._x[~is_dependent]): run for run in runs}
     unknown = np.full(sum(v.size for v in statement.input_constraints), np.nan)
-    rules = InputConstraints(lambda x: recorded.get(tuple(x), unknown), Inequalities.of(statement.input_constraints))
-    space = Space(lower[varied], upper[varied], points[0, varied], span[varied], integer[varied], {}, rules)
-    task = Task(statement, space, np.flatnonzero(varied), points[0], lambda x: rules.values(x[varied]), tolerance, 0)
+
+    def constraint_values(inputs: Array) -> Array:
+        run = recorded.get(tuple(inputs[~is_dependent]))
+        return run._input_constraint_values if run else unknown
+
+    def dependent_inputs(inputs: Array) -> Array:
+        run = recorded.get(tuple(inputs[~is_dependent]))
+        return (run._x if run else inputs)[is_dependent]
+
+    rules = InputConstraints(constraint_values, Inequalities.of(statement.input_constraints))
+    task = Task.of(
+        statement, Space(lower, upper, points[0], span, integer, {}, rules), varied, tolerance, 0, dependent_inputs
+    )
     study, positions = task.new_study(_no_model), {}
     for position, run in enumerate(runs):
-        row = study.row_of(run._x[varied])
-        if row is None or not study.succeeded[row]:
-            positions[study.add(run._x[varied], None if run.failure else run._y, run._candidate)] = position
+        if (x := task.reduce(run._x)) is not None and ((row := study.row_of(x)) is None or not study.succeeded[row]):
+            positions[study.add(x, None if run.failure else run._y, run._candidate)] = position
     return task, study, positions
 
 
 def _verdict_so_far(contents: Contents, runs: list[Evaluation]) -> Verdict:
     """A study judges the runs, so that the best one is the one that the progress rows show."""
     statement = contents.statement
-    _, study, positions = _study_of(statement, contents.tolerance, runs)
-    verdict = Verdict(contents.tolerance, np.r_[study.sizes, study.input_constraint_sizes])
+    task, study, positions = _study_of(statement, contents.tolerance, runs)
+    verdict = Verdict(contents.tolerance, task.limit_sizes(study))
     if (best := study.best()) is not None:
         verdict.best, verdict.feasible = positions[best], bool(study.feasible[best])
     if best is not None and (statement.signs.size > 1 or not all(run._candidate for run in runs)):

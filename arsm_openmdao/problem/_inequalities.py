@@ -33,6 +33,10 @@ class Inequalities:
         size = np.where(value != 0, np.abs(value), implied)
         return cls(element + first_column, 2.0 * side - 1, value, size, (lower == upper)[element])
 
+    @classmethod
+    def chain(cls, *parts: "Inequalities") -> "Inequalities":
+        return cls(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(cls)))
+
     def __len__(self) -> int:
         return self.column.size
 

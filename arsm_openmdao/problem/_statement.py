@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array
+from ._choices import Choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Variable:
     units: str | None = None
     indices: tuple[int, ...] | None = None  # flat positions in the source, if only some are used
     integer: bool = False
+    choices: Choices | None = None  # with these it is a scalar, whose number is a place among them
 
     @property
     def size(self) -> int:
@@ -47,6 +49,8 @@ class Statement:
     settings: Mapping[str, Any] = field(default_factory=dict)  # the model's other independent inputs
     fitted: tuple[Variable, ...] = ()  # the costly outputs that cheap components read; each run keeps them too
     cheap_settings: frozenset[str] = frozenset()  # the settings that only cheap components read
+    dependent: tuple[str, ...] = ()  # the input elements that follow from the equalities
+    eliminated: tuple[str, ...] = ()  # the elements of the input constraints that hold by them
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
@@ -75,6 +79,20 @@ def units_of(variables: Iterable[Variable]) -> list[str | None]:
     return [variable.units for variable in variables for _ in range(variable.size)]
 
 
+def choices_of(variables: Sequence[Variable]) -> dict[int, Choices]:
+    """By their variables' places in the flat array of them all."""
+    slices = slices_of(variables)
+    return {slices[variable.name].start: variable.choices for variable in variables if variable.choices}
+
+
+def cells_of(variables: Sequence[Variable], values: Array) -> list[Any]:
+    """A flat array as a table shows it: numbers, and each choice by its name."""
+    cells = values.tolist()
+    for column, choices in choices_of(variables).items():
+        cells[column] = choices.name_at(values[column])
+    return list(cells)
+
+
 def slices_of(variables: Sequence[Variable]) -> dict[str, slice]:
     """Where each variable lies in the flat array of them all."""
     ends = np.cumsum([0, *(variable.size for variable in variables)]).tolist()
@@ -92,12 +110,15 @@ def by_name(variables: Sequence[Variable], values: Array) -> dict[str, Any]:
     named: dict[str, Any] = {v.name: values[slices[v.name]].reshape(v.shape).copy() for v in variables}
     for variable in variables:
         value = named[variable.name]
-        if variable.integer and np.all(value == np.rint(value)):
+        if variable.choices:
+            named[variable.name] = variable.choices.value_at(float(value))
+        elif variable.integer and np.all(value == np.rint(value)):
             named[variable.name] = value.astype(int) if variable.shape else int(value)
     return named
 
 
 def describe(variables: Sequence[Variable], values: Array, most: int = 12) -> str:
     """``a = 1, b = 2``, for a message."""
-    pairs = [f"{label} = {value:.8g}" for label, value in zip(labels_of(variables), values, strict=True)]
+    cells = zip(labels_of(variables), cells_of(variables, values), strict=True)
+    pairs = [f"{label} = {cell if isinstance(cell, str) else format(cell, '.8g')}" for label, cell in cells]
     return ", ".join(pairs[:most]) + (f" and {len(pairs) - most} more" if len(pairs) > most else "")

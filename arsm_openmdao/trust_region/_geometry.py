@@ -54,6 +54,8 @@ def geometry_points(
     offsets, chosen = displacements(study, scaling, around, planned) / reach, np.empty((count, around.size))
     for place in range(count):
         points = space.snap(scaling.from_unit(origin + reach * least_covered(offsets, study.rng)))
+        if space.input_constraints.kept_equalities.size:
+            points = np.array([study.admit(point) for point in points])
         moves = (scaling.to_unit(points) - origin) / reach
         score = leverage(moves, offsets) * [study.row_of(point) is None for point in points]
         score *= np.where([space.input_constraints.allow(point) for point in points], 1, ENGINE.barred_weight)
