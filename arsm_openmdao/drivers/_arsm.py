@@ -7,6 +7,7 @@ from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
 from ._base import BaseDriver
+from ._cheap._option import declare_cheap
 from ._options import (
     FINITE,
     POSITIVE,
@@ -44,6 +45,7 @@ class ARSMDriver(BaseDriver):
             declare_number(options, name, default, POSITIVE, f"Stop when two designs in a row change {desc}.")
         declare_start_up(options, move_limit_fraction=0.15)
         declare_transform(options)
+        declare_cheap(options)
         declare_number(
             options,
             "constraint_screening",

@@ -23,6 +23,8 @@ from ..problem._task import Task, check_limits, make_task
 from ..problem._termination import Termination
 from ._adapter import Adapter, OpenMDAODriver
 from ._backends import check_workers, split_comm, uses_folders
+from ._cheap._option import patterns_in
+from ._cheap._structure import with_structure
 from ._effects import effects_of
 from ._input_constraints import InputConstraint, values_of
 from ._local_fit import LocalFit
@@ -208,6 +210,8 @@ class BaseDriver(OpenMDAODriver):
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
         adapter = Adapter(problem, parameters, grouped=not parameters and not uses_folders(options, world))
         task = self._make_task(adapter, starting_point(options, adapter, world))
+        if patterns := patterns_in(options):
+            task = with_structure(task, adapter, patterns)
         self._check(task)
         self._warn_of_hard_failures(adapter)
         return Session(options, adapter, task, world, self._cap(task), not self._finishes_iterations)

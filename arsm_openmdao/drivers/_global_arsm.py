@@ -8,6 +8,7 @@ from ..problem._task import Task
 from ..problem._termination import BUDGET, OUT_OF_TIME, Termination
 from ..surfaces._plans import composite_size, saturated_size
 from ._base import BaseDriver
+from ._cheap._option import declare_cheap
 from ._options import FINITE, between, declare_flag, declare_number, declare_transform
 from ._size_limits import check_size
 
@@ -47,6 +48,7 @@ class GlobalARSMDriver(BaseDriver):
         )
         declare_number(options, "target_objective", None, FINITE, "Stop at a feasible design that is this good.")
         declare_transform(options)
+        declare_cheap(options)
 
     def _cap(self, task: Task) -> int:
         return int(self.options["number_of_evaluations"] or RUNS_PER_VARIABLE * (task.space.size + 1))
@@ -65,6 +67,8 @@ class GlobalARSMDriver(BaseDriver):
                 f"A central composite design in {space.size} variables takes {composite_size(space.size)} runs, and "
                 f"number_of_evaluations allows {cap}. Raise it, or set sampling='lhd_II'."
             )
+        if options["cheap"] and not options["refine"]:
+            raise ValueError("cheap needs refine=True: Wang's method fits the responses themselves. Change either.")
         if not options["refine"]:
             first, way_out = saturated_size(space.size), "Raise it, or set refine=True, which starts from fewer."
             self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..problem._study import Study
 from ..problem._task import Task
+from ..surfaces._composite._fit import fit_study
 from ..surfaces._fit import Fitter
 from ..surfaces._quadratic import Quadratic
+from ..surfaces._surface import FittedSurface
 
 
 class TooFewResults(ValueError):
@@ -19,22 +21,29 @@ class LocalFit:
     task: Task
     study: Study
     best: int
-    responses: Quadratic | None  # None if no variable moves
+    responses: FittedSurface | None  # None if no variable moves
     input_constraints: Quadratic | None  # fitted too, since no journal or pickle holds the user's functions
+    has_logs: bool = True
 
     @classmethod
     def of(cls, task: Task, study: Study, has_logs: bool = True) -> "LocalFit":
         best, count, space = study.best(), study.succeeded.sum(), task.space
-        if best is None or count <= space.size:
+        needed = max(map(len, study.blocks), default=0) + 1
+        if best is None or count < needed:
             raise TooFewResults(
-                f"A surface takes {space.size + 1} results, a design among them, and the run has {count}. "
+                f"A surface takes {needed} results, a design among them, and the run has {count}. "
                 "Go on with resume=True for more."
             )
         if not space.size:
             return cls(task, study, best, None, None)
-        responses = Fitter(space, study.limits, has_logs).fit(study.x, study.y, best)
+        responses = fit_study(study, Fitter(space, study.limits, has_logs), best)
         values, on_inputs = study.input_constraint_values, None
         if values.size and np.isfinite(values[best]).all():
             values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
             on_inputs = Fitter(space, space.input_constraints.limits).fit(study.x, values, best)
-        return cls(task, study, best, responses, on_inputs)
+        return cls(task, study, best, responses, on_inputs, has_logs)
+
+    def without_the_model(self) -> Quadratic:
+        """A fit of the responses themselves, for where the cheap components can't be run."""
+        study = self.study
+        return Fitter(study.space, study.limits, self.has_logs).fit(study.x, study.y, self.best)

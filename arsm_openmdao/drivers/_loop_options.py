@@ -11,6 +11,7 @@ from scipy.optimize import differential_evolution
 
 from ..methods._loop._settings import Settings
 from ..methods._pareto._amga import AmgaSettings
+from ._cheap._option import declare_cheap
 from ._options import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -77,6 +78,7 @@ def declare_loop(options: Options) -> None:
         declare_count(options, name, getattr(Settings, name), 1, desc)
     declare_flag(options, "always_reinitialize", False, "Fit a full quadratic inside each local design space.")
     declare_transform(options)
+    declare_cheap(options)
     options.declare(
         "fit",
         "adaptive",
@@ -125,6 +127,8 @@ def check_loop(options: Options) -> None:
             f"minimum_design_space_size ({options['minimum_design_space_size']}) must not be above "
             f"initial_design_space_size ({options['initial_design_space_size']}). Lower the first, or raise the second."
         )
+    if options["cheap"] and options["fit"] != "adaptive":
+        raise ValueError("cheap needs fit='adaptive': term selection fits the responses themselves. Change either.")
     _check_amga(options["amga_options"] or {})
     optimizer, settings = options["optimizer"], options["optimizer_options"] or {}
     if callable(optimizer):

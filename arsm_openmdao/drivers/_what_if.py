@@ -14,6 +14,7 @@ from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN, Choices
 from ..problem._statement import by_name, cells_of, choices_of, labels_of, places_of
 from ..reporting._summary import cell_text
+from ..surfaces._composite._surface import RULED_OUT
 from ._local_fit import LocalFit
 
 if TYPE_CHECKING:
@@ -22,13 +23,18 @@ if TYPE_CHECKING:
 SAFE_REACH = 0.1  # how far from the fitted runs a design may lie without a warning, as a share of each range
 OFF_EQUALITY = 0.005  # of a dependent input's range
 ON_HULL = 1e3  # the weight that makes the shares of a mix of runs add up to 1
+WITHOUT_THE_MODEL = (
+    "A surface {} can't run the model's cheap components, so it fits the responses themselves. That is less "
+    "accurate than driver.surface, most of all at a maximum's kinks and where the solvers were fitted apart."
+)
 
 
 class ResponseSurface:
     """Estimates of the responses near the best design, without a model run.
 
-    Get one from ``driver.surface`` or `from_journal`, and call it with the variables to change. It holds
-    numbers only, so it can be pickled.
+    Get one from ``driver.surface`` or `from_journal`, and call it with the variables to change. It can be
+    pickled. With the option ``cheap``, only the driver's own surface runs the cheap components: a pickled one, or one
+    from a journal, is a fit of the responses themselves, and warns of that.
     """
 
     def __init__(self, fit: LocalFit) -> None:
@@ -36,6 +42,7 @@ class ResponseSurface:
         self._statement, self._coordinates, self._span = task.statement, task.coordinates, task.whole.span
         self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
         self._surface = fit.responses
+        self._fit_with_model = fit if task.structure and fit.responses else None
         self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
         # The dependent inputs are the input constraints that follow the user's own.
         own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
@@ -55,7 +62,16 @@ class ResponseSurface:
         ResponseSurface
             The surface around the journal's best design.
         """
-        return cls(LocalFit.of(*study_of(read_history(Path(path)))))
+        history = read_history(Path(path))
+        if history._statement.fitted:
+            warnings.warn(WITHOUT_THE_MODEL.format("from a journal"), stacklevel=2)
+        return cls(LocalFit.of(*study_of(history)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._fit_with_model is None:
+            return vars(self)
+        warnings.warn(WITHOUT_THE_MODEL.format("that is pickled or copied"), stacklevel=2)
+        return vars(self) | {"_surface": self._fit_with_model.without_the_model(), "_fit_with_model": None}
 
     def __repr__(self) -> str:
         names = ", ".join(variable.name for variable in self._statement.inputs)
@@ -108,7 +124,8 @@ class ResponseSurface:
             return self._best_responses
         # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
         change = self._surface.values(self._coordinates.point(inputs)) - self._surface.values(self._runs[0])
-        return self._best_responses + change
+        has_failed = (np.abs(change) > RULED_OUT / 2) & (self._fit_with_model is not None)
+        return self._best_responses + np.where(has_failed, np.nan, change)
 
     def _jacobian(self, inputs: Array) -> Array:
         jacobian = np.zeros((self._best_responses.size, inputs.size))

@@ -108,7 +108,7 @@ class ResultStore:
         if (x := self.task.reduce(run._x)) is not None:
             row = self.study.row_of(x)
             if row is None or not self.study.succeeded[row]:
-                row = self.study.add(x, None if run.failure else run._y, run._candidate)
+                row = self.study.add(x, None if run.failure else run._y, run._candidate, run._fitted)
                 self._positions[row] = len(self.history)
         self.history._evaluations.append(
             replace(run, _input_constraint_values=self.task.input_constraint_values(run._x))
@@ -163,7 +163,10 @@ class ResultStore:
 
 def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
     """A planned run with its result."""
-    return replace(run, failure=outcome.failure, time=outcome.time, _y=run._y if outcome.y is None else outcome.y)
+    if outcome.y is not None:
+        y, fitted = np.split(outcome.y, [run._y.size])
+        run = replace(run, _y=y, _fitted=fitted if fitted.size else None)
+    return replace(run, failure=outcome.failure, time=outcome.time)
 
 
 def _message(run: Evaluation) -> dict[str, Any]:

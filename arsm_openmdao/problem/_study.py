@@ -9,6 +9,7 @@ import numpy as np
 from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
 from ._space import Space
+from ._structure import Structure
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
 
@@ -47,6 +48,7 @@ class Study:
         run: Callable[["Study", Array, Note], Indices],
         tolerance: float = 0.005,
         seed: int = 0,
+        structure: Structure | None = None,
     ) -> None:
         self.space, self.signs, self.limits, self.tolerance = space, signs, limits, tolerance
         self.rng = np.random.default_rng(seed)
@@ -58,6 +60,9 @@ class Study:
         self._x, self._y = np.empty((16, space.size)), np.empty((16, response_count))
         self._input_constraint_values = np.empty((16, space.input_constraints.values(space.start).size))
         self._violation, self._candidate = np.empty(16), np.empty(16, bool)
+        self.structure = structure
+        self._fitted = np.empty((16, structure.fitted_count if structure else 0))
+        self._informative = np.empty(16, bool)
         self._first_rows: list[int] = []
         self._anchor = space.start if space.admits(space.start) else None
         self._settle_sizes()
@@ -69,6 +74,23 @@ class Study:
     @property
     def y(self) -> Array:
         return self._y[: self.count]
+
+    @property
+    def fitted(self) -> Array:
+        """The costly outputs that the cheap components read."""
+        return self._fitted[: self.count]
+
+    @property
+    def informative(self) -> Mask:
+        """The rows that a fit can use. Earlier data may have the responses, but lack the fitted outputs."""
+        return self._informative[: self.count]
+
+    @property
+    def blocks(self) -> list[Indices]:
+        """The sets of variables that are fitted together. A variable that reaches no solver is in none."""
+        if self.structure is None:
+            return [np.arange(self.space.size)]
+        return [block.variables for block in self.structure.blocks if block.variables.size]
 
     @property
     def input_constraint_values(self) -> Array:
@@ -117,7 +139,7 @@ class Study:
     def row_of(self, x: Array) -> int | None:
         return self._rows.get((x + 0.0).tobytes())
 
-    def add(self, x: Array, y: Array | None, candidate: bool = True) -> int:
+    def add(self, x: Array, y: Array | None, candidate: bool = True, fitted: Array | None = None) -> int:
         """Enter a result, or a failure if ``y`` is None. A retry's result replaces the failure."""
         row = self._rows.setdefault((x + 0.0).tobytes(), self.count)
         if row == self.count:
@@ -125,6 +147,8 @@ class Study:
             self.count += 1
         self._x[row], self._y[row] = x, np.nan if y is None else y
         self._input_constraint_values[row] = self.space.input_constraints.values(x)
+        self._fitted[row] = np.nan if fitted is None or self.structure is None else fitted
+        self._informative[row] = y is not None and (fitted is not None or not self._fitted.size)
         self._candidate[row] = False
         if candidate:
             self.make_candidate(row)
@@ -181,6 +205,6 @@ class Study:
 
     def _make_room(self) -> None:
         if self.count == len(self._x):
-            for name in ("_x", "_y", "_input_constraint_values", "_violation", "_candidate"):
+            for name in ("_x", "_y", "_input_constraint_values", "_violation", "_candidate", "_fitted", "_informative"):
                 table = getattr(self, name)
                 setattr(self, name, np.concatenate([table, np.empty_like(table)]))

@@ -104,7 +104,7 @@ class Task:
         statement, signs = self.statement, self.statement.signs
         limits = Inequalities.of(statement.constraints, signs.size)
         count = sum(variable.size for variable in statement.responses)
-        return Study(self.space, signs, limits, count, run, self.tolerance, self.seed)
+        return Study(self.space, signs, limits, count, run, self.tolerance, self.seed, self.structure)
 
     @property
     def _limits_left(self) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem._arrays import Array, Indices
 from ._log_sum_exp import LogSumExpModel
 from ._scaling import VariableScaling
-from ._surface import ShiftedLog, Surface
+from ._surface import FittedSurface, ShiftedLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +67,11 @@ class Piece:
 
 
 @dataclass(frozen=True, eq=False)
-class Quadratic(Surface):
+class Quadratic(FittedSurface):
     pieces: Sequence[Piece]
     transform: ShiftedLog
-    noise: Array  # per response, the standard deviation that the fit puts down to noise, at the centre
-    rows: Indices  # the data that were fitted, the centre first
+    noise: Array
+    rows: Indices
 
     def transformed(self, x: Array) -> Array:
         values = np.empty((*x.shape[:-1], self.noise.size))
@@ -101,7 +101,6 @@ class Quadratic(Surface):
         return Quadratic([*kept, piece], transform, self.noise * ~is_new, self.rows)
 
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
-        """The covariance of the gradient, at the centre, of a weighted sum of the transformed responses."""
         total = np.zeros((centre.size, centre.size))
         for piece in self.pieces:
             if piece.taylor.gradient_covariance is not None:

@@ -65,3 +65,18 @@ class Surface(ABC):
 
     def jacobian(self, x: Array) -> Array:
         return self.transform.stretch(self.transformed(x))[:, None] * self.transformed_jacobian(x)
+
+
+class FittedSurface(Surface):
+    """One that was fitted around a centre, and knows how far it can be trusted there."""
+
+    noise: Array  # per response, the standard deviation that the fit puts down to noise, at the centre
+    rows: Indices  # the data that were fitted, the centre first
+
+    @abstractmethod
+    def select(self, columns: Indices) -> "FittedSurface":
+        """Only these responses, in this order."""
+
+    @abstractmethod
+    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
+        """The covariance of the gradient, at the centre, of a weighted sum of the transformed responses."""

@@ -7,16 +7,17 @@ import numpy as np
 from ..problem._arrays import Array
 from ..problem._study import Study
 from ..surfaces._mixed_search import neighbours, rank
-from ..surfaces._sampling import information_matrix, least_covered, leverage
+from ..surfaces._sampling import information_matrix
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._step_constraints import HalfSpaces
 from ..surfaces._subproblem import Step, Subproblem
+from ._blocks import combined_moves, least_covered_together, leverage_together, separable_groups
 from ._parameters import ENGINE
 
 
 def displacements(study: Study, scaling: VariableScaling, x: Array, planned: Sequence[Array] = ()) -> Array:
     """From ``x`` to each result, and to each point whose result is to come."""
-    return scaling.to_unit(np.vstack([study.x[study.succeeded], *planned])) - scaling.to_unit(x)
+    return scaling.to_unit(np.vstack([study.x[study.informative], *planned])) - scaling.to_unit(x)
 
 
 def was_run(study: Study, scaling: VariableScaling, x: Array) -> bool:
@@ -25,14 +26,18 @@ def was_run(study: Study, scaling: VariableScaling, x: Array) -> bool:
 
 def is_poised(study: Study, scaling: VariableScaling, x: Array, radius: float) -> bool:
     """Whether the runs fix the slopes at ``x`` in every direction of the trust region."""
-    return bool(
-        np.linalg.eigvalsh(information_matrix(displacements(study, scaling, x) / radius))[0] > ENGINE.least_poisedness
-    )
+    offsets = displacements(study, scaling, x) / radius
+    least = (np.linalg.eigvalsh(information_matrix(offsets[:, block]))[0] for block in study.blocks)
+    return all(value > ENGINE.least_poisedness for value in least)
 
 
 def spanned_directions(study: Study, scaling: VariableScaling, x: Array, reach: float = ENGINE.same_design) -> int:
-    """In how many independent directions the results lie at least ``reach`` from ``x``."""
-    return int(np.linalg.matrix_rank(displacements(study, scaling, x), reach))
+    """In how many independent directions the results lie at least ``reach`` from ``x``.
+
+    Where solvers are fitted apart, it is the number of variables less the directions that each solver lacks.
+    """
+    offsets = displacements(study, scaling, x, [] if study.informative.any() else [x])
+    return x.size - sum(block.size - int(np.linalg.matrix_rank(offsets[:, block], reach)) for block in study.blocks)
 
 
 def geometry_points(
@@ -53,11 +58,13 @@ def geometry_points(
     reach = np.maximum(radius, np.abs(scaling.to_unit(np.array(space.adjacent(around))) - origin).max(axis=0))
     offsets, chosen = displacements(study, scaling, around, planned) / reach, np.empty((count, around.size))
     for place in range(count):
-        points = space.snap(scaling.from_unit(origin + reach * least_covered(offsets, study.rng)))
+        points = space.snap(
+            scaling.from_unit(origin + reach * least_covered_together(offsets, study.blocks, study.rng))
+        )
         if space.input_constraints.kept_equalities.size:
             points = np.array([study.admit(point) for point in points])
         moves = (scaling.to_unit(points) - origin) / reach
-        score = leverage(moves, offsets) * [study.row_of(point) is None for point in points]
+        score = leverage_together(moves, offsets, study.blocks) * [study.row_of(point) is None for point in points]
         score *= np.where([space.input_constraints.allow(point) for point in points], 1, ENGINE.barred_weight)
         if cuts:
             score *= np.where(np.all(cuts.excess(scaling.to_unit(points)) <= 0, axis=1), 1, ENGINE.barred_weight)
@@ -74,7 +81,8 @@ def unseen_moves(study: Study, scaling: VariableScaling, centre: Array) -> Array
     nearest = np.where(gaps > 1e-9, gaps, np.inf).min(axis=0)
     moves = np.diag(np.where(scaling.from_unit(origin + short) <= space.upper, short, -short))
     points = np.where(moves != 0, scaling.from_unit(origin + moves), centre)
-    return points[(nearest > ENGINE.long_secant) & ~space.discrete]
+    unseen = np.flatnonzero((nearest > ENGINE.long_secant) & ~space.discrete)
+    return combined_moves(centre, points.diagonal(), separable_groups(study, unseen.tolist()))
 
 
 def untried_neighbour(study: Study, problem: Subproblem, x: Array, tried: Array) -> Step | None:

@@ -1,5 +1,7 @@
 """The first N + 1 runs: the start, and one move of each variable."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..problem._study import Note, Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
 from ..surfaces._sampling import latin_hypercube
 from ..surfaces._scaling import VariableScaling
+from ._blocks import combined_moves, separable_groups
 from ._parameters import ENGINE
 
 START = Note(0, "start-up")
@@ -41,17 +44,25 @@ class StartUp:
 def run_linear_start(study: Study, moves: Array, together: bool = True) -> None:
     """Run the start and its moves, leaving out those that earlier results already cover."""
     space, start = study.space, study.space.start
-    wanted = _uncovered(study, moves)
-    points = np.array([start, *(moved(space, i, moves[i]) for i in wanted)])
+    groups = separable_groups(study, _uncovered(study, moves))
+    points = np.array([start, *moved_together(space, groups, moves)])
     rows = run_all(study, points, START, together)
-    failed = [
-        (i, study.x[row, i] - start[i]) for i, row in zip(wanted, rows[1:], strict=True) if not study.succeeded[row]
-    ]
+    made = np.zeros(space.size)
+    for group, row in zip(groups, rows[1:], strict=True):
+        made[group] = (study.x[row] - start)[group]
+    failed = [group for group, row in zip(groups, rows[1:], strict=True) if not study.succeeded[row]]
     for multiple in ENGINE.after_failure:
         if failed and study.succeeded.any():
-            points = np.array([moved(space, i, multiple * move) for i, move in failed])
-            rows = run_all(study, points, Note(0, "step back"), together)
-            failed = [item for item, row in zip(failed, rows, strict=True) if not study.succeeded[row]]
+            rows = run_all(study, moved_together(space, failed, multiple * made), Note(0, "step back"), together)
+            failed = [group for group, row in zip(failed, rows, strict=True) if not study.succeeded[row]]
+
+
+def moved_together(space: Space, groups: Sequence[Sequence[int]], moves: Array) -> Array:
+    """A point per group: the start, with each of that group's variables moved."""
+    targets = space.start.copy()
+    for i in itertools.chain(*groups):
+        targets[i] = moved(space, i, moves[i])[i]
+    return combined_moves(space.start, targets, groups)
 
 
 def find_a_success(
@@ -89,13 +100,18 @@ def moved(space: Space, variable: int, move: float) -> Array:
 
 def _uncovered(study: Study, moves: Array) -> list[int]:
     """The variables whose moves would add a direction to the results that are there."""
-    offsets = (study.x[study.succeeded] - study.space.start) / np.abs(moves)
+    offsets = (study.x[study.informative] - study.space.start) / np.abs(moves)
+    return sorted({int(block[i]) for block in study.blocks for i in _missing_axes(offsets[:, block])})
+
+
+def _missing_axes(offsets: Array) -> list[int]:
+    size = offsets.shape[1]
     if not offsets.any():
-        return list(range(moves.size))
+        return list(range(size))
     _, sizes, directions = np.linalg.svd(offsets, full_matrices=False)
     covered = directions[sizes > ENGINE.spanned]
-    missing, wanted = np.eye(moves.size) - covered.T @ covered, []
-    for _ in range(moves.size - len(covered)):
+    missing, wanted = np.eye(size) - covered.T @ covered, []
+    for _ in range(size - len(covered)):
         wanted.append(i := int(np.argmax(np.diag(missing))))
         missing = missing - np.outer(missing[i], missing[i]) / missing[i, i]
-    return sorted(wanted)
+    return wanted

@@ -32,6 +32,7 @@ class EngineParameters:
     least_poisedness: float = 0.1  # the information matrix's smallest eigenvalue, in units of the radius
     rejections_before_geometry: int = 2
     most_fruitless_steps: int = 2  # geometry steps in a row that add no direction, before the rest count as barred
+    joint_directions: int = 60  # tried for a geometry step that serves several solvers
     nearly_best_leverage: float = 0.7  # of the greatest: among such points, the most promising is taken
     barred_weight: float = 1e-3  # on the leverage of a point beyond an input constraint or a hidden one
     short_move: float = 0.05

@@ -8,10 +8,10 @@ import numpy as np
 from ..problem._arrays import Array, Indices
 from ..problem._study import Note
 from ..surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound
-from ..surfaces._quadratic import Quadratic
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._step_constraints import Ellipsoid
 from ..surfaces._subproblem import Step, Subproblem
+from ..surfaces._surface import FittedSurface
 from ._geometry import geometry_points, is_poised, spanned_directions, untried_neighbour, was_run
 from ._hidden_constraints import HiddenConstraints
 from ._local_model import LocalModeller
@@ -172,7 +172,7 @@ class TrustRegionSearch:
         patience = 1 if self.lacks_a_direction else ENGINE.overshoot_patience
         return min(2 * min(self._overshoots[-2:]), ENGINE.widest_back_off) if len(self._overshoots) >= patience else 0.0
 
-    def _rate(self, surface: Quadratic, problem: Subproblem, step: Step, is_doubtful: bool) -> Trial:
+    def _rate(self, surface: FittedSurface, problem: Subproblem, step: Step, is_doubtful: bool) -> Trial:
         study, step = self.study, replace(step, x=self.study.admit(step.x))
         objective, violation = map(float, problem.predicted(self.x))
         cost, relief = step.objective - objective, violation - step.violation

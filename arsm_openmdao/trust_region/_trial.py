@@ -6,8 +6,8 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._study import Study
-from ..surfaces._quadratic import Quadratic
 from ..surfaces._subproblem import Step, Subproblem
+from ..surfaces._surface import FittedSurface
 from ._parameters import ENGINE
 
 
@@ -15,7 +15,7 @@ from ._parameters import ENGINE
 class Trial:
     """The merit is the objective plus ``penalty`` times the worst violation."""
 
-    surface: Quadratic
+    surface: FittedSurface
     problem: Subproblem
     step: Step
     centre: int

@@ -11,13 +11,13 @@ from ...problem._study import Note, Study
 from ...surfaces._combined import Combined, Criterion
 from ...surfaces._failure_cuts import failure_cuts
 from ...surfaces._orthogonal_array import orthogonal_array
-from ...surfaces._quadratic import Quadratic
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import Subproblem
 from ...surfaces._subproblem_solver import SubproblemSolver, excesses
-from ...surfaces._surface import Surface
+from ...surfaces._surface import FittedSurface, Surface
 from ...surfaces._term_selection import TermSelector
+from ...trust_region._blocks import separable_groups
 from ...trust_region._geometry import geometry_points, was_run
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._initial_designs import START, find_a_success, moved
@@ -53,20 +53,23 @@ class Approximator:
         )
         reached = np.where(above <= space.upper, above, below)
         other = np.array([moved(space, i, move)[i] for i, move in enumerate(reached - space.start)])
-        points = np.where(orthogonal_array(space.size), other, space.start)
-        if has_data := np.any(study.x[study.succeeded] != space.start):
+        groups = separable_groups(study, range(space.size))
+        points = np.tile(space.start, (len(array := orthogonal_array(len(groups) or 1)), 1))
+        for column, group in zip(array.T, groups, strict=False):
+            points[:, group] = np.where(column[:, None], other[group], space.start[group])
+        if has_data := np.any(study.x[study.informative] != space.start):
             points = self._adding_directions(points, LOOP.array_reach * size)
         study.evaluate(points, replace(START, move_limits=size / 2))
         find_a_success(
             study, self.scaling, size / 2, self.settings.points_per_iteration, self.settings.maximum_iterations
         )
         for _ in range(3 * space.size):
-            rows = np.flatnonzero(study.succeeded)
-            if self._rank(study.x[rows], LOOP.array_reach * size * 1e-3) == space.size:
+            rows, needed = np.flatnonzero(study.succeeded), sum(map(len, study.blocks))
+            if self._rank(study.x[study.informative], LOOP.array_reach * size * 1e-3) == needed:
                 break
             self.spread(int(rows[0]), 2 * LOOP.array_reach * size, 0)  # failures or input constraints left a gap
         linear = TermSelector(space, study.limits, self.settings.transform == "auto", is_linear=True)
-        return None if has_data else linear.fit(study.x, study.y, int(np.argmax(study.succeeded)))
+        return None if has_data or study.structure else linear.fit(study.x, study.y, int(np.argmax(study.succeeded)))
 
     def around(self, centre: int, size: float, surface: Surface | None = None) -> "Approximation":
         """A local space around the row ``centre``, with ``surface`` or else with a new fit."""
@@ -84,7 +87,7 @@ class Approximator:
 
     def reinitialize(self, centre: int, size: float, iteration: int) -> Surface:
         """A fit of only the runs in the local space, topped up to a full quadratic's number by a Latin hypercube."""
-        study, count = self.study, self.study.space.size
+        study, count = self.study, max(map(len, self.study.blocks), default=0)
         lower, upper = self.scaling.box(study.x[centre], size / 2, study.space)
 
         def is_inside() -> Mask:
@@ -112,14 +115,18 @@ class Approximator:
         return selector.fit(study.x, study.y if y is None else y, centre)
 
     def _adding_directions(self, points: Array, reach: float) -> Array:
-        known, wanted = np.vstack([points[0], self.study.x[self.study.succeeded]]), points[:1]
+        known, wanted = np.vstack([points[0], self.study.x[self.study.informative]]), points[:1]
         for point in points[1:]:
             if self._rank(np.vstack([known, point]), reach) > self._rank(known, reach):
                 known, wanted = np.vstack([known, point]), np.vstack([wanted, point])
         return wanted
 
     def _rank(self, x: Array, reach: float) -> int:
-        return int(np.linalg.matrix_rank(self.scaling.to_unit(x) - self.scaling.to_unit(x[0]), ENGINE.spanned * reach))
+        """Summed over the blocks of variables."""
+        if not len(x):
+            return 0
+        offsets = self.scaling.to_unit(x) - self.scaling.to_unit(x[0])
+        return sum(int(np.linalg.matrix_rank(offsets[:, block], ENGINE.spanned * reach)) for block in self.study.blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +149,7 @@ class Approximation:
     def noise(self) -> float:
         """The largest relative noise that the fit finds in an objective, or in a constraint near its limit."""
         study, y = self.study, self.study.y[self.centre]
-        if not isinstance(self.surface, Quadratic):
+        if not isinstance(self.surface, FittedSurface):
             return 0.0
         noise, count = self.surface.noise, study.signs.size
         on_limits = noise[study.limits.column] / study.sizes

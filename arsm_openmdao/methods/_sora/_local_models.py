@@ -4,8 +4,8 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Study
-from ...surfaces._quadratic import Quadratic
 from ...surfaces._scaling import VariableScaling, step_scaling
+from ...surfaces._surface import FittedSurface
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ._nataf import NatafTransform
 from ._parameters import SORA
@@ -31,8 +31,8 @@ class LocalModelCache:
         options = ModelOptions(has_logs, screening=SORA.screening)
         self.of_designs, self._of_points = LocalModeller(study, options), ScatterModeller(study, options, nataf)
         self._study, self._count = study, -1
-        self._surfaces: dict[int, Quadratic] = {}
-        self._columns: dict[tuple[int, int], Quadratic] = {}
+        self._surfaces: dict[int, FittedSurface] = {}
+        self._columns: dict[tuple[int, int], FittedSurface] = {}
 
     @property
     def scaling(self) -> VariableScaling:
@@ -46,13 +46,13 @@ class LocalModelCache:
             self._of_points.measure_from(x)
             self._count = -1
 
-    def around(self, row: int) -> Quadratic:
+    def around(self, row: int) -> FittedSurface:
         self._refresh()
         if row not in self._surfaces:
             self._surfaces[row] = self._of_points.fit(row)
         return self._surfaces[row]
 
-    def near(self, point: Array, column: int) -> Quadratic:
+    def near(self, point: Array, column: int) -> FittedSurface:
         """One response's surface around the result nearest to ``point``."""
         self._refresh()
         row = int(self._rows[np.argmin(np.sum((self._units - self.scaling.to_unit(point)) ** 2, axis=1))])
@@ -65,12 +65,12 @@ class LocalModelCache:
         """Whether the objective around ``row`` does more than a surface can follow."""
         return self._is_rough(self.around(row), row)
 
-    def _is_rough(self, surface: Quadratic, row: int) -> bool:
+    def _is_rough(self, surface: FittedSurface, row: int) -> bool:
         study = self._study
         misfit = max(surface.noise[0], abs(surface.values(study.x[row])[0] - study.y[row, 0]))
         return bool(misfit > SORA.credible_noise * np.ptp(study.y[self._rows, 0]))
 
-    def _sharpened(self, surface: Quadratic, row: int) -> Quadratic:
+    def _sharpened(self, surface: FittedSurface, row: int) -> FittedSurface:
         """Robust design is for objectives with narrow dips, which a fit takes for noise until it has fewer points."""
         study, rows, fewest = self._study, surface.rows, self._study.space.size + 1
         while rows.size > fewest and self._is_rough(surface, row):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem._arrays import Array
-from ...surfaces._quadratic import Quadratic
+from ...surfaces._surface import FittedSurface
 from ._inverse_mpp import Found, Response, angle_between, gradient_at, inverse_mpp, on_sphere
 from ._local_models import LocalModelCache
 from ._nataf import NatafTransform
@@ -47,7 +47,7 @@ class InverseMPP:
     u: Array
     excess: float
     gradient: Array  # of the excess, by u
-    surface: Quadratic
+    surface: FittedSurface
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +107,11 @@ class MPPSearch:
         values = self._response(goal, middle.surface)(trials)
         return [self.climb(goal, trials[np.argmax(values)])] if values.max() > goal.sense * middle.excess else []
 
-    def _surface(self, goal: ProbabilisticConstraint, u: Array) -> Quadratic:
+    def _surface(self, goal: ProbabilisticConstraint, u: Array) -> FittedSurface:
         return self.models.near(self.nataf.points(self.home, u), goal.column)
 
-    def _response(self, goal: ProbabilisticConstraint, surface: Quadratic) -> Response:
+    def _response(self, goal: ProbabilisticConstraint, surface: FittedSurface) -> Response:
         return lambda u: goal.sense * goal.sign * (surface.values(self.nataf.points(self.x, u))[..., 0] - goal.level)
 
-    def _mpp(self, goal: ProbabilisticConstraint, found: Found, surface: Quadratic) -> InverseMPP:
+    def _mpp(self, goal: ProbabilisticConstraint, found: Found, surface: FittedSurface) -> InverseMPP:
         return InverseMPP(goal, found.u, goal.sense * found.value, goal.sense * found.gradient, surface)

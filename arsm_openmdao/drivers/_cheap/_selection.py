@@ -1,0 +1,95 @@
+"""From the names in the option ``cheap`` to the components and groups that are run on fitted values."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+
+import networkx as nx
+import openmdao.api as om
+
+from ._wiring import Wiring
+
+MOST_NAMED = 8
+
+
+def matching(wiring: Wiring, patterns: Sequence[str]) -> set[str]:
+    """The components that the patterns name, or that lie in a group that they name."""
+    paths = [path for path in wiring.systems if path != "_auto_ivc"]
+    cheap: set[str] = set()
+    for pattern in patterns:
+        if not (found := [path for path in paths if path == pattern or fnmatchcase(path, pattern)]):
+            inner = [path for path in paths if path.endswith(f".{pattern}")]
+            close = inner or difflib.get_close_matches(pattern, paths)
+            hint = f"Did you mean {_listed(close)}?" if close else f"The model has {_listed(paths)}."
+            raise ValueError(
+                f"cheap: '{pattern}' matches no component or group. {hint} Give the path from the top of the model, "
+                "as in 'wing.post', or a pattern such as '*.post'."
+            )
+        cheap.update(component for path in found for component in members(wiring, path))
+    for code in wiring.adapter.external_codes():
+        if code.pathname in cheap:
+            raise ValueError(
+                f"cheap: '{code.pathname}' runs an external program, and a cheap component is run thousands of "
+                "times. Name only the components around it."
+            )
+    for loop in loops(wiring):
+        if loop & cheap and loop - cheap:
+            raise ValueError(
+                f"cheap: {_listed(loop & cheap)} lies in a coupling loop with the costly {_listed(loop - cheap)}, so "
+                "it can't run alone. Leave it out of cheap: the loop's outputs are then fitted as one solver's."
+            )
+    return cheap
+
+
+def units_for(wiring: Wiring, cheap: set[str], wanted: Iterable[str]) -> list[str]:
+    """What has to run, in order, for the ``wanted`` cheap components to have their outputs."""
+    unit_of = {component: _unit_of(wiring, component, cheap) for component in cheap}
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(unit_of.values())
+    for source, target in wiring.graph.subgraph(cheap).edges:
+        if unit_of[source] != unit_of[target] or source == target == unit_of[source]:
+            graph.add_edge(unit_of[source], unit_of[target])
+    ends = {unit_of[component] for component in wanted}
+    needed = graph.subgraph(ends.union(*(nx.ancestors(graph, end) for end in ends)))
+    unsolved = [path for path in needed if _needs_outer_solver(wiring.systems[path])]
+    if not nx.is_directed_acyclic_graph(needed):
+        unsolved = [edge[0] for edge in nx.find_cycle(needed)]
+    if unsolved:
+        raise ValueError(
+            f"cheap: {_listed(unsolved)} lies in a coupling loop that no cheap group's own solver converges. Put "
+            "the loop in a group with a nonlinear solver and name that group, or leave it out of cheap."
+        )
+    return list(nx.lexicographical_topological_sort(needed))
+
+
+def members(wiring: Wiring, path: str) -> list[str]:
+    return [component for component in wiring.components if f"{component}.".startswith(f"{path}.")]
+
+
+def loops(wiring: Wiring) -> list[set[str]]:
+    return [loop for loop in nx.strongly_connected_components(wiring.graph) if len(loop) > 1]
+
+
+def _unit_of(wiring: Wiring, component: str, cheap: set[str]) -> str:
+    """The outermost group around it that is all cheap and iterates, or else the component itself."""
+    names = component.split(".")
+    for path in (".".join(names[:depth]) for depth in range(1, len(names))):
+        if _iterates(wiring.systems[path]) and cheap.issuperset(members(wiring, path)):
+            return path
+    return component
+
+
+def _iterates(system: om.Group | om.ImplicitComponent) -> bool:
+    return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
+
+
+def _needs_outer_solver(system: object) -> bool:
+    if not isinstance(system, om.ImplicitComponent) or _iterates(system):
+        return False
+    return type(system).solve_nonlinear is om.ImplicitComponent.solve_nonlinear
+
+
+def _listed(paths: Iterable[str]) -> str:
+    names = sorted(paths)
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:MOST_NAMED]) + more

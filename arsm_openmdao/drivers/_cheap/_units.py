@@ -1,0 +1,125 @@
+"""A cheap component, or a cheap group with a solver of its own, run apart from its model."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+from scipy import sparse
+
+from ...problem._arrays import Array, Indices
+from ._wiring import Wiring
+
+Discrete = dict[str, Any]  # the values of discrete outputs, by name
+
+
+class Unit:
+    """It reads and writes a table of the outputs at ``places``, and so needs none of the model's transfers."""
+
+    def __init__(self, wiring: Wiring, path: str, places: Indices) -> None:
+        self._wiring, self._system = wiring, wiring.systems[path]
+        system, inputs = self._system, wiring.inputs_of[path]
+        self._reads = np.searchsorted(places, wiring.sources[inputs]).clip(max=places.size - 1)
+        self._factors, self._offsets = wiring.factors[inputs], wiring.offsets[inputs]
+        self.writes = np.searchsorted(places, wiring.outputs_of[path])
+        self._vector = system._outputs
+        self._inputs, self._outputs = system._inputs.asarray(), system._outputs.asarray()
+        self._discrete_inputs, self._discrete_outputs = wiring.discrete_connections(path), wiring.discrete_outputs(path)
+        self._is_explicit = isinstance(system, om.ExplicitComponent)
+        # An ExecComp's partials, like approximated ones, take a call for each input element.
+        self.has_partials = (
+            self._is_explicit
+            and not isinstance(system, om.ExecComp)
+            and not (system._has_approx or system.matrix_free)
+            and any(of != wrt for of, wrt in system._subjacs_info)
+            and system._use_derivatives
+        )
+
+    def run(self, table: Array, discrete: Discrete) -> None:
+        model = self._wiring.model
+        self._inputs[:] = self._factors * table[self._reads] + self._offsets
+        self._outputs[:] = table[self.writes]
+        for target, source in self._discrete_inputs.items():
+            model._discrete_inputs[target] = discrete[source]
+        if self._is_explicit:
+            self._system._compute_wrapper()
+        else:
+            self._system.run_solve_nonlinear()
+        table[self.writes] = self._outputs
+        discrete.update((name, model._discrete_outputs[name]) for name in self._discrete_outputs)
+
+    def run_nearby(self, tables: Array, discrete: Discrete, use_partials: bool) -> None:
+        """Fill in tables that differ very little from the first. The last is a check, so it never uses partials."""
+        before = dict(discrete)
+        self.run(tables[0], discrete)
+        moves = tables[1:, self._reads] - tables[0, self._reads]
+        tables[1:, self.writes] = tables[0, self.writes]
+        if use_partials and self.has_partials:
+            tables[1:-1, self.writes] += self._linear_change(moves[:-1] * self._factors)
+            moves[:-1] = 0
+        for row in np.flatnonzero(moves.any(axis=1)):
+            self.run(tables[row + 1], dict(before))
+
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Afterwards the model is as it was, and nothing was printed or recorded."""
+        system, model = self._system, self._wiring.model
+        if system._outputs is not self._vector:
+            raise RuntimeError("This surface runs the model's cheap components, and the model has been set up anew.")
+        vectors = (self._inputs, self._outputs, system._residuals.asarray())
+        stores = ((model._discrete_inputs, self._discrete_inputs), (model._discrete_outputs, self._discrete_outputs))
+        saved = [vector.copy() for vector in vectors]
+        saved_discrete = [(store, name, store[name]) for store, names in stores for name in names]
+        try:
+            with contextlib.nullcontext() if self._is_explicit else _silenced(system):
+                yield
+        finally:
+            for vector, values in zip(vectors, saved, strict=True):
+                vector[:] = values
+            for store, name, value in saved_discrete:
+                store[name] = value
+
+    def _linear_change(self, moves: Array) -> Array:
+        """By the component's own partials, at the inputs of its latest run."""
+        wiring, system = self._wiring, self._system
+        system.run_linearize(sub_do_ln=False)
+        change = np.zeros((len(moves), self.writes.size))
+        for (of, wrt), meta in system._subjacs_info.items():
+            if wrt in wiring.input_places and meta.get("val") is not None:
+                rows = wiring.places[of] - wiring.outputs_of[system.pathname][0]
+                columns = wiring.input_places[wrt] - wiring.inputs_of[system.pathname][0]
+                change[:, rows] += (_matrix(meta, (rows.size, columns.size)) @ moves[:, columns].T).T
+        return change
+
+
+def _matrix(meta: dict[str, Any], shape: tuple[int, int]) -> Any:
+    values = meta["val"].real
+    if meta.get("diagonal"):
+        return sparse.diags_array(np.ravel(values))
+    if meta.get("rows") is not None:
+        return sparse.coo_array((np.ravel(values), (meta["rows"], meta["cols"])), shape=shape)
+    return values if sparse.issparse(values) else np.reshape(values, shape)
+
+
+@contextlib.contextmanager
+def _silenced(top: Any) -> Iterator[None]:
+    systems = list(top.system_iter(include_self=True, recurse=True))
+    solvers = [solver for system in systems for solver in (system.nonlinear_solver, system.linear_solver) if solver]
+    solvers += [solver.linesearch for solver in solvers if getattr(solver, "linesearch", None)]
+    levels, counts = [solver.options["iprint"] for solver in solvers], [system.iter_count for system in systems]
+    stack = top._recording_iter
+    depth = len(stack.stack)
+    stack.push(("_run_apply", 0))  # under this name OpenMDAO records nothing
+    for solver in solvers:
+        solver.options["iprint"] = -1
+    try:
+        yield
+    finally:
+        while len(stack.stack) > depth:
+            stack.pop()
+        top._solver_info.clear()
+        for solver, level in zip(solvers, levels, strict=True):
+            solver.options["iprint"] = level
+        for system, count in zip(systems, counts, strict=True):
+            system.iter_count = count
