@@ -16,7 +16,7 @@ from ..evaluation._model import Backend
 from ..evaluation._processes import CAN_FORK, Processes, may_start_processes
 from ..evaluation._ranks import Ranks, World
 from ._adapter import Adapter
-from ._factory import adapt_new_problem
+from ._factory import adapt_new_problem, model_options_to_send
 from ._options import Options
 
 
@@ -69,7 +69,13 @@ def files_to_copy(options: Options, outputs: Path) -> list[Path]:
 
 
 def make_backend(options: Options, adapter: Adapter, world: World, outputs: Path) -> Backend:
-    build = functools.partial(adapt_new_problem, options["problem_factory"], adapter.statement, outputs / "workers")
+    build = functools.partial(
+        adapt_new_problem,
+        options["problem_factory"],
+        adapter.statement,
+        model_options_to_send(adapter.problem),
+        outputs / "workers",
+    )
     if world.size > 1:
         return Ranks(adapter, world)
     if options["executor"] is not None:

@@ -3,24 +3,39 @@
 import contextlib
 import itertools
 import os
+import pickle
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import openmdao.api as om
 
+from ..evaluation._restating import Restating
 from ..problem._statement import Statement
 from ._adapter import Adapter, set_up_for_worker
 
+ModelOptions = Mapping[str, Mapping[str, Any]]
 
-def adapt_new_problem(factory: Callable[[], om.Problem], expected: Statement, folder: Path) -> Adapter:
+
+def model_options_to_send(problem: om.Problem) -> ModelOptions:
+    """Those that can reach a worker. The factory has to set any other."""
+    return {
+        path: {name: value for name, value in options.items() if _can_be_pickled(value)}
+        for path, options in problem.model_options.items()
+    }
+
+
+def adapt_new_problem(
+    factory: Callable[[], om.Problem], expected: Statement, model_options: ModelOptions, folder: Path
+) -> Adapter:
     folder.mkdir(parents=True, exist_ok=True)
     # Left in the parent's outputs folder, it would clear the reports there and write over the recordings.
     with _environment(OPENMDAO_WORKDIR=tempfile.mkdtemp(dir=folder), OPENMDAO_REPORTS="0"):
         problem = factory()
         if not isinstance(problem, om.Problem):
             raise TypeError(f"problem_factory must return an openmdao Problem, not {type(problem).__name__}.")
-        set_up_for_worker(problem)
+        set_up_for_worker(problem, model_options)
     adapter = Adapter(problem, [variable.name for variable in expected.parameters])
     for built, wanted in itertools.zip_longest(_elements(adapter.statement), _elements(expected), fillvalue="nothing"):
         if built != wanted:
@@ -28,8 +43,21 @@ def adapt_new_problem(factory: Callable[[], om.Problem], expected: Statement, fo
                 f"problem_factory declares {built} where the driver's own problem has {wanted}. "
                 "Declare the design variables, objectives and constraints inside the factory, and build both with it."
             )
+    for difference in Restating(adapter.statement, expected).changed_options():
+        raise ValueError(
+            f"problem_factory builds another model than the driver's own: {difference}. "
+            "Set that option inside the factory, and build both with it."
+        )
     adapter.read_also([(variable.name, variable.indices) for variable in expected.fitted])
     return adapter
+
+
+def _can_be_pickled(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except Exception:
+        return False
+    return True
 
 
 def _elements(statement: Statement) -> Iterator[str]:

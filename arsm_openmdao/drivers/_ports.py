@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from openmdao.utils.units import unit_conversion
 
-from ..problem._arrays import Array
+from ..problem._arrays import Array, Mask
 from ..problem._statement import Variable
 
-NO_LIMIT = 1e20  # OpenMDAO's own mark for a missing limit is 1e30 or so, sometimes scaled
+NO_LIMIT = 1e30  # OpenMDAO's own mark for a missing limit
+STAND_IN = 1e20  # other optimizers' mark, which users type too
+STAND_IN_RATIO = 1e8  # a bound of that size is meant as none if it is so many times the variable's own size
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +43,24 @@ class Port:
         whole[list(self.variable.indices or range(whole.size))] = values / self.factor - self.offset
         shaped = whole.reshape(np.shape(current))
         if self.variable.integer:
-            self.model.set_val(self.source, np.rint(shaped).astype(int) if shaped.ndim else round(float(shaped)))
-        else:
-            self.model.set_val(self.source, shaped)
+            shaped = np.rint(shaped).astype(bool if _is_switch(current) else int)
+        # A discrete variable keeps the type that it was given.
+        self.model.set_val(self.source, shaped if isinstance(current, np.ndarray) else shaped.tolist())
 
 
 def make_port(
-    model: Any, name: str, meta: Mapping[str, Any], source_units: str | None, limits_are_scaled: bool
+    model: Any,
+    name: str,
+    meta: Mapping[str, Any],
+    source_units: str | None,
+    limits_are_scaled: bool,
+    is_input: bool = False,
 ) -> Port:
     value = np.asarray(model.get_val(meta["source"], get_remote=True))
     indices, shape = None, value.shape
     if meta.get("indices") is not None:
-        indices = tuple(np.ravel(meta["indices"].shaped_array()).tolist())
+        positions = np.arange(value.size).reshape(value.shape or 1)
+        indices = tuple(np.ravel(meta["indices"].indexed_val(positions)).tolist())
         shape = (len(indices),)
     size, units = int(np.prod(shape)), meta.get("units") or source_units
 
@@ -68,11 +76,65 @@ def make_port(
     for limit, missing in ((lower, -np.inf), (upper, np.inf)):
         given = spread(limit, missing)
         typed = _unscaled(given, spread(scaler, 1.0), spread(adder, 0.0)) if limits_are_scaled else given
-        limits.append(np.where((np.abs(given) >= NO_LIMIT) | (np.abs(typed) >= NO_LIMIT), missing, typed))
-    is_integer = np.issubdtype(value.dtype, np.integer)
+        is_none = _means_none(given, typed, spread(scaler, 1.0), missing) & (meta.get("equals") is None)
+        limits.append(np.where(is_none, missing, typed))
+    is_integer = np.issubdtype(value.dtype, np.integer) or _is_switch(value)
+    if is_input and _is_switch(value):
+        limits = [np.maximum(limits[0], 0), np.minimum(limits[1], 1)]
     variable = Variable(name, shape, limits[0], limits[1], spread(scaler, np.nan), units, indices, is_integer)
     factor, offset = (1.0, 0.0) if units == source_units else unit_conversion(source_units, units)
-    return Port(model, variable, meta["name"] if meta.get("alias") else name, meta["source"], factor, offset)
+    port = Port(model, variable, meta["name"] if meta.get("alias") else name, meta["source"], factor, offset)
+    return replace(port, variable=_without_stand_ins(variable, port.get())) if is_input else port
+
+
+def check_design_ports(ports: Sequence[Port]) -> None:
+    owners: dict[tuple[str, int], str] = {}
+    for port in ports:
+        variable = port.variable
+        for position, label in zip(variable.indices or range(variable.size), variable.labels, strict=True):
+            if (port.source, position) in owners:
+                raise ValueError(
+                    f"The design variables '{owners[port.source, position]}' and '{label}' are the same element of "
+                    f"'{port.source}'. Declare it once."
+                )
+            owners[port.source, position] = label
+
+
+def positions_in_source(model: Any, name: str, source: str) -> list[int]:
+    """Found by trial, since ``src_indices`` may be given at each level of the model, and units may differ."""
+    held = np.array(model.get_val(source, get_remote=True))
+    seen = []
+    try:
+        for trial in (np.zeros(held.size), np.ones(held.size), np.arange(held.size, dtype=float)):
+            model.set_val(source, trial.reshape(held.shape))
+            seen.append(np.array(model.get_val(name, get_remote=True), float).ravel())
+    finally:
+        model.set_val(source, held)
+    return list(np.rint((seen[2] - seen[0]) / (seen[1] - seen[0])).astype(int).tolist())
+
+
+def _is_switch(value: Any) -> bool:
+    return bool(np.asarray(value).dtype == bool)
+
+
+def _means_none(given: Array, typed: Array, scaler: Array, missing: float) -> Mask:
+    """OpenMDAO's mark, scaled or not, or anything beyond it that the declared scaling doesn't make ordinary."""
+    is_mark = np.isclose(np.abs(given), NO_LIMIT) | np.isclose(np.abs(typed), NO_LIMIT)
+    is_beyond = (np.abs(typed) > NO_LIMIT) & (np.abs(typed) > STAND_IN / np.abs(scaler))
+    return (is_mark | is_beyond) & (np.sign(typed) == np.sign(missing)) | (given == np.sign(missing) * NO_LIMIT)
+
+
+def _without_stand_ins(variable: Variable, start: Array) -> Variable:
+    """A constraint keeps such a limit, where it does no harm. As a bound it would set the size of every step."""
+    lower, upper = variable.lower, variable.upper
+    sizes = [
+        start,
+        np.nan_to_num(1 / variable.scaler),
+        np.where(lower > -STAND_IN, lower, 0),
+        np.where(upper < STAND_IN, upper, 0),
+    ]
+    far = np.maximum(STAND_IN_RATIO * np.abs(sizes).max(axis=0), STAND_IN)
+    return replace(variable, lower=np.where(lower <= -far, -np.inf, lower), upper=np.where(upper >= far, np.inf, upper))
 
 
 def _scaling(meta: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -6,21 +6,23 @@ import shutil
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..evaluation._dispatcher import Policy
+from ..evaluation._earlier_data import from_journal, read_columns
 from ..evaluation._evaluator import Evaluator
-from ..evaluation._inclusion import Included, include, read_columns
+from ..evaluation._inclusion import Included, include
 from ..evaluation._job import Serial
-from ..evaluation._journal import Journal, start_for_resuming, states_folder
+from ..evaluation._journal import Journal, changed_option, start_for_resuming, states_folder
 from ..evaluation._journal_format import Contents
 from ..evaluation._ranks import World
 from ..evaluation._receipts import Receipt
 from ..evaluation._rerun import is_borne_out
 from ..evaluation._result_store import ResultStore
-from ..evaluation._states import States, load_states
+from ..evaluation._states import States, load_states, restated_states
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Evaluation
@@ -33,6 +35,7 @@ from ._adapter import Adapter
 from ._backends import files_to_copy, fresh_folder, make_backend, uses_folders
 from ._case_database import read_cases
 from ._options import Options
+from ._units import conversion
 
 SECONDS_PER_HOUR = 3600
 
@@ -59,7 +62,10 @@ class Session:
         policy = self._policy(cap, stops_when_late)
         # Read first: the inclusion matrix may be the very journal that is about to be set aside.
         self._included = world.from_root(self._read_included)
-        past = world.from_root(self._open_journal)
+        in_doubt = world.from_root(self._read_journal_in_doubt)
+        if in_doubt:
+            self._included = replace(self._included, results=in_doubt.results + self._included.results)
+        past = world.from_root(lambda: self._open_journal(options["resume"] and not in_doubt))
         try:
             adapter.begin()
             self.store = ResultStore(task, adapter, self._journal, self._open_states(past), world, self._show)
@@ -127,13 +133,25 @@ class Session:
         use, source = self._options["use_inclusion_matrix"], self._options["inclusion_matrix"]
         if use == "no":
             return Included()
-        columns = read_columns(source, self.task, functools.partial(read_cases, adapter=self.adapter))
+        columns = read_columns(source, self.task, functools.partial(read_cases, adapter=self.adapter), conversion)
         return include(columns, source, self.task, replaces_start=use == "without_initial")
 
-    def _open_journal(self) -> Contents | None:
+    def _read_journal_in_doubt(self) -> Included | None:
+        """An option may be a mesh size or just a solver's verbosity. Only a run can tell."""
+        path, statement = self._journal_path, self.task.statement
+        if not (self._options["resume"] and path and (change := changed_option(path, statement))):
+            return None
+        warnings.warn(
+            f"The journal '{path}' may be of another model: {change}. It is set aside, and its runs serve as "
+            "earlier data if a new run confirms them.",
+            stacklevel=2,
+        )
+        return include(from_journal(path, statement, with_failures=False), path, self.task, replaces_start=False)
+
+    def _open_journal(self, resume: bool) -> Contents | None:
         if self._journal_path is None:
             return None
-        self._journal = Journal(self._journal_path, self.task, self._options["resume"])
+        self._journal = Journal(self._journal_path, self.task, resume)
         if self._journal.past is None:  # they may have outlived their journal
             shutil.rmtree(states_folder(self._journal_path), ignore_errors=True)
         return self._journal.past
@@ -141,6 +159,7 @@ class Session:
     def _open_states(self, past: Contents | None) -> States:
         folder = self._states_folder()
         saved = load_states(folder, self.adapter.capture().layout) if past and folder else {}
+        saved = restated_states(saved, past.moves) if past else saved
         whole = {key: saved[key] for key in self.world.common(saved)}
         return States(whole, folder if self.world.group == 0 else None)
 

@@ -5,17 +5,18 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
-from ._csv_text import Row, split_rows
+from ._csv_text import Row, half_width, split_rows
 
 # In a single column no separator shows. A comma there is a decimal mark, so it must not come first.
-_SEPARATORS = ("\t", ";", ",", "|")
+_SEPARATORS = ("\t", ";", ",", "|", "\uff0c")
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w\r\n"])', re.IGNORECASE)
 _MAX_TITLE_ROWS = 200
 _MAX_NAMES_SHOWN = 12
-_UNIT = re.compile(r"(?<=.)(\[(?![\d,]+\])[^\[\]]*\]|\((?![\d,]+\))[^()]*\))$")
+_MAX_NAME_LENGTH = 500
+_WITH_UNIT = re.compile(r"(.+?)(?:\[(?![\d,\s]+\])(.*)\]|\((?![\d,\s]+\))(.*)\)|\s(?:/|in)\s(.+))")
 
 
 @dataclass(frozen=True)
@@ -25,32 +26,30 @@ class Header:
     names: list[str]
     separator: str
 
-    def locate(self, labels: Sequence[str], taken: Sequence[int] = ()) -> dict[str, int]:
+    def locate(self, labels: Sequence[str], taken: Sequence[int] = (), exactly: bool = False) -> dict[str, int]:
         """The column of each label that has one, among those not taken. Closer spellings choose first."""
-        names = {column: _plain(name) for column, name in enumerate(self.names) if column not in taken}
-        arrays = _array_names([*names.values(), *map(_plain, labels)])
+        as_given = {column: _plain(name) for column, name in enumerate(self.names) if column not in taken}
+        without_units = {column: _plain(_split_unit(self.names[column])[0]) for column in as_given}
+        arrays = _array_names([*without_units.values(), *map(_plain, labels)])
 
         def as_scalar(name: str) -> str:
             return name if _stem(name) in arrays else name.removesuffix("[0]")
 
+        spellings = [str, str.casefold, as_scalar, lambda name: as_scalar(name.casefold()), _as_words]
         found: dict[str, int] = {}
-        for spelling in (str, str.casefold, as_scalar, lambda name: as_scalar(name.casefold())):
+        for spelling, names in product([str] if exactly else spellings, (as_given, without_units)):
             claimed = set(found.values())
             free = {column: name for column, name in names.items() if column not in claimed}
             found |= self._match([label for label in labels if label not in found], free, spelling)
         return found
 
-    def refuse_units(self, unmatched: Sequence[str], taken: Sequence[int]) -> None:
-        """A unit may not be the model's, so such a column can be neither used nor passed over."""
-        labels = {_loose(label): label for label in unmatched}
-        for column, name in enumerate(self.names):
-            if column not in taken and _UNIT.search(_plain(name)) and _loose(name) in labels:
-                label = labels[_loose(name)]
-                raise ValueError(
-                    f"{self.path}, row {self.row}, column {column + 1}: {name!r} does not match {label!r} "
-                    "because it carries a unit, and units are not converted. "
-                    f"Give the values in the model's units and name the column {label!r}."
-                )
+    def unit(self, label: str, column: int) -> str | None:
+        """What follows the label in its column's name, as in ``h [mm]``, ``h (mm)``, ``h / mm`` or ``h in mm``."""
+        return (
+            None
+            if _as_words(_plain(self.names[column])) == _as_words(_plain(label))
+            else _split_unit(self.names[column])[1]
+        )
 
     def refuse_missing(self, missing: Sequence[str]) -> None:
         if missing:
@@ -86,14 +85,18 @@ def find_header(path: Path, text: str, labels: Sequence[str]) -> Header:
     def merit(header: Header) -> tuple[int, int, int]:
         return len(wanted.intersection(map(_loose, header.names))), -header.row, len(header.names)
 
+    def best_under(separators: Sequence[str]) -> Header | None:
+        rows = ((row, separator) for separator in separators for row in _leading_rows(path, text, separator))
+        headers = (
+            Header(path, row.number, row.cells[separator == " " and row.cells[0] == "#" :], separator)
+            for row, separator in rows
+        )
+        return max((header for header in headers if merit(header)[0]), key=merit, default=None)
+
     declared = _SEPARATOR_LINE.match(text)
-    candidates = (
-        Header(path, row.number, row.cells, separator)
-        for separator in (declared.groups() if declared else _SEPARATORS)
-        for row in _leading_rows(path, text, separator)
-    )
-    best = max(candidates, key=merit, default=None)
-    if best is None or merit(best)[0] == 0:
+    # Spaces come last, since they also part the words of a title, and a name from its unit.
+    best = best_under(declared.groups() if declared else _SEPARATORS) or best_under(" ")
+    if best is None:
         raise ValueError(
             f"{path}: no row names any of {_listed(labels)}. "
             "Put these names above the numbers, separated by commas, semicolons or tabs."
@@ -108,12 +111,22 @@ def _leading_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
 
 
 def _plain(name: str) -> str:
-    """Without spaces, the apostrophe that guards against formulas, or the '#' of numpy.savetxt."""
-    return re.sub(r"[\s\u200b]", "", unicodedata.normalize("NFC", name)).lstrip("'#")
+    """Without spaces, Markdown's marks, the apostrophe that guards against formulas, or the '#' of numpy.savetxt."""
+    return re.sub(r"[\s\u200b*`]", "", unicodedata.normalize("NFC", half_width(name))).lstrip("'#")
+
+
+def _split_unit(name: str) -> tuple[str, str | None]:
+    match = _WITH_UNIT.fullmatch(half_width(name).strip("*`")) if len(name) <= _MAX_NAME_LENGTH else None
+    return (match[1], match[match.lastindex or 0].strip()) if match else (name, None)
+
+
+def _as_words(name: str) -> str:
+    """``Beam height`` is ``beam_height``."""
+    return name.casefold().replace("_", "")
 
 
 def _loose(name: str) -> str:
-    return _UNIT.sub("", _plain(name)).casefold().removesuffix("[0]")
+    return _as_words(_plain(_split_unit(name)[0])).removesuffix("[0]")
 
 
 def _stem(name: str) -> str:

@@ -4,10 +4,14 @@ import math
 import re
 from collections.abc import Iterable
 
+from ._csv_text import half_width
+
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _FAILURE = re.compile(
-    r"[+-]?(nan(\(\w*\))?|inf(inity)?|\u221e|1\.#(inf|ind|[qs]nan)\w*)|\*+|#\S+|err:\d+|failed", re.IGNORECASE
+    r"[+-]?(nan(\(\w*\))?|inf(inity)?|\u221e|1\.#(inf|ind|[qs]nan)\w*)|\*+|#\S+|err:\d+|failed|n/?a", re.IGNORECASE
 )
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,].*)-")
+_SWITCH = {"true": "1", "false": "0"}
 
 
 def _number_pattern(decimal_mark: str, group_mark: str) -> re.Pattern[str]:
@@ -25,7 +29,10 @@ _NUMBER_BY_DECIMAL_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number. A sign of failure reads as NaN."""
-    text = cell.removeprefix("'").translate(_MINUS_SIGNS)
+    text = half_width(cell).removeprefix("'").translate(_MINUS_SIGNS)
+    if negative := _ACCOUNTING_NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    text = _SWITCH.get(text.lower(), text)
     if _FAILURE.fullmatch(text):
         return dict.fromkeys(_NUMBER_BY_DECIMAL_MARK, math.nan)
     matches = {mark: pattern.fullmatch(text) for mark, pattern in _NUMBER_BY_DECIMAL_MARK.items()}

@@ -1,10 +1,11 @@
 """Named columns of numbers from a CSV file, however a spreadsheet or a solver saved it."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,13 @@ from numpy.typing import NDArray
 
 from ._csv_header import Header, find_header
 from ._csv_numbers import decimal_marks_in, readings
-from ._csv_text import Row, read_text, split_rows
+from ._csv_text import Row, half_width, read_text, split_rows
 
 MAX_ROWS = 100_000
 _SUCCESS_WORDS = {"": True, "true": True, "yes": True, "false": False, "no": False}
+_NO_VALUE = ("", "none", "null")
+_RULE = re.compile(r"\|*(?::?[-=+]{3,}:?|:-+:?|-+:)[-=+:|]*")  # a line drawn across the table
+ABOUT_A_RUN = ("number", "iteration", "phase", "failure", "time")  # the first columns of a history's own file
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,14 @@ class CsvColumns:
     values: dict[str, NDArray[np.float64]]
     failed: NDArray[np.bool_]
     rows: list[int]
+    units: dict[str, str]  # of the columns that state theirs
+    held: dict[str, list[float | str]]  # text where a cell is no number
 
 
-def read_csv_columns(path: Path, required: Sequence[str], optional: Sequence[str]) -> CsvColumns:
-    """Read design variables (`required`) and responses (`optional`), matching columns by name.
+def read_csv_columns(
+    path: Path, required: Sequence[str], optional: Sequence[str], held: Sequence[str] = ()
+) -> CsvColumns:
+    """Read design variables (`required`), responses (`optional`) and other inputs (`held`), matching columns by name.
 
     A response without a column is left out, and one that is empty or failed is NaN. Whatever is
     ambiguous or missing raises a ValueError that names the place and the fix.
@@ -38,20 +46,26 @@ def read_csv_columns(path: Path, required: Sequence[str], optional: Sequence[str
     header = find_header(path, text, labels)
     columns = header.locate(labels)
     taken = list(columns.values())
-    header.refuse_units([label for label in labels if label not in columns], taken)
     header.refuse_missing([label for label in required if label not in columns])
     status_columns = header.locate(["failure", "success"], taken)
+    about_runs = range(len(ABOUT_A_RUN)) if tuple(header.names[: len(ABOUT_A_RUN)]) == ABOUT_A_RUN else ()
+    held_columns = header.locate(held, [*taken, *status_columns.values(), *about_runs], exactly=True)
 
-    rows = list(islice(_data_rows(header, text), MAX_ROWS + 1))
+    below = _data_rows(header, text)
+    first = list(islice(below, 1))
+    unit_cells = first[0].cells if first and _states_units(first[0], taken) else None
+    rows = list(islice((row for row in chain(first, below) if row.cells != unit_cells), MAX_ROWS + 1))
     check_row_count(len(rows), str(path))
     if not rows:
         raise ValueError(f"{path} has no rows below its header in row {header.row}. Add one row per design.")
-    table = _Table(header, rows, taken)
+    table = _Table(header, rows, [*taken, *held_columns.values()])
     values = {label: table.numbers(columns[label], label in required) for label in labels if label in columns}
     failed = table.marked_as_failed(status_columns)
     for label, numbers in values.items():
         failed |= np.isnan(numbers) & table.filled(columns[label])
-    return CsvColumns(values, failed, [row.number for row in rows])
+    units = _units(header, columns | held_columns, unit_cells)
+    others = {label: table.numbers_or_text(column) for label, column in held_columns.items()}
+    return CsvColumns(values, failed, [row.number for row in rows], units, others)
 
 
 def check_row_count(count: int, source: str) -> None:
@@ -59,12 +73,37 @@ def check_row_count(count: int, source: str) -> None:
         raise ValueError(f"{source} is over the limit of {MAX_ROWS:,} rows. Keep only the most promising designs.")
 
 
+def _states_units(row: Row, columns: Sequence[int]) -> bool:
+    cells = [half_width(row.cells[column]) for column in columns if row.cells[column]]
+    return bool(cells) and not any(readings(cell) or re.match(r"[-+.,]?\d(?!/)", cell) for cell in cells)
+
+
+def _units(header: Header, columns: dict[str, int], unit_cells: list[str] | None) -> dict[str, str]:
+    units = {}
+    for label, column in columns.items():
+        below = half_width(unit_cells[column]).lstrip("# ") if unit_cells else ""
+        below = below[1:-1].strip() if below[:1] + below[-1:] in ("[]", "()") else below
+        beside = header.unit(label, column)
+        if beside and below and beside != below:
+            raise ValueError(
+                f"{header.path}, column {column + 1}: the header gives {label!r} in {beside!r}, and the row "
+                f"below it in {below!r}. Remove one of the two."
+            )
+        if unit := beside or below:
+            units[label] = unit
+    return units
+
+
 def _data_rows(header: Header, text: str) -> Iterator[Row]:
     width = None
     for row in split_rows(header.path, text, header.separator):
         # Files joined end to end repeat their header.
-        if row.number <= header.row or row.cells == header.names:
+        if row.number <= header.row or row.cells == header.names or _RULE.fullmatch("|".join(row.cells)):
             continue
+        if re.match(r"#(\s|$)", row.cells[0]) and len(row.cells) != len(header.names):  # a comment
+            if header.separator != " " or len(row.cells) != len(header.names) + 1 or width is not None:
+                continue
+            row = Row(row.number, row.cells[1:])  # the units, under a header that began likewise
         if width is None:
             # A trailing separator is harmless only on every row: on some, it betrays shifted cells.
             surplus = row.cells[len(header.names) :] + header.names[len(row.cells) :]
@@ -88,7 +127,10 @@ class _Table:
         return np.array([self._number(row, column, required) for row in self.rows])
 
     def filled(self, column: int) -> NDArray[np.bool_]:
-        return np.array([bool(row.cells[column]) for row in self.rows])
+        return np.array([row.cells[column].lower() not in _NO_VALUE for row in self.rows])
+
+    def numbers_or_text(self, column: int) -> list[float | str]:
+        return [self._reading(row, column) if readings(row.cells[column]) else row.cells[column] for row in self.rows]
 
     def marked_as_failed(self, status_columns: dict[str, int]) -> NDArray[np.bool_]:
         failed = np.zeros(len(self.rows), dtype=bool)
@@ -99,7 +141,7 @@ class _Table:
         return failed
 
     def _number(self, row: Row, column: int, required: bool) -> float:
-        number = self._reading(row, column) if row.cells[column] else math.nan
+        number = self._reading(row, column) if row.cells[column].lower() not in _NO_VALUE else math.nan
         if math.isfinite(number):
             return number
         if required:

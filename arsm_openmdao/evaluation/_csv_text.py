@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -22,6 +23,9 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp93
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_BYTES = 65536
 _END_OF_FILE = "\0"
+_FENCE = re.compile(r"^[ \t]*(?:```|~~~)[^\r\n]*", re.MULTILINE)
+_PADDING = re.compile(r"(?<=[^\d\0])\0+")  # fixed-width exports fill a text with these
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class Row(NamedTuple):
@@ -35,10 +39,15 @@ def read_text(path: Path, labels: Sequence[str]) -> str:
     if content.startswith(_WORKBOOK_SIGNATURES):
         raise ValueError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
     text = content.decode(_encoding(content, labels), errors="replace")
-    if "\0" in text:
+    if "\0" in text and ("\ufffd" in text or "\0" in (text := _PADDING.sub("", text))):
         raise ValueError(f"{path} holds binary data, not text. Save the table again as CSV in UTF-8.")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
-    return text.rstrip("\x1a").replace("\ufeff", "")
+    return _inside_fences(text.rstrip("\x1a").replace("\ufeff", ""))
+
+
+def half_width(text: str) -> str:
+    """With ASCII for the full-width digits, letters and signs of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
 def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
@@ -50,6 +59,8 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     try:
         for raw_cells in reader:
             cells = [cell.strip() for cell in raw_cells]
+            if separator == " ":
+                cells = [cell for cell in cells if cell]
             if cells == [_END_OF_FILE]:
                 return
             if cells and cells[-1].endswith(_END_OF_FILE):
@@ -59,6 +70,14 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"{path}, row {number}: {error}. Remove or close the quote there.") from None
+
+
+def _inside_fences(text: str) -> str:
+    """Of a Markdown page, only the fenced blocks. The other lines stay as empty ones, to keep the rows' numbers."""
+    parts = _FENCE.split(text)
+    if len(parts) < 3:
+        return "".join(parts)
+    return "".join(part if place % 2 else re.sub(r"[^\r\n]+", "", part) for place, part in enumerate(parts))
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -13,7 +13,7 @@ from ..problem._history import Evaluation
 from ..problem._statement import describe
 from ..problem._study import Note
 from ..problem._termination import Stop, Termination
-from ._model import Backend, Job, State
+from ._model import UNCONVERGED, Backend, Job, State
 from ._receipts import Receipt
 from ._rerun import RESTORE
 from ._result_store import ResultStore
@@ -65,6 +65,10 @@ class Dispatcher:
         self._under_way: dict[int, tuple[Request, Receipt | None]] = {}
         self._error: BaseException | None = None
         self._termination: Termination | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._under_way
 
     def room(self, note: Note) -> int:
         """The runs left, less the one that a best design from a file will need."""
@@ -130,7 +134,7 @@ class Dispatcher:
         self._store.enter(run, arrival.state, is_new)
         if not is_new:
             return
-        if run.failure and not self._is_fatal(arrival.request):
+        if run.failure and not self._is_fatal(arrival.request, run):
             # A plain warning would print a line of this file between the progress rows.
             warnings.warn_explicit(_failure_text(run), RuntimeWarning, "arsm_openmdao", 0)
         try:
@@ -141,7 +145,7 @@ class Dispatcher:
 
     def needs_retry(self, arrival: Arrival) -> bool:
         """A failure that ended an earlier call gets another try too, since its cause may be mended."""
-        is_last = self._policy.ignore_failures and arrival.request.attempt >= self._policy.retries
+        is_last = self._is_survived(arrival.run) and arrival.request.attempt >= self._policy.retries
         return bool(arrival.run.failure) and not is_last
 
     def _save(self, run: Evaluation, state: State | None) -> Arrival:
@@ -151,18 +155,22 @@ class Dispatcher:
         if receipt:
             receipt.discard()
         self._count_failure(run)
-        if run.failure and self._is_fatal(request) and self._termination is not terminations.FAILED_EVALUATION:
+        if run.failure and self._is_fatal(request, run) and self._termination is not terminations.FAILED_EVALUATION:
             self.last_failure, self._termination = _failure_text(run), terminations.FAILED_EVALUATION
         return Arrival(request, run, state)
 
     def _count_failure(self, run: Evaluation) -> None:
         self.failures += bool(run.failure)
-        if self._policy.ignore_failures and self.failures > self._policy.most_failures:
+        if self._is_survived(run) and self.failures > self._policy.most_failures:
             self._termination = terminations.TOO_MANY_FAILURES
 
-    def _is_fatal(self, request: Request) -> bool:
+    def _is_fatal(self, request: Request, run: Evaluation) -> bool:
         is_last = request.attempt >= self._policy.retries and request.note.phase != RESTORE
-        return is_last and not self._policy.ignore_failures
+        return is_last and not self._is_survived(run)
+
+    def _is_survived(self, run: Evaluation) -> bool:
+        """A solver with ``err_on_non_converge=False`` was told to carry on, so the study does too."""
+        return self._policy.ignore_failures or (run.failure or "").startswith(UNCONVERGED)
 
 
 def _failure_text(run: Evaluation) -> str:

@@ -1,5 +1,6 @@
 """Runs a method's batches: from the cache, from the journal, or on the model, within the budget."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -15,7 +16,7 @@ from . import _journal_format as journal_format
 from ._dispatcher import Arrival, Dispatcher, Policy, Request
 from ._inclusion import Included
 from ._model import Backend, State
-from ._rerun import RESTORE
+from ._rerun import RESTORE, Confirmation, contradiction
 from ._result_store import ResultStore
 
 MOST_IDLE_BATCHES = 200
@@ -25,6 +26,10 @@ class Departed(Exception):
     """The method asked for a run that the journal's own sequence doesn't hold."""
 
 
+class Contradicted(Exception):
+    """A run has shown that the earlier data is of another model."""
+
+
 class Evaluator:
     def __init__(
         self, store: ResultStore, backend: Backend, policy: Policy, past: journal_format.Contents | None
@@ -32,13 +37,16 @@ class Evaluator:
         self._store, self._policy = store, policy
         earlier = past.evaluations if past else []
         self._earlier = sorted(earlier, key=lambda run: run.number)
-        self.dispatcher = Dispatcher(store, backend, policy, {run.number for run in earlier} - {0})
+        self.dispatcher = Dispatcher(
+            store, backend, policy, {run.number for run in (past.written if past else ())} - {0}
+        )
         self._replay: dict[bytes, deque[Evaluation]] = {}
         for run in earlier[past.replay_from if past else 0 :]:
             if run.number and run.phase != RESTORE:
                 self._replay.setdefault(run._x.tobytes(), deque()).append(run)
         self._idle_batches = 0
         store.begin(store.task.new_study(self._evaluate))
+        self._confirmation = Confirmation(store.study, (), np.empty(0, np.intp))
 
     @property
     def last_failure(self) -> str:
@@ -53,12 +61,15 @@ class Evaluator:
         self._include(included.results)
         while True:
             try:
-                return method(self._open_study(included))
-            except Stop as stop:
-                return stop.termination
+                return self._confirmed(self._search(method, included))
             except Departed:
                 self._replay.clear()
                 self._store.write({"event": "restart"})
+            except Contradicted as error:
+                self._discard_included(str(error))
+                if self.dispatcher.room(Note(0, RESTORE)) <= 0:
+                    self._open_study(Included())
+                    return terminations.OTHER_MODEL
 
     def take_in_the_rest(self) -> None:
         """Enter the journal's runs that the method never asked for: one of them may be the best."""
@@ -76,18 +87,87 @@ class Evaluator:
             self._rerun(Request(self._store.study.x[row], note))
         return self._store.state_of(row)
 
-    def _include(self, results: Iterable[Evaluation]) -> None:
-        known = {run._x.tobytes() for run in self._earlier}
-        new = [run for run in results if run._x.tobytes() not in known]
+    def _search(self, method: Callable[[Study], Termination], included: Included) -> Termination:
+        try:
+            return method(self._open_study(included))
+        except Stop as stop:
+            return stop.termination
+
+    def _confirmed(self, termination: Termination) -> Termination:
+        """No answer may rest on earlier data that no run has confirmed."""
+        if not (termination.converged or termination.status == terminations.BUDGET.status):
+            return termination
+        is_confirmed = self._confirm(at_the_end=True)
+        if (best := self._store.study.best()) is not None and not self._store.history[
+            self._store.position_of(best)
+        ].number:
+            self._repeat(best)
+        return termination if is_confirmed else terminations.BUDGET
+
+    def _confirm(self, at_the_end: bool) -> bool:
+        """False if that takes a run which can't be made now."""
+        while (row := self._confirmation.row_to_run(at_the_end)) is not None:
+            if (run := self._repeat(row)) is None:
+                return False
+            self._confirmation.is_settled = True
+            if not run.failure and not at_the_end:  # a finite difference would magnify the file's rounding
+                self._store.study.y[row] = run._y
+        return True
+
+    def _repeat(self, row: int) -> Evaluation | None:
+        """The model's own run of an included design, which is made once at most. Raises if it is another."""
+        store = self._store
+        included = store.history[store.position_of(row)]
+
+        def find(runs: Iterable[Evaluation]) -> Evaluation | None:
+            return next((run for run in runs if run.number and np.array_equal(run._x, included._x)), None)
+
+        note = Note(store.history[-1].iteration, RESTORE)
+        if not find(store.history):
+            if replayed := find(self._earlier):
+                store.enter(replayed)
+            elif not self._replay and self.dispatcher.room(note) > 0 and self.dispatcher.is_idle:
+                self._rerun(Request(store.study.x[row].copy(), note))
+        if (run := find(store.history)) and (difference := contradiction(included, run, store.study)):
+            raise Contradicted(difference)
+        return run
+
+    def _include(self, results: list[Evaluation]) -> None:
+        known = {run._x.tobytes(): run for run in self._earlier}
+        for run in results:
+            own = known.get(run._x.tobytes())
+            if own and own.phase == RESTORE and (difference := contradiction(run, own, self._store.study)):
+                return self._remark_on_included(difference)
+        new = list({run._x.tobytes(): run for run in results if run._x.tobytes() not in known}.values())
         self._store.write(*map(journal_format.run_line, new))
         self._earlier = sorted(self._earlier + new, key=lambda run: run.number)
+
+    def _discard_included(self, difference: str) -> None:
+        """The method starts again, with the model's own runs as its only data."""
+        runs = {run.number: run for run in (*self._earlier, *self._store.history) if run.number}
+        self._earlier = [runs[number] for number in sorted(runs)]
+        self._replay.clear()
+        self._store.write({"event": "discard"})
+        self._remark_on_included(difference)
+
+    def _remark_on_included(self, difference: str) -> None:
+        remark = (
+            f"The earlier data {difference} at the same design, so all of it is left out. "
+            "Check that it is of this model, load case and units."
+        )
+        self._store.verdict.remarks.append(remark)
+        warnings.warn(remark, stacklevel=2)
 
     def _open_study(self, included: Included) -> Study:
         store = self._store
         store.begin(study := store.task.new_study(self._evaluate))
         to_replay = {run.number for runs in self._replay.values() for run in runs}
-        data = [run for run in self._earlier if run.number not in to_replay and run.phase != RESTORE]
+        known = {run._x.tobytes() for run in self._earlier if run.phase != RESTORE}
+        repeats = {run.number for run in self._earlier if run.phase == RESTORE and run._x.tobytes() in known}
+        data = [run for run in self._earlier if run.number not in to_replay and run.number not in repeats]
         store.enter_all(data)
+        rows = [row for row in range(study.count) if not store.history[store.position_of(row)].number]
+        self._confirmation = Confirmation(study, (run for run in data if not run.number), np.array(rows, np.intp))
         self.dispatcher.failures = sum(bool(run.number and run.failure) for run in data)
         if len(included.to_run):
             study.evaluate(included.to_run, Note(0, "included"))
@@ -107,6 +187,7 @@ class Evaluator:
             raise Stop(terminations.NO_NEW_DESIGNS)
         if places:
             self._run([Request(points[place], note, place) for place in places])
+            self._confirm(at_the_end=False)
         rows = np.array([study.row_of(point) for point in points], dtype=np.intp)
         for place in filter(note.is_design, np.flatnonzero(~study.eligible[rows]).tolist()):
             study.make_candidate(rows[place])

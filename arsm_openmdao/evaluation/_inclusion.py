@@ -1,29 +1,20 @@
-"""Earlier results, from a CSV file, a case database, a journal or a dict."""
+"""Sorts earlier data into results, designs to run, and rows of another case."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..problem._arrays import Array, Mask
 from ..problem._history import Evaluation
-from ..problem._statement import Statement, Variable, labels_of
+from ..problem._statement import Statement, joined, labels_of
 from ..problem._task import Task
-from . import _journal_format as journal_format
-from ._csv_table import check_row_count, read_csv_columns
-
-SQLITE_SIGNATURE = b"SQLite format 3\0"
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
-    """A source's values by element label. A response that is NaN in a row that didn't fail is yet to be run."""
-
-    values: Mapping[str, Array]
-    failed: Mask
+from ._csv_table import check_row_count
+from ._earlier_data import Columns, required_labels
+from ._parameters import EARLIER_DATA
+from ._restating import SAME_VALUE, held_texts, held_variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,65 +24,33 @@ class Included:
     replaces_start: bool = False
 
 
-def read_columns(source: Any, task: Task, read_cases: Callable[[Path], Columns]) -> Columns:
-    statement = task.statement
-    if hasattr(source, "keys"):
-        return _from_mapping(source, statement)
-    path = Path(source)
-    if not path.is_file():
-        raise FileNotFoundError(f"inclusion_matrix: there is no file '{path.resolve()}'.")
-    with path.open("rb") as file:
-        if file.read(len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE:
-            return read_cases(path)
-    if journal_format.is_journal(path):
-        return _from_journal(path, statement)
-    required = _required(task)
-    optional = [label for label in labels_of(statement.inputs) if label not in required]
-    table = read_csv_columns(path, required, optional + labels_of(statement.responses))
-    return Columns(table.values, table.failed)
-
-
 def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> Included:
-    """Sort the rows into results and designs to run."""
     where = "The inclusion matrix" + ("" if hasattr(source, "keys") else f" '{source}'")
     check_row_count(columns.failed.size, where)
     inputs, responses = _as_arrays(columns, task, where)
     failed = columns.failed | np.isinf(responses).any(axis=1)
+    is_to_run = ~failed & np.isnan(responses).any(axis=1)
+    other_case = _of_another_case(columns, task.statement, ~is_to_run, where)
+    details = {} if columns.is_of_this_model else {"unconfirmed": True}
     results: dict[bytes, Evaluation] = {}
     to_run, elsewhere = [], 0
-    for point, y, has_failed in zip(inputs, responses, failed, strict=True):
-        if (x := task.reduce(point)) is None:
+    for row in np.flatnonzero(~other_case):
+        if (x := task.reduce(inputs[row])) is None:
             elsewhere += 1
-        elif not has_failed and np.isnan(y).any():
+        elif is_to_run[row]:
             to_run.append(x)
         else:
-            point, failure = task.expand(x) + 0.0, "failed in the inclusion matrix" if has_failed else None
+            point, failure = task.expand(x) + 0.0, "failed in the inclusion matrix" if failed[row] else None
             if (key := point.tobytes()) not in results or results[key].failure:
-                y = y * np.nan if has_failed else y
+                y = responses[row] * np.nan if failure else responses[row]
                 rules = task.input_constraint_values(point)
-                results[key] = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, {})
+                results[key] = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, details)
     if elsewhere:
         warnings.warn(f"{where}: {elsewhere} rows give a fixed variable another value, and are left out.", stacklevel=2)
-    if replaces_start and not to_run and all(run.failure for run in results.values()):
+    is_useless = not to_run and all(run.failure for run in results.values())
+    if replaces_start and is_useless and not (other_case.any() or columns.has_left_out):
         raise ValueError(f"{where} has no usable row, so use_inclusion_matrix='without_initial' has no start.")
     return Included(list(results.values()), np.array(to_run), replaces_start)
-
-
-def by_label(variable: Variable, values: Any, count: int, whole: bool = False) -> dict[str, Array]:
-    """Split a row per result into columns. Where only some indices are used, whole rows serve too."""
-    table = np.asarray(values, float).reshape(count, -1) if count else np.empty((0, variable.size))
-    whole = whole or table.shape[1] != variable.size
-    if whole and variable.indices and table.shape[1] > max(variable.indices):
-        table = table[:, list(variable.indices)]
-    if table.shape[1] != variable.size:
-        raise ValueError(f"it has {table.shape[1]} values a row, and the variable has {variable.size}")
-    return dict(zip(variable.labels, table.T, strict=True))
-
-
-def _required(task: Task) -> list[str]:
-    """Fixed variables and random parameters may be left out: they then have their set values."""
-    moving = task.space.lower < task.space.upper
-    return [label for label, moves in zip(task.labels, moving, strict=True) if moves]
 
 
 def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
@@ -99,7 +58,7 @@ def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
     inputs, responses = labels_of(task.statement.inputs), labels_of(task.statement.responses)
     given = [label for label in responses if label in values and label not in inputs]
     # Without this check, one misspelt response would have every row run again.
-    if missing := [label for label in _required(task) + (responses if given else []) if label not in values]:
+    if missing := [label for label in required_labels(task) + (responses if given else []) if label not in values]:
         raise ValueError(
             f"{where} has no column {', '.join(map(repr, missing[:8]))}. "
             "It needs one for each design variable, and for all responses or none."
@@ -111,47 +70,39 @@ def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
     return x, np.column_stack([values.get(label, np.full(count, np.nan)) for label in responses])
 
 
-def _from_mapping(source: Any, statement: Statement) -> Columns:
-    values: dict[str, Array] = {}
-    count = None
-    for variable in statement.inputs + statement.responses:
-        for key in [key for key in dict.fromkeys([variable.name, *variable.labels]) if key in source]:
-            try:
-                count = len(source[key]) if count is None else count
-                if len(source[key]) != count:
-                    raise ValueError(f"it has {len(source[key])} rows, and the others have {count}")
-                if key == variable.name:
-                    values |= by_label(variable, source[key], count)
-                else:
-                    values[key] = np.asarray(source[key], float).reshape(count)
-            except (TypeError, ValueError) as error:
-                raise ValueError(f"inclusion_matrix['{key}'] is not a row of numbers per design: {error}.") from error
-    check_row_count(count or 0, "inclusion_matrix")
-    failed = np.zeros(count or 0, bool)
-    for variable in statement.responses:  # None asks for a run; NaN is what a failed solver gives
-        for key in [key for key in (variable.name, *variable.labels) if key in source]:
-            cells = np.asarray(source[key], object).reshape(len(failed), -1) if count else np.empty((0, 0))
-            failed |= np.array([any(c is not None and np.isnan(float(c)) for c in row) for row in cells], bool)
-    return Columns(values, failed)
+def _of_another_case(columns: Columns, statement: Statement, among: Mask, where: str) -> Mask:
+    """The rows that give an input that the model holds, such as a load or a mesh, another value."""
+    other_case = np.zeros(among.size, bool)
+    if not columns.held:
+        return other_case
+    variables = held_variables(statement)
+    own = held_texts(statement) | dict(zip(labels_of(variables), joined(v.lower for v in variables), strict=True))
+    differing = {
+        label: rows for label in columns.held if (rows := among & _differs(columns.held[label], own[label])).any()
+    }
+    if differing:
+        other_case = np.any(list(differing.values()), axis=0)
+        label = next(iter(differing))
+        warnings.warn(
+            f"{where}: {other_case.sum()} rows are of another case, and are left out. The first has '{label}' = "
+            f"{columns.held[label][int(np.argmax(differing[label]))]}, where the model holds {own[label]}.",
+            stacklevel=2,
+        )
+    return other_case
 
 
-def _from_journal(path: Path, statement: Statement) -> Columns:
-    contents = journal_format.read(path)
-    if contents is None:
-        return Columns({}, np.zeros(0, bool))
-    theirs = contents.statement
-    units = {variable.name: variable.units for variable in theirs.inputs + theirs.responses}
-    for variable in statement.inputs + statement.responses:
-        if units.get(variable.name, variable.units) != variable.units:
-            raise ValueError(
-                f"The journal '{path}' has '{variable.name}' in {units[variable.name]}, and this problem in "
-                f"{variable.units}. Declare the same units in both."
-            )
-    if changed := list(journal_format.changed_settings(theirs, statement)):
-        warnings.warn(f"The journal '{path}' may be of another model: {changed[0]}.", stacklevel=2)
-    unknown_parameters = {v.name for v in theirs.parameters} - {v.name for v in statement.inputs}
-    runs = [run for run in contents.evaluations if run._candidate or not unknown_parameters]
-    labels = labels_of(theirs.responses + theirs.inputs)
-    table = np.array([np.r_[run._y, run._x] for run in runs]).reshape(len(runs), len(labels))
-    values = dict(zip(labels, table.T, strict=True))
-    return Columns(values, np.array([bool(run.failure) for run in runs], bool))
+def _differs(cells: Sequence[Any], own: Any) -> Mask:
+    """An empty cell tells nothing."""
+    given = np.array([not (cell is None or str(cell) in ("", "nan")) for cell in cells], bool)
+    if isinstance(own, str):
+        return given & [str(cell) != own and _number(cell) != _number(own) for cell in cells]
+    numbers = np.array(list(map(_number, cells)))
+    same = np.isclose(numbers, own, SAME_VALUE, 0)
+    return given & ~(same if same.any() else np.isclose(numbers, own, EARLIER_DATA.held_rounding, 0))
+
+
+def _number(cell: Any) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return np.nan

@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._statement import Statement, joined
+from ..problem._statement import Statement
 from ..problem._task import Task
 from . import _journal_format as journal_format
 from ._journal_format import Contents, Line
+from ._restating import Restating
 
 _held: set[Path] = set()  # a process can always take its own file lock again, so that alone won't do
 
@@ -38,9 +39,10 @@ class Journal:
             self._file = opened.enter_context(path.open("ab", buffering=0))
             self._length = self.past.whole_bytes if self.past else 0
             self._file.truncate(self._length)
-            self.write(journal_format.start_line(task.statement, task.tolerance, task.template))
             if self.past:
                 self._merge_parts(self.past)
+                self.past.restate(task.statement)
+            self.write(journal_format.start_line(task.statement, task.tolerance, task.template))
             self.drop_parts()
             self.close = opened.pop_all().close
 
@@ -66,24 +68,40 @@ class Journal:
             part.unlink(missing_ok=True)
 
     def _merge_parts(self, past: Contents) -> None:
-        known = {run.number for run in past.evaluations}
+        known = {run.number for run in past.written}
         for part in _parts(self.path):
             for text in part.read_bytes().split(b"\n")[:-1]:
                 run = journal_format.evaluation_from(json.loads(text), past.statement)
                 if run.number not in known:
                     self.write(journal_format.run_line(run))
-                    past.evaluations.append(run)
+                    past.written.append(run)
 
 
 def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array:
     """The journal's own start, if ``inputs`` is just the design that an earlier call left in the model."""
     past = journal_format.read(path, warn=False) if path.is_file() else None
-    if past is None or any(_differences(past.statement, statement)):
+    if (
+        past is None
+        or any(_differences(past.statement, statement))
+        or not Restating(past.statement, statement).is_same_space
+    ):
         return inputs
-    start = joined(past.start[variable.name] for variable in statement.design)
-    designs = (journal_format.restated(run, statement)._x[: start.size] for run in past.evaluations)
+    count = sum(variable.size for variable in statement.design)
+    if {variable.name for variable in past.statement.design} != {variable.name for variable in statement.design}:
+        return inputs
+    start = journal_format.flat(statement.design, past.start)
+    past.restate(statement)
+    designs = (run._x[:count] for run in past.evaluations)
     is_left_over = any(np.allclose(design, inputs[: start.size], rtol=1e-12, atol=0) for design in designs)
     return np.r_[start, inputs[start.size :]] if is_left_over else inputs
+
+
+def changed_option(path: Path, statement: Statement) -> str | None:
+    """An option of the model that differs from the journal's, where nothing else does."""
+    past = journal_format.read(path, warn=False) if path.is_file() else None
+    if past is None or any(_differences(past.statement, statement)):
+        return None
+    return next(Restating(past.statement, statement).changed_options(), None)
 
 
 def part_of(path: Path, number: int) -> Path:
@@ -111,19 +129,30 @@ def _read_for(statement: Statement, path: Path) -> Contents | None:
             f"The journal '{path}' is of another problem: {'; '.join(differences[:5])}. "
             "Undo that change, or set resume=False to set the journal aside and start afresh."
         )
-    past.evaluations = [journal_format.restated(run, statement) for run in past.evaluations]
+    left_out = len(past.written) - len(journal_format.fitting(past.written, statement))
+    if left_out and not Restating(past.statement, statement).is_same_space:
+        warnings.warn(
+            f"{left_out} of the {len(past.written)} runs in '{path}' give an input that is now held another value. "
+            "They stay in the journal, and serve again when it is free.",
+            stacklevel=2,
+        )
     return past
 
 
 def _differences(old: Statement, new: Statement) -> Iterator[str]:
-    for kind, group in (("input", "inputs"), ("response", "responses")):
-        before, now = ({v.name: v for v in getattr(statement, group)} for statement in (old, new))
-        yield from (f"it has the {kind} '{name}', and this problem hasn't" for name in before if name not in now)
-        yield from (f"it lacks the {kind} '{name}'" for name in now if name not in before)
-        for name, aspect in itertools.product([n for n in now if n in before], ("size", "units", "indices")):
-            if (was := getattr(before[name], aspect)) != (value := getattr(now[name], aspect)):
-                yield f"'{name}' has the {aspect} {was} there and {value} here"
-    yield from journal_format.changed_settings(old, new)
+    restating = Restating(old, new)
+    before, now = ({v.name: v for v in statement.responses} for statement in (old, new))
+    yield from (f"it has the response '{name}', and this problem hasn't" for name in before if name not in now)
+    yield from (f"it lacks the response '{name}'" for name in now if name not in before)
+    pairs = [(before[name], now[name], False) for name in now if name in before]
+    pairs += [(was, variable, True) for was in old.inputs for variable in new.inputs if was.name == variable.name]
+    for was, variable, is_input in pairs:
+        is_freed_or_frozen = is_input and (was.indices or variable.indices) and not restating.unknowns
+        for aspect in ("units",) if is_freed_or_frozen else ("size", "units", "indices"):
+            if getattr(was, aspect) != getattr(variable, aspect):
+                yield f"'{was.name}' has the {aspect} {getattr(was, aspect)} there and {getattr(variable, aspect)} here"
+    yield from restating.unknowns
+    yield from (change for _, change in restating.changed_settings())
 
 
 def _set_aside(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ import numpy as np
 from ..problem._arrays import Array
 from ..problem._choices import Choices
 from ..problem._history import Evaluation, Table, Verdict
-from ..problem._statement import Statement, Variable, cells_of, joined, labels_of, slices_of
+from ..problem._statement import Source, Statement, Variable, cells_of, joined, labels_of, slices_of
 from ..problem._termination import Termination
+from ._restating import Restating
 
 FORMAT, VERSION = "arsm-openmdao journal", 1
 GROUPS = ("design", "parameters", "objectives", "constraints", "input_constraints")
@@ -27,10 +28,26 @@ class Contents:
     statement: Statement  # the latest: limits may have changed along the way
     tolerance: float
     start: Line = field(default_factory=dict)  # the design that the latest call began at
-    evaluations: list[Evaluation] = field(default_factory=list)
-    replay_from: int = 0  # the evaluations before this one are data, the others a method's own sequence
+    written: list[Evaluation] = field(default_factory=list)  # each under the statement of its own call
+    restart: int = 0  # the written runs before this one are data, the others a method's own sequence
     end: Line | None = None
     whole_bytes: int = 0  # the length without a torn last line
+    # The rest is set by ``restate``.
+    evaluations: list[Evaluation] = field(default_factory=list)
+    replay_from: int = 0  # ``restart``, among the evaluations
+    moves: list[tuple[Array, Array | None]] = field(default_factory=list)  # each saved state's inputs, then and now
+
+    @property
+    def has_unconfirmed_data(self) -> bool:
+        return any(run._details.get("unconfirmed") for run in self.written)
+
+    def restate(self, statement: Statement) -> None:
+        """List the runs that hold under ``statement``, in its terms."""
+        inputs = {run: x for run, x in fitting(self.written, statement) if not np.isnan(x).any()}
+        self.evaluations = [_restated(run, x, statement) for run, x in inputs.items()]
+        data = self.written[: self.restart] if Restating(self.statement, statement).is_same_space else self.written
+        self.replay_from = sum(run in inputs for run in data)
+        self.moves = [(run._x, inputs.get(run)) for run in self.written if run.number and not run.failure]
 
 
 def is_journal(path: Path) -> bool:
@@ -60,6 +77,8 @@ def start_line(statement: Statement, tolerance: float, start: Array) -> Line:
     problem |= {"driver": statement.driver, "settings": dict(statement.settings)}
     if statement.eliminated:
         problem |= {"dependent": list(statement.dependent), "eliminated": list(statement.eliminated)}
+    problem |= {"sources": {name: asdict(source) for name, source in statement.sources.items()}}
+    problem |= {"options": dict(statement.options)}
     if statement.fitted:
         problem["fitted"] = [_outline(variable) for variable in statement.fitted]
     return {
@@ -128,6 +147,8 @@ def read(path: Path, warn: bool = True) -> Contents | None:
                 raise ValueError(f"Line {number} of the journal '{path}' can't be read: {error}") from error
             length += len(text)
             contents.whole_bytes = length
+    if contents:
+        contents.restate(contents.statement)
     return contents
 
 
@@ -149,13 +170,17 @@ def _take(contents: Contents | None, line: Line) -> Contents:
             raise ValueError(f"its format version is {line['version']}; upgrade arsm-openmdao to read it.")
         statement = _statement_from(line["problem"])
         contents = contents or Contents(statement, line["tolerance"])
-        contents.evaluations = [restated(run, statement) for run in contents.evaluations]
+        if contents.written and not Restating(contents.statement, statement).is_same_space:
+            contents.restart = len(contents.written)
         contents.statement, contents.tolerance, contents.end = statement, line["tolerance"], None
         contents.start = line["start"]
     elif line["event"] == "run":
-        contents.evaluations.append(evaluation_from(line, contents.statement))
+        contents.written.append(evaluation_from(line, contents.statement))
     elif line["event"] == "restart":
-        contents.replay_from = len(contents.evaluations)
+        contents.restart = len(contents.written)
+    elif line["event"] == "discard":
+        contents.written = [run for run in contents.written if run.number]
+        contents.restart = len(contents.written)
     elif line["event"] == "end":
         contents.end = line
     return contents
@@ -178,11 +203,24 @@ def evaluation_from(line: Line, statement: Statement) -> Evaluation:
     )
 
 
-def restated(run: Evaluation, statement: Statement) -> Evaluation:
-    """The same run under a later statement, whose variables may come in another order."""
-    design, responses = run.design, run.responses
-    x = joined(design[variable.name] for variable in statement.inputs)
-    y = joined(responses[variable.name] for variable in statement.responses)
+def fitting(runs: Sequence[Evaluation], statement: Statement) -> list[tuple[Evaluation, Array]]:
+    """The runs that were made at the values that ``statement`` holds, each with its inputs in that statement."""
+    restatings = {old: Restating(old, statement) for old in {run._statement for run in runs}}
+    holding = {old for old, each in restatings.items() if not any(each.changed_settings(with_parameters=False))}
+    pairs = ((run, restatings[run._statement].inputs(run._x)) for run in runs if run._statement in holding)
+    return [(run, x) for run, x in pairs if x is not None]
+
+
+def responses_of(run: Evaluation, statement: Statement) -> Array:
+    """In the order of a later statement."""
+    responses = run.responses
+    return joined(responses[variable.name] for variable in statement.responses)
+
+
+def _restated(run: Evaluation, x: Array, statement: Statement) -> Evaluation:
+    if run._statement is statement:
+        return run
+    y = responses_of(run, statement)
     rules = run._input_constraint_values
     if labels_of(run._statement.input_constraints) != labels_of(statement.input_constraints):
         rules = np.full(len(labels_of(statement.input_constraints)), np.nan)
@@ -209,12 +247,6 @@ def _fitted_for(run: Evaluation, statement: Statement) -> Array | None:
             return None
         parts.append([by_index[index] for index in wanted.indices])
     return joined(parts)
-
-
-def changed_settings(old: Statement, new: Statement) -> Iterator[str]:
-    for name, value in plain(dict(new.settings)).items():
-        if old.settings.get(name, value) != value:
-            yield f"the model's input '{name}' is {old.settings[name]} there and {value} here"
 
 
 def _named(variables: tuple[Variable, ...], values: Array) -> Line:
@@ -251,7 +283,8 @@ def _statement_from(problem: Line) -> Statement:
     groups: Line = {group: tuple(map(_variable_from, problem[group])) for group in GROUPS}
     groups |= {key: tuple(problem.get(key, ())) for key in ("dependent", "eliminated")}
     groups["fitted"] = tuple(map(_fitted_from, problem.get("fitted", ())))
-    return Statement(problem["driver"], settings=problem["settings"], **groups)
+    groups["sources"] = {name: Source(**source) for name, source in problem.get("sources", {}).items()}
+    return Statement(problem["driver"], settings=problem["settings"], options=problem.get("options", {}), **groups)
 
 
 def _variable_from(item: Line) -> Variable:

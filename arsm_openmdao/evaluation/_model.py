@@ -9,6 +9,8 @@ from typing import Any, Protocol
 from ..problem._arrays import Array
 from ..problem._statement import Statement
 
+UNCONVERGED = "a solver of the model ended unconverged"  # how the cause of such a failure begins
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -20,6 +22,8 @@ class State:
     residuals: Array
     discrete_inputs: dict[str, Any]
     discrete_outputs: dict[str, Any]
+    contents: Any = None  # what the discrete objects held, for the process that has the objects themselves
+    is_complete: bool = False  # whether the components that feed no response have run too
 
     @property
     def nbytes(self) -> int:

@@ -14,6 +14,7 @@ from ..problem._arrays import Array
 from ._model import State
 
 KEEP_ALL_BYTES = 64 * 2**20  # past this, only the states that may still be the answer are kept
+_CONTAINERS = {kind.__name__: kind for kind in (list, tuple, set, frozenset, dict)}
 
 
 class States:
@@ -41,8 +42,9 @@ class States:
 
 def save_state(folder: Path, x: Array, state: State) -> None:
     # A full disk is for the journal to report, and a discrete object may have no JSON form.
-    with contextlib.suppress(OSError, TypeError):
-        about = json.dumps([state.layout, state.discrete_inputs, state.discrete_outputs], default=_to_json)
+    with contextlib.suppress(OSError, TypeError, RecursionError):
+        discrete = _to_json([state.discrete_inputs, state.discrete_outputs])
+        about = json.dumps({"layout": state.layout, "discrete": discrete, "is_complete": state.is_complete})
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{_key(x)}.npz"
         np.savez(path, about=about, inputs=state.inputs, outputs=state.outputs, residuals=state.residuals)
@@ -53,6 +55,12 @@ def load_states(folder: Path, layout: str) -> dict[str, State]:
     return {key: state for key, state in loaded.items() if state and state.layout == layout}
 
 
+def restated_states(saved: dict[str, State], moves: Iterable[tuple[Array, Array | None]]) -> dict[str, State]:
+    """By the runs' inputs as they are listed now. ``moves`` has them as they were and are, in the order of saving."""
+    latest = {_key(was): now for was, now in moves}
+    return {_key(now): saved[key] for key, now in latest.items() if now is not None and key in saved}
+
+
 def _key(x: Array) -> str:
     return hashlib.sha256(x.tobytes()).hexdigest()[:24]
 
@@ -60,19 +68,33 @@ def _key(x: Array) -> str:
 def _load(path: Path) -> State | None:
     try:
         with np.load(path) as saved:
-            layout, *discrete = json.loads(str(saved["about"]), object_hook=_from_json)
-            return State(layout, saved["inputs"], saved["outputs"], saved["residuals"], *discrete)
+            about = json.loads(str(saved["about"]))
+            if isinstance(about, list):  # an earlier form, in which only single values keep their types
+                if any(isinstance(value, list | dict) for values in about[1:] for value in values.values()):
+                    return None
+                about = {"layout": about[0], "discrete": _to_json(about[1:]), "is_complete": False}
+            vectors = (saved[name] for name in ("inputs", "outputs", "residuals"))
+            return State(about["layout"], *vectors, *_from_json(about["discrete"]), is_complete=about["is_complete"])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None
 
 
 def _to_json(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {"ndarray": value.tolist()}
-    if isinstance(value, np.generic):
-        return value.item()
+    """A container is tagged with its type. Any other type raises, since it wouldn't come back as it was."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
+        return ["array", [value.tolist(), value.dtype.str, isinstance(value, np.generic)]]
+    if type(value) in _CONTAINERS.values():
+        return [type(value).__name__, list(map(_to_json, value.items() if isinstance(value, dict) else value))]
+    if value is None or type(value) in (bool, int, float, str):
+        return value
     raise TypeError(type(value))
 
 
-def _from_json(item: dict[str, Any]) -> Any:
-    return np.array(item["ndarray"]) if item.keys() == {"ndarray"} else item
+def _from_json(item: Any) -> Any:
+    if not isinstance(item, list):
+        return item
+    kind, content = item
+    if kind == "array":
+        values, dtype, is_scalar = content
+        return np.array(values, dtype)[()] if is_scalar else np.array(values, dtype)
+    return _CONTAINERS[kind](map(_from_json, content))

@@ -36,6 +36,17 @@ class Variable:
         return [f"{self.name}[{i}]" for i in self.indices or range(self.size)]
 
 
+@dataclass(frozen=True)
+class Source:
+    """The independent input that a name stands for."""
+
+    setting: str  # its key among the settings
+    size: int
+    units: str | None  # of the name, whose value is ``(the setting's + offset) * factor``
+    factor: float = 1.0
+    offset: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Statement:
     """Everything that names a problem. A point lists the inputs, a result the responses."""
@@ -47,6 +58,8 @@ class Statement:
     input_constraints: tuple[Variable, ...] = ()
     parameters: tuple[Variable, ...] = ()  # inputs that are varied but not designed
     settings: Mapping[str, Any] = field(default_factory=dict)  # the model's other independent inputs
+    sources: Mapping[str, Source] = field(default_factory=dict)  # of those inputs, and of the ones that are varied
+    options: Mapping[str, Any] = field(default_factory=dict)  # of the model's components; a change may be harmless
     fitted: tuple[Variable, ...] = ()  # the costly outputs that cheap components read; each run keeps them too
     cheap_settings: frozenset[str] = frozenset()  # the settings that only cheap components read
     dependent: tuple[str, ...] = ()  # the input elements that follow from the equalities

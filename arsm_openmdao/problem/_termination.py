@@ -52,6 +52,11 @@ TOO_MANY_FAILURES = Termination(
     "more runs failed than max_failed_evaluations allows",
     "Look for what the failed runs in driver.history share, and bar it by a bound or an input constraint.",
 )
+OTHER_MODEL = Termination(
+    "EARLIER_DATA",
+    "the earlier data proved to be of another model when no run was left",
+    "Raise number_of_evaluations and set resume=True to go on without that data.",
+)
 INTERRUPTED = Termination("INTERRUPTED", "the run was interrupted", "Set resume=True to go on from here.")
 ERROR = Termination("ERROR", "an exception was raised", "Mend the cause; then resume=True goes on from here.")
 NO_NEW_DESIGNS = Termination(

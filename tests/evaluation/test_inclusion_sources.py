@@ -167,11 +167,12 @@ def test_a_best_design_from_a_file_takes_one_run_inside_the_cap_and_only_once():
     assert not len(calls(again)) and again.get_val("extra") == 3.75
 
 
-def test_a_file_that_the_model_contradicts_is_no_success():
+def test_a_file_that_the_model_contradicts_is_left_out():
     prob = bowl(including({"x": [[3.0, 2.0]], "f": [1.0], "g": [3.0]}, use_svd=False, revision="A"))
     prob.driver.set_levels("x", [2.0, 3.0])
     with pytest.warns(UserWarning, match="gives g = 3 where the model gives 5"):
-        assert not prob.run_driver().success
+        prob.run_driver()
+    assert prob.get_val("x").tolist() == [2.0, 2.0] and all(run.number for run in prob.driver.history)
 
 
 def test_a_run_with_included_data_resumes():

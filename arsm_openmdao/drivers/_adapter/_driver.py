@@ -1,0 +1,88 @@
+"""OpenMDAO's private hooks on a driver, and on its reports."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import openmdao.api as om
+from openmdao.core.driver import Driver
+from openmdao.utils import reports_system
+
+
+class OpenMDAODriver(Driver):
+    """Turns OpenMDAO's private driver hooks into a few of our own."""
+
+    _case_metadata: Mapping[str, Any] = {}
+    _may_group = True
+
+    def record_derivatives(self) -> None:
+        """Do nothing: total derivatives are recorded as they are taken, with the case of their design."""
+
+    def _check_before_recording(self, recorder_files: list[Path]) -> None:
+        """Called just before recorders empty their files."""
+
+    def _model_comm(self, comm: Any) -> Any:
+        return comm
+
+    def _setup_comm(self, comm: Any) -> Any:
+        return self._model_comm(comm)
+
+    def _update_voi_meta(self, model: Any, *declared: Any) -> Any:
+        # The driver's last hook before the model warns that it has no partials.
+        if model._problem_meta["setup_status"].name != "POST_FINAL_SETUP":
+            _hush_missing_partials(model)
+        return super()._update_voi_meta(model, *declared)
+
+    def _setup_driver(self, problem: om.Problem) -> None:
+        vars(problem.model).pop("_update_dataflow_graph", None)
+        super()._setup_driver(problem)
+        systems = list(problem.model.system_iter(include_self=True, recurse=True))
+        solvers = [system.nonlinear_solver for system in systems if system.nonlinear_solver]
+        files = [
+            (problem.get_outputs_dir() if recorder._use_outputs_dir else Path()) / recorder._filepath
+            for owner in (self, problem, *systems, *solvers, *(s.linesearch for s in solvers if s.linesearch))
+            for recorder in owner._rec_mgr
+            if isinstance(recorder, om.SqliteRecorder)
+        ]
+        self._check_before_recording(files)
+
+    def _run(self) -> Any:
+        # The adapter runs the components before and after the loop itself, however the run ends.
+        options = self._problem().options
+        self._may_group, options["group_by_pre_opt_post"] = options["group_by_pre_opt_post"], False
+        try:
+            return super()._run()
+        finally:
+            options["group_by_pre_opt_post"] = self._may_group
+
+    def _get_name(self) -> str:
+        return type(self).__name__.removesuffix("Driver")
+
+    def _get_recorder_metadata(self, case_name: str) -> dict[str, Any]:
+        return {**super()._get_recorder_metadata(case_name), **self._case_metadata}
+
+
+def add_default_report(name: str, about: str, kind: str, method: str, write: Callable[[Any, str], None]) -> None:
+    """Have OpenMDAO call ``write(driver, problem's name)`` after every call of a driver class's method."""
+
+    def hook(driver: Driver) -> None:
+        problem = driver._problem()
+        if problem._has_active_report(name):  # hooks go by the problem's name, which another may have had
+            write(driver, problem._name)
+
+    # register_report would stop after the first call, and leave a second run with the first one's page.
+    report = reports_system.Report(name, about)
+    report.register_hook_args(fname=method, class_name=kind, inst_id=None, pre=None, post=hook)
+    reports_system._reports_registry.setdefault(name, report)
+    if name not in reports_system._default_reports:
+        reports_system._default_reports.append(name)
+
+
+def _hush_missing_partials(model: Any) -> None:
+    def quietly(*arguments: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", om.DerivativesWarning)
+            type(model)._update_dataflow_graph(model, *arguments)
+
+    model._update_dataflow_graph = quietly

@@ -1,0 +1,22 @@
+"""The constants by which earlier data is judged."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EarlierDataParameters:
+    """Our own choices. They lean to leaving data out: that costs runs, and keeping bad data costs the answer."""
+
+    agreement: float = 0.01  # of a response's size or spread: a repeat that is further off is of another model
+    own_agreement: float = 0.05  # likewise for a study's own run, of a model that is not in doubt
+    rounding: float = 1e-6  # of a response's size: what the digits of a table lose
+    round_off: float = 1e-14  # a balance that holds exactly comes out as anything below this
+    held_rounding: float = 1e-3  # relative: a table may give a held input to no more than four digits
+    runs_before_a_check: int = 3  # they may bear the data out, and are needed either way
+    visible_shift: float = 1e-3  # of a response's spread: a common surface confirms data if it would show this shift
+    most_terms: int = 120  # of that surface
+    step_steepness: float = 5.0  # times the steepest other slope: a step between earlier and new runs
+    neighbours: int = 40  # the runs of each kind among which a step is sought
+
+
+EARLIER_DATA = EarlierDataParameters()
