@@ -1,6 +1,7 @@
 """SORAARSMDriver."""
 
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from ..problem._task import Task
 from ..problem._termination import Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
+from ._cheap._option import declare_cheap
 from ._options import (
     POSITIVE,
     between,
     check_start_up,
+    declare_confirmation,
     declare_count,
     declare_flag,
     declare_number,
@@ -27,7 +30,7 @@ from ._options import (
     declare_transform,
 )
 from ._random_inputs import RandomInputs, RandomVar
-from ._reliability import Reliability, Results, place_targets
+from ._reliability import Reliability, Results, System, place_targets
 from ._size_limits import check_size
 
 LARGEST_TARGET = 10.0
@@ -39,7 +42,8 @@ class SORAARSMDriver(BaseDriver):
     """Reliability-based and robust design on adaptive response surfaces, for one objective.
 
     It follows Du and Chen's sequential optimization and reliability assessment: optimize with each
-    constraint shifted to its inverse most probable point, find those points again, and repeat.
+    constraint shifted to its inverse most probable point, find those points again, and repeat. With
+    ``reliability_method="sampling"`` it goes on from there until each target is met by the probability itself.
 
     Parameters
     ----------
@@ -52,6 +56,7 @@ class SORAARSMDriver(BaseDriver):
         self._random_vars: dict[str, RandomVar] = {}
         self._correlations: dict[tuple[str, str], float] = {}
         self._betas: dict[str, Array] = {}
+        self._systems: dict[str, System] = {}
         self._sora: Sora | None = None
         self._reliability: dict[str, Reliability] | None = None
 
@@ -111,18 +116,43 @@ class SORAARSMDriver(BaseDriver):
         beta : float or array_like, optional
             In place of ``probability``, the reliability index: 3 stands for 0.99865.
         """
-        if (probability is None) == (beta is None):
-            raise ValueError(f"set_reliability: '{name}' needs either probability or beta, and not both.")
-        if beta is None:
-            betas = ndtri(_within("set_reliability", f"the probability of '{name}'", probability, 0, 1))
-        else:
-            betas = _within("set_reliability", f"the beta of '{name}'", beta, -LARGEST_TARGET, LARGEST_TARGET)
+        betas = _betas("set_reliability", name, probability, beta)
         self._betas.pop(name, None)
         self._betas[name] = betas
 
+    def set_system_reliability(
+        self,
+        names: str | Sequence[str],
+        probability: float | None = None,
+        beta: float | None = None,
+        name: str = "system",
+    ) -> None:
+        """Ask that several constraints all hold together under scatter. It needs ``reliability_method="sampling"``.
+
+        Parameters
+        ----------
+        names : str or sequence of str
+            Constraints, or elements such as ``"stress[2]"``. The system fails if any of their limits is passed.
+        probability : float, optional
+            The probability that all hold, above 0 and below 1.
+        beta : float, optional
+            In place of ``probability``, the reliability index: 3 stands for 0.99865.
+        name : str
+            The system's key in ``reliability``, and its name in the summary. Each further system needs its own.
+        """
+        caller = "set_system_reliability"
+        members = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+        if not members or not all(isinstance(text, str) and text for text in (*members, name)):
+            raise ValueError(f"{caller} takes the names of one or more constraints, and a name for the system.")
+        if (betas := _betas(caller, name, probability, beta)).size != 1:
+            raise ValueError(f"{caller}: '{name}' takes one target, for all its constraints together.")
+        if name in self._systems and set(self._systems[name].names) != set(members):
+            raise ValueError(f"{caller}: there is already a '{name}' of other constraints. Give this one another name.")
+        self._systems[name] = System(members, float(betas[0]))
+
     @property
     def reliability(self) -> dict[str, Reliability]:
-        """For each constraint with a target, by name: its beta, probability and most probable point."""
+        """For each constraint or system with a target, by name: its beta, probability and most probable point."""
         if self._reliability is None:
             raise AttributeError("The driver has no results yet. Call run_driver() first.")
         return self._reliability
@@ -150,6 +180,14 @@ class SORAARSMDriver(BaseDriver):
         )
         declare_start_up(options, move_limit_fraction=0.1)
         declare_transform(options)
+        declare_confirmation(options)
+        declare_cheap(options)
+        options.declare(
+            "reliability_method",
+            "form",
+            values=("form", "sampling"),
+            desc="Meet the targets to first order, or by probabilities that are sampled on adaptive surfaces.",
+        )
         options.declare(
             "revision", "A", values=("A", "B"), desc="B resamples from wider move limits before it accepts convergence."
         )
@@ -170,7 +208,12 @@ class SORAARSMDriver(BaseDriver):
         check_start_up(self.options)
         check_size(task)
         self._nataf = self._random.nataf(task, self._correlations)
-        self._targets = place_targets(self._betas, task.statement)
+        self._targets = place_targets(self._betas, self._systems, task.statement)
+        if self._systems and self.options["reliability_method"] == "form":
+            raise ValueError(
+                "set_system_reliability needs reliability_method='sampling': first order has no probability for "
+                "several limits together."
+            )
         samples, cap = self.options["verification_samples"], self._cap(task)
         if samples and not self._targets:
             raise ValueError("verification_samples needs a constraint with a target. Give one with set_reliability.")
@@ -191,10 +234,9 @@ class SORAARSMDriver(BaseDriver):
         self._reliability = {}
         if sora is None or sora.study is not study or sora.best is None:
             return
-        results = Results(self._latest.task, self._nataf.columns.tolist(), sora.findings)
-        self._reliability = results.by_constraint()
-        if self._targets:
-            verdict.tables["reliability"] = results.table()
+        results = Results(self._latest.task, self._nataf.columns.tolist(), sora.findings, sora.is_sampling)
+        self._reliability = results.by_name()
+        verdict.tables.update(results.tables())
         if self.options["robust_optimization"]:
             verdict.tables["robustness"] = self._percentile_table(study, sora.best.row, sora.best.objective)
         self._remark(verdict, sora, results)
@@ -215,12 +257,20 @@ class SORAARSMDriver(BaseDriver):
             verdict.remarks.append(UNCONFIRMED)
         if not self._targets and not self.options["robust_optimization"]:
             verdict.remarks.append(NO_EFFECT)
-        doubts = list(results.contradictions())
+        doubts = list(results.warnings())
         if sora.failed_samples:
             doubts.append(f"{sora.failed_samples} samples failed and are left out, which may flatter the design.")
-        verdict.remarks += doubts
+        verdict.remarks += [*doubts, *results.hints()]
         for text in doubts:
             warnings.warn(text, stacklevel=2)
+
+
+def _betas(caller: str, name: str, probability: ArrayLike | None, beta: ArrayLike | None) -> Array:
+    if (probability is None) == (beta is None):
+        raise ValueError(f"{caller}: '{name}' needs either probability or beta, and not both.")
+    if beta is None:
+        return ndtri(_within(caller, f"the probability of '{name}'", probability, 0, 1))
+    return _within(caller, f"the beta of '{name}'", beta, -LARGEST_TARGET, LARGEST_TARGET)
 
 
 def _within(caller: str, what: str, given: Any, low: float, high: float) -> Array:

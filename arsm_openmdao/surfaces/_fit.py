@@ -98,7 +98,7 @@ class Fitter:
         rows = rows[np.argsort(distance[rows], kind="stable")[:count]]
         if rows.size <= self.space.size + 1:
             return rows
-        return rows[np.r_[True, ~_are_stand_ins(y[rows[1:]], y[centre], distance[rows[1:]])]]
+        return rows[np.r_[True, ~are_stand_ins(y[rows[1:]], y[centre], distance[rows[1:]])]]
 
     def _rank(self, y: Array, lower: Array, upper: Array) -> tuple[Indices, Mask]:
         """Objectives first, then constraints by their margin over their spread; and which to tailor."""
@@ -131,7 +131,7 @@ class Fitter:
         return np.argmax([posterior.evidence for posterior in posteriors], axis=0)
 
 
-def _are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
+def are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
     """Rows with a huge, round result such as 1e30: some solvers give that for a failure, and it swamps the rest."""
     slopes = np.abs(y - at_centre) / np.maximum(distance[:, None], 1e-12)
     usual = np.quantile(slopes, 0.7, axis=0, method="lower")

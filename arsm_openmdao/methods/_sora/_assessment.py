@@ -136,6 +136,9 @@ class Assessor:
         seen = [goal.sense * float(goal.excess(self.study.y[row])) for _, row in runs]
         if runs:
             starts = [runs[int(np.argmax(seen))][0], *starts]
+        if starts and goal.limit is not None:  # the look lies on the widest sphere, which may not be this goal's
+            beyond = [(u, row) for u, row in design.runs if np.sqrt(u @ u) > (1 + ON_SPHERE) * goal.radius]
+            starts += [u for u, row in beyond if goal.beta > 0 and goal.excess(self.study.y[row]) > 0]
         mpps = self.mpp_search(design.x).locate(goal, starts)
         excess = goal.sense * max([goal.sense * mpps[0].excess, *seen])
         middle = float(goal.excess(self.study.y[design.row]))

@@ -10,6 +10,7 @@ from ._assessment import Design
 from ._batch import Batch
 from ._cycles import Cycles, CycleTrial
 from ._findings import forward_mpp, is_confirmed
+from ._other_regions import look_around
 from ._parameters import SORA
 
 
@@ -64,6 +65,17 @@ class FinalChecks:
             batch.run(Note(iteration, "optimum"), design)
             self._cycles.reassess()
         return was_reliable and not self._assessor.is_reliable(design)
+
+    def look(self, iteration: int) -> bool:
+        """Run the far side and each input's own direction. They may show the design unreliable."""
+        design = self._cycles.best
+        limits = [measure for measure in design.measures if measure.goal.limit is not None and measure.goal.beta > 0]
+        if not limits or not self._assessor.is_reliable(design):
+            return False
+        mpps, radius = [mpp.u for m in limits for mpp in m.active], max(measure.goal.radius for measure in limits)
+        if look_around(self._assessor, design, mpps, radius, iteration, is_thrifty=True):
+            self._cycles.reassess()
+        return not self._assessor.is_reliable(design)
 
     def _hop_targets(self) -> list[Array]:
         cycles, x = self._cycles, self._cycles.centre.x

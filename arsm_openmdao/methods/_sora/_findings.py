@@ -32,24 +32,68 @@ class Estimate:
         return bool(gap > widening * reach and gap > SORA.notable * min(probability, 1 - probability))
 
 
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A beta for one limit or the objective's percentile, or for any of a system's limits failing."""
+
+    goals: tuple[ProbabilisticConstraint, ...]
+    beta: float
+    system: str | None = None
+
+    @property
+    def is_objective(self) -> bool:
+        return self.goals[0].limit is None
+
+
 @dataclass(eq=False)
 class Finding:
-    goal: ProbabilisticConstraint
+    target: Target
+    goal: ProbabilisticConstraint  # of a system, the limit that fails most often
     beta: float
     u: Array
     point: Array
     importance: Array  # per random variable, its share of the scatter's effect
     is_confirmed: bool  # whether a run of the model stands for the point
-    estimate: Estimate | None = None
+    on_surfaces: Estimate  # sampled on the Gaussian processes
+    shares: Array  # of the failures, for each of the target's limits
+    estimate: Estimate | None = None  # sampled on the model
 
     @property
     def is_contradicted(self) -> bool:
         return self.estimate is not None and self.estimate.contradicts(float(ndtr(-self.beta)))
 
+    @property
+    def sampled(self) -> Estimate:
+        """The model's own samples go before those on the surfaces, if they are sure enough to contradict them."""
+        is_overruled = self.estimate is not None and self.estimate.contradicts(self.on_surfaces.value)
+        return self.estimate if self.estimate and is_overruled else self.on_surfaces
 
-def findings_of(assessor: Assessor, design: Design) -> list[Finding]:
-    limits = [measure for measure in design.measures if measure.goal.limit is not None]
-    return [_finding(assessor, design, measure) for measure in limits]
+    @property
+    def is_missed(self) -> bool:
+        """Whether the model's own samples show the target to be missed."""
+        target = float(ndtr(-self.target.beta))
+        return self.estimate is not None and self.estimate.value > target and self.estimate.contradicts(target)
+
+    @property
+    def is_far_off(self) -> bool:
+        """Whether the design is shown to fail far more often than its target allows."""
+        return bool(self.sampled.low > SORA.far_off * ndtr(-self.target.beta))
+
+
+def first_order_finding(
+    assessor: Assessor, design: Design, target: Target, estimate: Estimate, shares: Array
+) -> Finding:
+    goal, nataf = target.goals[int(np.argmax(shares))], assessor.nataf
+    measure = next(measure for measure in design.measures if measure.goal is goal)
+    mpp = forward_mpp(assessor, design, measure)
+    # By the correlated normal values, so that the shares don't depend on the order of the variables.
+    effects = np.linalg.solve(nataf.factor(design.x).T, mpp.gradient) ** 2
+    importance = effects / effects.sum() if effects.any() else effects
+    beta, u, confirmed = float(mpp.goal.beta), mpp.u, is_confirmed(assessor, design, measure, mpp)
+    for nearer, excess in assessor.inside(design, goal):  # a failure there escapes the search on spheres
+        if excess > measure.slack and np.linalg.norm(nearer) < beta:
+            beta, u, confirmed = float(np.linalg.norm(nearer)), nearer, False
+    return Finding(target, goal, beta, u, nataf.points(design.x, u), importance, confirmed, estimate, shares)
 
 
 def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure) -> InverseMPP:
@@ -102,28 +146,16 @@ def sample(assessor: Assessor, design: Design, findings: list[Finding], count: i
     rows = study.evaluate(nataf.points(design.x, u), Note(iteration, "sample", candidate=False))
     ran = study.succeeded[rows]
     for finding in findings if ran.sum() > 1 else ():
-        fails = finding.goal.excess(study.y[rows[ran]]) > 0
+        fails = np.any([goal.excess(study.y[rows[ran]]) > 0 for goal in finding.target.goals], axis=0)
         finding.estimate = _estimate(fails, weights[ran], parts[ran], is_likely=finding.beta < 0)
     return int(np.sum(~ran))
-
-
-def _finding(assessor: Assessor, design: Design, measure: PerformanceMeasure) -> Finding:
-    mpp, nataf = forward_mpp(assessor, design, measure), assessor.nataf
-    # By the correlated normal values, so that the shares don't depend on the order of the variables.
-    effects = np.linalg.solve(nataf.factor(design.x).T, mpp.gradient) ** 2
-    importance = effects / effects.sum() if effects.any() else effects
-    beta, u, confirmed = float(mpp.goal.beta), mpp.u, is_confirmed(assessor, design, measure, mpp)
-    for nearer, excess in assessor.inside(design, measure.goal):  # a failure there escapes the search on spheres
-        if excess > measure.slack and np.linalg.norm(nearer) < beta:
-            beta, u, confirmed = float(np.linalg.norm(nearer)), nearer, False
-    return Finding(measure.goal, beta, u, nataf.points(design.x, u), importance, confirmed)
 
 
 def _centres(design: Design, findings: list[Finding]) -> list[Array]:
     """The most probable points of the limits that could fail, and their rivals elsewhere on the sphere."""
     least = min(finding.beta for finding in findings)
     chosen = [
-        f for f in findings if abs(f.beta) < SORA.largest_beta and f.beta <= max(f.goal.beta + SORA.far_beta, least)
+        f for f in findings if abs(f.beta) < SORA.largest_beta and f.beta <= max(f.target.beta + SORA.far_beta, least)
     ]
     rivals = [mpp.u for measure in design.measures if measure.goal.limit is not None for mpp in measure.active[1:]]
     return [finding.u for finding in chosen] + rivals

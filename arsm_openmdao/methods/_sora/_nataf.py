@@ -38,8 +38,12 @@ class NatafTransform:
 
     def gains(self, x: Array, u: Array) -> Array:
         """How far the point of ``u`` moves with each variable of the design: 1 unless the scatter follows it."""
-        z, step = (self.factor(x) @ u)[None], DIFFERENCE * np.where(x == 0, 1, np.abs(x))
-        return (self._points(x + step, z) - self._points(x, z))[0] / step
+        z, step = np.atleast_2d(u) @ self.factor(x).T, DIFFERENCE * np.where(x == 0, 1, np.abs(x))
+        return (self._points(x + step, z) - self._points(x, z)).reshape(*u.shape[:-1], x.size) / step
+
+    def quantiles(self, x: Array, z: Array) -> Array:
+        """A row for each standard normal value: ``x`` with every random input at that quantile of its own."""
+        return self._points(x, np.repeat(z[:, None], self.size, axis=1))
 
     def factor(self, x: Array) -> Array:
         """The Cholesky factor of the correlations between the normal values."""
@@ -67,13 +71,13 @@ class NatafTransform:
         return float(covariance[0, 1] / scale) if scale > 1e-300 else normal
 
     def widened(self, space: Space) -> Space:
-        """The space to fit in. A random input that isn't designed gets a range to measure its moves by."""
+        """The space to fit in. A random input whose range is narrower than its scatter gets a wider one."""
         lower, upper, span = space.lower.copy(), space.upper.copy(), space.span.copy()
         for column, marginal in zip(self.columns, self.marginals, strict=True):
-            if lower[column] < upper[column]:
-                continue
             least, low, middle, high = marginal.values(np.array([-3.0, -1, 0, 1]), space.start[column])
             std = (high - low) / 2
+            if upper[column] - lower[column] > std:
+                continue
             # A response tends to change with an input's relative size, unless that dwarfs the scatter.
             span[column] = np.clip(abs(middle), *np.multiply(SORA.scatter_spans, std))
             sides = np.array([-0.5, 0.5]) * span[column]

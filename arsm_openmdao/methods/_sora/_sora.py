@@ -1,26 +1,29 @@
 """The method's main loop."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...problem._arrays import Array
-from ...problem._study import Study
+from ...problem._study import Note, Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
 from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design
-from ._cycles import Cycles
+from ._cycles import Cycles, CycleTrial
 from ._final_checks import FinalChecks
-from ._findings import Finding, findings_of, sample
+from ._findings import Finding, Target, first_order_finding, sample
 from ._local_models import LocalModelCache
 from ._mpp_search import ProbabilisticConstraint
 from ._nataf import NatafTransform
 from ._parameters import SORA
+from ._sampling._sampled_cycles import SampledCycles
+from ._sampling._sampler import Sampler
 from ._stopping import StoppingCriteria
 
+TRY_SAMPLING = "Set reliability_method='sampling' and resume=True, which meets each target by its true probability."
 UNRELIABLE = "Check that the reliability targets can be met within the bounds, or try another start or revision='B'."
 
 
@@ -37,28 +40,34 @@ class Settings(StartUp):
     revision: str = "A"
     verification_samples: int = 0
     transform: str = "auto"
+    reliability_method: str = "form"
+    confirm_convergence: bool = True
 
     def percentile(self, sign: float) -> float:
         return self.robust_min_percent if sign > 0 else self.robust_max_percent
 
 
-class Sora:
-    """``targets`` holds a beta for each limit that has one, by its place among the study's limits."""
+@dataclass(frozen=True)
+class Demand:
+    """A beta for any of ``limits`` failing. They are places among the study's limits, and only a system has several."""
 
-    def __init__(self, study: Study, nataf: NatafTransform, targets: Mapping[int, float], settings: Settings) -> None:
+    limits: tuple[int, ...]
+    beta: float
+    system: str | None = None
+
+
+class Sora:
+    def __init__(self, study: Study, nataf: NatafTransform, demands: Sequence[Demand], settings: Settings) -> None:
         self.study, self.nataf, self._settings = study, nataf, settings
-        limits, sign = study.limits, float(study.signs[0])
-        goals = [
-            ProbabilisticConstraint(int(limits.column[i]), limits.sign[i], limits.value[i], beta, i)
-            for i, beta in targets.items()
-        ]
-        if settings.robust_optimization:
-            goals.append(ProbabilisticConstraint(0, sign, 0.0, abs(float(ndtri(settings.percentile(sign) / 100)))))
+        targets = _targets(study, demands, settings)
+        goals = list(dict.fromkeys(goal for target in targets for goal in target.goals))
         models = LocalModelCache(study, nataf, settings.transform == "auto")
         self._assessor = Assessor(study, nataf, goals, np.radians(settings.angle_convergence_tol), models)
-        self._cycles: Cycles | None = None
+        self._sampler = Sampler(self._assessor, targets)
+        self.is_sampling = settings.reliability_method == "sampling" and bool(targets)
+        self._cycles: Cycles | SampledCycles | None = None
         self._findings: list[Finding] | None = None
-        self.failed_samples = 0
+        self._iteration = self.failed_samples = 0
 
     @property
     def best(self) -> Design | None:
@@ -66,26 +75,34 @@ class Sora:
 
     @property
     def is_reliable(self) -> bool:
-        return self.best is not None and self._assessor.is_reliable(self.best)
+        if isinstance(self._cycles, SampledCycles):
+            return self._cycles.is_reliable and not any(f.is_missed for f in self.findings)
+        is_first_order = self.best is not None and not self.is_sampling and self._assessor.is_reliable(self.best)
+        return is_first_order and not any(finding.is_far_off for finding in self.findings)
 
     @property
     def findings(self) -> list[Finding]:
         if self._findings is None:
-            self._findings = findings_of(self._assessor, self.best) if self.best else []
+            self._findings = self._find(self.best) if self.best and self._sampler.targets else []
         return self._findings
 
     def optimize(self) -> Termination:
         settings = self._settings
         self._cycles = cycles = Cycles(self._assessor, self._start(), settings.move_limit_fraction)
         stopping = StoppingCriteria(cycles, settings.termination_criteria, settings.use_svd)
-        checks = FinalChecks(cycles, settings.move_limit_fraction)
+        if self.is_sampling:
+            termination = self._approach(cycles, stopping) or self._sample(cycles.centre, stopping)
+        else:
+            termination = self._first_order(cycles, stopping)
+        return self._verify(termination) if termination.converged else termination
+
+    def _first_order(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination:
+        settings, checks = self._settings, FinalChecks(cycles, self._settings.move_limit_fraction)
         for iteration in range(1, settings.maximum_iterations + 1):
-            trial, before = cycles.propose(), cycles.centre
+            self._iteration, trial, before = iteration, cycles.propose(), cycles.centre
             termination = stopping.termination(trial)
             if termination is None:
-                stopping.record(trial, before, cycles.take(trial, iteration))
-                if cycles.rejections >= ENGINE.rejections_before_geometry and not checks.hop(iteration):
-                    cycles.explore(iteration, min(cycles.radius, trial.length), 0)
+                self._step(cycles, stopping, checks, trial)
             elif not termination.converged:
                 return termination
             elif checks.hop(iteration):
@@ -96,15 +113,67 @@ class Sora:
                 continue
             elif settings.revision == "B" and checks.resample(stopping.negligible(before), iteration):
                 stopping.reset()
-            elif not checks.refine_betas(iteration):
-                return self._verify(termination if self.is_reliable else _unreliable(termination), iteration)
+            elif not (checks.refine_betas(iteration) or checks.look(iteration)):
+                self._audit(cycles.best)
+                return termination
         return MAXIMUM_ITERATIONS
 
-    def _verify(self, termination: Termination, iteration: int) -> Termination:
-        if self._settings.verification_samples and self.findings and self.best:
-            count = self._settings.verification_samples
-            self.failed_samples = sample(self._assessor, self.best, self.findings, count, iteration)
+    def _step(self, cycles: Cycles, stopping: StoppingCriteria, checks: FinalChecks, trial: CycleTrial) -> None:
+        before = cycles.centre
+        stopping.record(trial, before, cycles.take(trial, self._iteration))
+        if cycles.rejections >= ENGINE.rejections_before_geometry and not checks.hop(self._iteration):
+            cycles.explore(self._iteration, min(cycles.radius, trial.length), 0)
+
+    def _audit(self, design: Design) -> None:
+        """Where the surfaces suggest that first order is far off, run the points that would show it."""
+        for _ in range(SORA.audit_batches if self._sampler.targets and self._assessor.is_reliable(design) else 0):
+            analyses = [analysis for analysis in self._sampler.assess(design).analyses.values() if analysis.is_suspect]
+            if not analyses or any(a.is_surely_missed and a.is_tested and not a.is_surprised for a in analyses):
+                break
+            self._sampler.refine(analyses, design.x[None], Note(self._iteration, "optimum"))
+
+    def _approach(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination | None:
+        """First-order cycles, for as long as their steps gain much. They end the run only if it is unbounded."""
+        checks = FinalChecks(cycles, self._settings.move_limit_fraction)
+        for iteration in range(1, self._settings.maximum_iterations + 1):
+            self._iteration, termination = iteration, stopping.termination(trial := cycles.propose())
+            if termination and not termination.converged:
+                return termination
+            if not termination and not stopping.is_nearly_done(trial):
+                self._step(cycles, stopping, checks, trial)
+            elif not checks.hop(self._iteration):
+                break
+        return None
+
+    def _sample(self, start: Design, stopping: StoppingCriteria) -> Termination:
+        settings = self._settings
+        self._cycles = cycles = SampledCycles(self._sampler, start, settings.move_limit_fraction, stopping.negligible)
+        iterations = range(self._iteration, self._iteration + settings.maximum_iterations)
+        termination = cycles.optimize(iterations, settings.confirm_convergence)
+        self._iteration = cycles.iteration
         return termination
+
+    def _verify(self, termination: Termination) -> Termination:
+        if (count := self._settings.verification_samples) and self.findings and self.best:
+            self.failed_samples = sample(self._assessor, self.best, self.findings, count, self._iteration)
+        if self.is_reliable:
+            return termination
+        is_far_off = not self.is_sampling and self.best and self._assessor.is_reliable(self.best)
+        return replace(termination, advice=TRY_SAMPLING if is_far_off else UNRELIABLE, converged=False)
+
+    def _find(self, design: Design) -> list[Finding]:
+        estimates = self._sampler.estimates(design)
+        if self.is_sampling:  # its designs have no MPPs, and their objective is not to be touched
+            self._assessor.assess(design := replace(design))
+        findings = []
+        for target, (estimate, shares, is_confirmed) in estimates.items():
+            finding = first_order_finding(self._assessor, design, target, estimate, shares)
+            if self.is_sampling:
+                largest = max(SORA.largest_beta, target.beta)
+                finding.beta = float(np.clip(-ndtri(estimate.value), -largest, largest))
+                finding.is_confirmed = is_confirmed
+            findings.append(finding)
+        return findings
 
     def _start(self) -> int:
         """The N + 1 first runs, where N counts the random parameters too. Returns the first centre."""
@@ -136,5 +205,16 @@ class Sora:
         return points
 
 
-def _unreliable(termination: Termination) -> Termination:
-    return replace(termination, advice=UNRELIABLE, converged=False)
+def _targets(study: Study, demands: Sequence[Demand], settings: Settings) -> list[Target]:
+    """To first order, each limit has to meet the highest beta that it is part of."""
+    limits, sign = study.limits, float(study.signs[0])
+    betas = {i: demand.beta for demand in sorted(demands, key=lambda demand: demand.beta) for i in demand.limits}
+    goals = {
+        i: ProbabilisticConstraint(int(limits.column[i]), limits.sign[i], limits.value[i], beta, i)
+        for i, beta in betas.items()
+    }
+    targets = [Target(tuple(goals[i] for i in demand.limits), demand.beta, demand.system) for demand in demands]
+    if settings.robust_optimization:
+        beta = abs(float(ndtri(settings.percentile(sign) / 100)))
+        targets.append(Target((ProbabilisticConstraint(0, sign, 0.0, beta),), beta))
+    return targets

@@ -70,6 +70,12 @@ class StoppingCriteria:
         # What passed for noise in the idle cycles may since have been explained.
         return NO_IMPROVEMENT if self._idle >= 2 and centre.is_feasible and self._is_modest(trial, centre) else None
 
+    def is_nearly_done(self, trial: CycleTrial) -> bool:
+        """Whether the step is too small to outlast the change from first order to sampling."""
+        centre = self._cycles.centre
+        is_small = trial.predicted_reduction < SORA.handover * abs(centre.objective)
+        return is_small and not trial.is_held_back and trial.length < SORA.design_width
+
     def wants_geometry_step(self, trial: CycleTrial) -> bool:
         """With ``use_svd``, once for each centre that the surfaces propose again."""
         if not (self._use_svd and trial.is_repeat) or self._explored_at is self._cycles.centre:

@@ -1,0 +1,169 @@
+"""A Gaussian process for each limit under scatter, and how well each has foretold the runs since."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....problem._arrays import Array, Indices
+from ....surfaces._fit import are_stand_ins
+from ....surfaces._scaling import VariableScaling
+from .._assessment import Assessor, Design
+from .._mpp_search import ProbabilisticConstraint
+from .._parameters import SORA
+from ._warped_kriging import Inputs, Response, WarpedKriging
+
+
+@dataclass(eq=False)
+class Record:
+    """What is kept of one limit's process from fit to fit."""
+
+    latest: WarpedKriging | None = None  # the latest that was tuned
+    tuned_at: int = 0  # the study's count of rows
+    restarted_at: int = 0  # likewise, when the tuning last started from the prior too
+    errors: deque[float] = field(default_factory=lambda: deque(maxlen=SORA.remembered_errors))  # in deviations
+    tests: int = 0  # runs near the limit that it has been held against, since the design last moved far
+    is_surprised: bool = False  # by the latest runs near the limit
+
+    @property
+    def inflation(self) -> float:
+        """The factor by which the process has lately understated its errors."""
+        return max(float(np.sqrt(np.mean(np.square(self.errors)))), 1.0) if self.errors else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class LimitState:
+    """One limit at one design. Its excess is in units that about equal those of beta."""
+
+    goal: ProbabilisticConstraint
+    kriging: WarpedKriging
+    record: Record
+    gain: float  # from the transformed response to the excess
+    directions: Array  # in standard normal space, those toward failure first
+    worst: float  # the excess along the first, at the target's beta
+    reach: float  # the least beta at which it may be passed
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        means, deviations = self.kriging.predict(points)
+        return self.gain * means, abs(self.gain) * self.record.inflation * deviations
+
+    def covariance(self, points: Array) -> Array:
+        return (self.gain * self.record.inflation) ** 2 * self.kriging.covariance(points)
+
+    def check(self, points: Array, y: Array, level: float) -> None:
+        """Hold its predictions against new runs, as far as either is near the excess ``level``."""
+        means, deviations = self.kriging.predict(points)
+        expected, found = self.gain * means, self.gain * self.kriging.transformed(y[:, self.goal.column])
+        is_near = (np.maximum(expected, found) > level - 1) & (np.minimum(expected, found) < level + 1)
+        allowed = np.hypot(self.gain * np.hypot(deviations, self.kriging.noise), SORA.harmless_error)
+        errors = np.abs((found - expected) / allowed)[is_near]
+        self.record.is_surprised = bool(np.any(errors > SORA.surprise * self.record.inflation))
+        self.record.tests += errors.size
+        self.record.errors.extend(np.minimum(errors, 2 * SORA.surprise))
+
+
+class LimitStates:
+    """Fits on all runs, over design and random variables together (Moustapha and Sudret, 2019)."""
+
+    def __init__(self, assessor: Assessor) -> None:
+        self._study, self._nataf, self._models = assessor.study, assessor.nataf, assessor.models
+        self._has_warps = assessor.models.of_designs.options.has_logs
+        self._records: dict[int | None, Record] = {}
+        size, rng = self._nataf.size, np.random.default_rng(0)
+        self._others = _unit(rng.normal(size=(min(SORA.scanned_directions, 4**size), size)))
+
+    def at(self, design: Design, goals: Sequence[ProbabilisticConstraint], within: float) -> list[LimitState]:
+        """A process is tuned only if its limit may be passed near its target, or at a beta under ``within``."""
+        inputs, rows = self._inputs(design, max(goal.radius for goal in goals))
+        states = []
+        for goal in goals:
+            record = self._records.setdefault(goal.limit, Record())
+            level = goal.level if goal.limit is not None else float(self._study.y[design.row, 0])
+            responses = _responses(self._study.y[rows, goal.column], level)
+            fresh = [WarpedKriging.untuned(inputs, response, self._has_warps) for response in responses]
+            kriging = fresh[0]
+            if latest := record.latest:
+                response = min(responses, key=lambda response: abs(response.pole - latest.response.pole))
+                kriging = WarpedKriging(inputs, response, latest.parameters)
+            state = self._scanned(goal, kriging, record, design.x)
+            matters = goal.limit is None or state.reach <= max(within, goal.radius + SORA.sampled_within)
+            if matters and record.tuned_at < self._study.count:
+                state = self._scanned(goal, self._tuned(record, kriging, fresh), record, design.x)
+            states.append(state)
+        return states
+
+    def forget_tests(self) -> None:
+        for record in self._records.values():
+            record.tests = 0
+
+    def _tuned(self, record: Record, kriging: WarpedKriging, fresh: list[WarpedKriging]) -> WarpedKriging:
+        starts = [kriging] if record.latest else []
+        record.tuned_at = self._study.count
+        if self._study.count >= SORA.restart_growth * record.restarted_at:
+            starts, record.restarted_at = starts + fresh, self._study.count
+        record.latest = min((start.tuned(self._has_warps) for start in starts), key=lambda found: found[0])[1]
+        return record.latest
+
+    def _inputs(self, design: Design, radius: float) -> tuple[Inputs, Indices]:
+        study, nataf, x = self._study, self._nataf, design.x
+        least, low, middle, high, most = nataf.quantiles(x, np.array([-1.5, -1, 0, 1, 1.5]) * max(radius, 2.0))
+        rows = np.flatnonzero(study.succeeded)
+        distances = self._models.scaling.distance(study.x[rows], x)
+        rows = rows[~are_stand_ins(study.y[rows], study.y[design.row], distances)]
+        remoteness = self._models.scaling.distance(study.x[rows], np.clip(study.x[rows], least, most))
+        nearest = np.lexsort([-rows, remoteness])[: SORA.most_kriging_runs]
+        rows, remoteness = rows[nearest], remoteness[nearest]
+        lowest = np.minimum(study.x[rows].min(axis=0), low)
+        logs = (lowest > 0) & self._has_warps
+        usual = np.where(study.space.lower < study.space.upper, SORA.design_width / self._models.scaling.slope(x), 0)
+        widths = np.maximum((high - low) / 2, np.minimum(usual, np.ptp(study.x[rows], axis=0)))
+        widths = np.where(widths > 0, widths, study.space.span)
+        knee = np.where(logs, np.maximum(lowest / 2, 1e-3 * middle), 1.0)
+        scaling = VariableScaling(logs, np.where(logs, 1.0, widths), knee)
+        unit_widths = np.where(logs, np.log1p(widths / np.where(logs, middle, 1.0)), 1.0)
+        return Inputs(scaling, scaling.to_unit(middle), unit_widths, study.x[rows], remoteness), rows
+
+    def _scanned(self, goal: ProbabilisticConstraint, kriging: WarpedKriging, record: Record, x: Array) -> LimitState:
+        """Look along the axes, along the slopes that these suggest, and in fixed directions all round."""
+        nataf, radius = self._nataf, max(goal.radius, 1.0)
+        axes = np.vstack([np.eye(nataf.size), -np.eye(nataf.size)])
+        middle = goal.sign * kriging.means(nataf.points(x, np.zeros((1, nataf.size))))[0]
+        up, down = np.split(goal.sign * kriging.means(nataf.points(x, radius * axes)) - middle, 2)
+        slopes = _unit(np.array([up - down, np.where(up > down, 1, -1) * np.maximum(np.maximum(up, down), 0)]))
+        directions = np.vstack([slopes, -slopes, axes, self._others])
+        means, deviations = kriging.predict(nataf.points(x, radius * directions))
+        order = np.argsort(-goal.sign * means - deviations, kind="stable")
+        slope = max(np.max(goal.sign * means) - middle, np.ptp(means) / 4, deviations.max(), 1e-9) / radius
+        directions = _apart(directions[order], SORA.mixture_parts)
+        betas = np.arange(0, max(SORA.largest_beta, radius + SORA.sampled_within) + 0.5, 0.5)
+        rays = (betas[:, None, None] * directions).reshape(-1, nataf.size)
+        ray_means, ray_deviations = kriging.predict(nataf.points(x, rays))
+        bounds = goal.sign * ray_means + SORA.surprise * record.inflation * ray_deviations
+        reach = betas[(bounds > 0).reshape(betas.size, -1).any(axis=1)].min(initial=np.inf)
+        worst = goal.sign * means[order[0]] / slope
+        return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach)
+
+
+def _responses(values: Array, level: float) -> list[Response]:
+    """With each pole that is natural: 0, or for a margin the one that makes it a ratio. Or else with one far off."""
+    low, high = min(values.min(), level), max(values.max(), level)
+    spread = high - low or abs(level) or 1.0
+    poles = [-1e-3 * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
+    poles = [pole for pole in poles if not low <= pole <= high and abs(level - pole) < 1e6 * spread]
+    return [Response(values, level, pole) for pole in poles or [low - spread]]
+
+
+def _unit(rows: Array) -> Array:
+    rows = np.where(rows.any(axis=1, keepdims=True), rows, 1.0)
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _apart(directions: Array, count: int) -> Array:
+    """The first ``count`` directions that are well apart from those before them."""
+    chosen: list[Array] = []
+    while len(directions) and len(chosen) < count:
+        chosen.append(directions[0])
+        directions = directions[directions @ directions[0] < np.cos(SORA.distinct_regions)]
+    return np.array(chosen)

@@ -1,0 +1,117 @@
+"""The optimization on the surfaces around one design, with each target's sampled quantile as a constraint."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ....problem._arrays import Array, Indices
+from ....problem._inequalities import Inequalities
+from ....surfaces._step_constraints import HalfSpaces
+from ....surfaces._subproblem import Step
+from ....surfaces._surface import Surface
+from .._assessment import Design
+from .._parameters import SORA
+from .._shifted import Stacked
+from ._analysis import Analysis
+from ._quantile import Quantile
+from ._sampler import Sampler
+
+EXCESS_SIZE = 5.0  # what a violation of a target is a share of, in units of beta
+
+
+class SampledProblem(Stacked):
+    """Its responses are the objective, the limits without a target, and then the quantiles."""
+
+    def __init__(self, sampler: Sampler, centre: Design, cuts: HalfSpaces | None) -> None:
+        assessor, study, sampled = sampler.assessor, sampler.study, sampler.assess(centre)
+        self._sampler, self.centre, self.analyses = sampler, centre, list(sampled.analyses.values())
+        plain = np.flatnonzero(assessor.is_plain)
+        self._columns = np.r_[0, study.limits.column[plain]]
+        self._at_means = assessor.models.around(centre.row).select(self._columns)
+        quantiles = [Quantile.sampled(analysis, self._aim(analysis)) for analysis in self.analyses]
+        quantiles += [Quantile.first_order(state, assessor.nataf, centre.x) for state in sampled.remote]
+        # The percentile takes the objective's place, and the other quantiles follow the responses at the means.
+        is_percentile = np.array([quantile.shifts[0].state.goal.limit is None for quantile in quantiles])
+        order = np.r_[np.arange(self._columns.size), self._columns.size + np.flatnonzero(~is_percentile)]
+        order[: is_percentile.sum()] = self._columns.size + np.flatnonzero(is_percentile)
+        parts: list[Surface] = [self._at_means, *quantiles]
+        super().__init__(parts, order)
+        self._quantiles = {
+            place: quantiles[i] for place, i in enumerate(order - self._columns.size) if i >= 0
+        }  # by response
+        self._sampled_places: Indices = np.flatnonzero(order >= self._columns.size)
+        count = order.size - self._columns.size
+        own = study.limits[plain]
+        limits = Inequalities(
+            np.arange(1, order.size),
+            np.r_[own.sign, np.ones(count)],
+            np.r_[own.value, np.zeros(count)],
+            sizes := np.r_[study.sizes[plain], np.full(count, EXCESS_SIZE)],
+            np.r_[own.equality, np.zeros(count, bool)],
+        )
+        self.problem = replace(assessor.models.of_designs.subproblem(self, cuts=cuts), limits=limits, sizes=sizes)
+
+    @property
+    def is_met(self) -> bool:
+        """Whether the centre meets every target by the estimates as they stand, and its other constraints."""
+        study = self._sampler.study
+        is_feasible = self._sampler.assessor.judge(self.centre.x, study.y[self.centre.row], [])[2]
+        return is_feasible and all(self._meets(analysis) for analysis in self.analyses if not analysis.is_objective)
+
+    def standing(self, design: Design) -> tuple[float, float]:
+        """The signed objective and the violation of a design that was run."""
+        study, values = self._sampler.study, np.zeros(self.transform.origin.size)
+        values[: self._columns.size] = study.y[design.row, self._columns]
+        values[self._sampled_places] = self.values(design.x)[self._sampled_places]
+        inputs = study.input_constraint_values[design.row]
+        violation = self.problem.objective_and_violation(self.transform.apply(values), inputs)[1]
+        return float(study.signs[0] * values[0]), float(violation)
+
+    def worth_of_beta(self, step: Step) -> float:
+        """What the objective would gain if every sampled target were one unit of beta lower."""
+        x = self.centre.x
+        return sum(abs(step.weights[place] * quantile.slope(x)) for place, quantile in self._quantiles.items())
+
+    def noise(self, step: Step) -> float:
+        """Of the merit: from the responses at the means, and from sampling."""
+        is_at_means = ~np.isin(np.arange(self._columns.size), self._sampled_places)
+        own = np.linalg.norm((step.weights[: self._columns.size] * self._at_means.noise)[is_at_means])
+        return float(own + SORA.beta_slack * self.worth_of_beta(step))
+
+    def steepness(self) -> Array:
+        """Per variable, the largest change of an active quantile's excess with it."""
+        x, slopes = self.centre.x, [np.zeros(self.centre.x.size)]
+        for quantile in list(self._quantiles.values()):
+            if quantile.excess > -SORA.sampled_within or quantile.shifts[0].state.goal.limit is None:
+                slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.slope(x)))
+        return np.max(slopes, axis=0)
+
+    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
+        """Of the weighted sum of the responses. The quantiles' is taken over a step of the design."""
+        space, own = self._sampler.study.space, weights[: self._columns.size].copy()
+        own[self._sampled_places[self._sampled_places < own.size]] = 0
+        total = self._at_means.gradient_covariance(own, centre)
+        free = np.flatnonzero(space.lower < space.upper)
+        lengths = SORA.jitter / self.problem.scaling.slope(centre)[free]
+        for place, quantile in self._quantiles.items():
+            for shifts in quantile.shifts if weights[place] else ():
+                covariance = shifts.gradient_covariance(centre, lengths[:, None] * np.eye(centre.size)[free])
+                weight = weights[place] * quantile.slope(centre)
+                total[np.ix_(free, free)] += weight**2 * covariance / np.outer(lengths, lengths)
+        is_held = space.lower == space.upper
+        total[is_held], total[:, is_held] = 0, 0
+        return total
+
+    def _aim(self, analysis: Analysis) -> float:
+        """The target, less what of a wide interval would reach too far above it."""
+        if analysis.is_objective:
+            return analysis.target
+        aim, estimate = float(ndtr(-analysis.beta - SORA.beta_slack / 2)), analysis.at_level
+        allowed = (1 + SORA.surface_error) * analysis.target - (estimate.high - estimate.value)
+        return float(np.clip(allowed, aim / 3, aim)) if self._sampler.is_precise(analysis) else aim
+
+    def _meets(self, analysis: Analysis) -> bool:
+        estimate = analysis.probability
+        is_bounded = estimate.high <= SORA.most_excess * analysis.target or not self._sampler.is_precise(analysis)
+        return bool(estimate.value <= ndtr(SORA.beta_slack - analysis.beta)) and is_bounded

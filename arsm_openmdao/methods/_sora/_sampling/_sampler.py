@@ -1,0 +1,107 @@
+"""All the targets of one design, sampled on the processes, and the runs that refine those."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ....problem._arrays import Array, Indices
+from ....problem._study import Note
+from .._assessment import Assessor, Design
+from .._findings import Estimate, Target
+from .._parameters import SORA
+from ._analysis import Analysis
+from ._limit_states import LimitState, LimitStates
+
+PHASE = "limit state"
+
+
+@dataclass(frozen=True, eq=False)
+class SampledDesign:
+    analyses: Mapping[Target, Analysis]  # of the targets that could be missed, over their limits that could be passed
+    remote: Sequence[LimitState]  # the other limits
+
+
+class Sampler:
+    def __init__(self, assessor: Assessor, targets: Sequence[Target]) -> None:
+        self.assessor, self.study, self.targets = assessor, assessor.study, targets
+        self.limit_states = LimitStates(assessor)
+        self.spent = 0  # runs on the limit states
+        self._latest: tuple[Design, int, SampledDesign] | None = None
+
+    @property
+    def tolerance(self) -> float:
+        """The surface error that is accepted. Where runs lessen it too slowly, a margin has to make up for it."""
+        effort = self.spent / (SORA.patient_runs * (self.study.space.size + 1))
+        return min(SORA.surface_error * max(effort, 1.0) ** 2, SORA.widest_surface_error)
+
+    def assess(self, design: Design) -> SampledDesign:
+        if self._latest is None or self._latest[:2] != (design, self.study.count):
+            states = self._states(design, 0.0)
+            analyses, sampled = {}, set()
+            for target in self.targets:
+                within = np.inf if target.is_objective else max(target.beta, 0) + SORA.sampled_within
+                if near := [states[goal.limit] for goal in target.goals if states[goal.limit].reach <= within]:
+                    analysis = Analysis.at_target(near, target.beta, self.assessor.nataf, design.x)
+                    analyses[target] = self._sharpened(analysis)
+                    sampled.update(near)
+            remote = [state for state in states.values() if state not in sampled]
+            self._latest = design, self.study.count, SampledDesign(analyses, remote)
+        return self._latest[2]
+
+    def is_precise(self, analysis: Analysis) -> bool:
+        is_clear = not analysis.is_objective and analysis.probability.high < analysis.target / 2
+        return is_clear or analysis.surface_error <= self.tolerance
+
+    def is_settled(self, analysis: Analysis) -> bool:
+        """Whether the processes are precise, and runs on an active limit have borne them out."""
+        is_borne_out = analysis.is_tested or not analysis.is_active
+        return is_borne_out and not analysis.is_surprised and self.is_precise(analysis)
+
+    def refine(self, analyses: Sequence[Analysis], designs: Array, note: Note, design: Array | None = None) -> Indices:
+        """Run the most telling points of ``analyses`` around ``designs``, in one batch with ``design`` if given."""
+        study = self.study
+        count = max(SORA.least_batch, (study.space.size + 1) / 2, SORA.batch_growth * self.spent)
+        errors = np.clip([analysis.surface_error for analysis in analyses], self.tolerance, 1.0)
+        points = np.empty((0, study.space.size))
+        for analysis, share in zip(analyses, errors / errors.sum(), strict=True):
+            own = max(round(share * count), 1)
+            planned = np.vstack([study.x[~study.succeeded][-SORA.doubtful_points :], points])
+            points = np.vstack([points, analysis.telling_points(own, designs, planned)])
+        leading = [] if design is None else [design]
+        extras = {len(leading) + place: PHASE for place in range(len(points))}
+        first = study.count
+        rows = study.evaluate(np.vstack([*leading, points]), replace(note, extras=extras))
+        self.spent += len(points)
+        new = np.flatnonzero(study.succeeded[first:]) + first
+        for analysis in analyses:
+            for state in analysis.states:
+                state.check(study.x[new], study.y[new], analysis.level)
+        return rows
+
+    def estimates(self, design: Design) -> dict[Target, tuple[Estimate, Array, bool]]:
+        """For each target on limits: its probability, each limit's share in that, and whether runs bore it out."""
+        analyses, states, found = self.assess(design).analyses, self._states(design, SORA.largest_beta), {}
+        for target in (target for target in self.targets if not target.is_objective):
+            analysis = analyses.get(target)
+            is_confirmed = analysis is not None and analysis.is_tested and self.is_settled(analysis)
+            if analysis is None or abs(analysis.excess) > SORA.active_beta:
+                near = [states[goal.limit] for goal in target.goals if np.isfinite(states[goal.limit].reach)]
+                analysis = Analysis.at_limit(near, target.beta, self.assessor.nataf, design.x) if near else None
+            if analysis is None:
+                found[target] = Estimate(0.0, 0.0, float(ndtr(-SORA.largest_beta))), np.zeros(len(target.goals)), False
+            else:
+                shares = dict(zip((state.goal for state in analysis.states), analysis.shares, strict=True))
+                found[target] = analysis.probability, np.array([shares.get(g, 0.0) for g in target.goals]), is_confirmed
+        return found
+
+    def _states(self, design: Design, within: float) -> dict[int | None, LimitState]:
+        return {state.goal.limit: state for state in self.limit_states.at(design, self.assessor.goals, within)}
+
+    def _sharpened(self, analysis: Analysis) -> Analysis:
+        """With more samples, once the surfaces are good enough for those to matter."""
+        for count in SORA.verdict_samples:
+            if analysis.is_active and analysis.sampling_error > SORA.sampling_error and self.is_precise(analysis):
+                analysis = replace(analysis, count=count)
+        return analysis
