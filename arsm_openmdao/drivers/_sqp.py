@@ -7,6 +7,7 @@ import numpy as np
 import openmdao.api as om
 
 from ..methods._sqp import _sqp
+from ..methods._sqp._stopping import FAILED_GRADIENT
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Table
@@ -16,7 +17,7 @@ from ..problem._task import Task
 from ..problem._termination import Stop, Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
-from ._options import NOT_NEGATIVE, POSITIVE, declare_count, declare_flag, declare_number
+from ._options import NOT_NEGATIVE, POSITIVE, declare_confirmation, declare_count, declare_flag, declare_number
 
 
 class SQPDriver(BaseDriver):
@@ -74,6 +75,7 @@ class SQPDriver(BaseDriver):
         )
         declare_flag(options, "use_perturbation_size", False, "Use perturbation_size instead of the automatic step.")
         declare_number(options, "perturbation_size", 1e-4, POSITIVE, "The finite-difference step.")
+        declare_confirmation(options)
 
     def _check(self, task: Task) -> None:
         self._method = None
@@ -113,7 +115,7 @@ class SQPDriver(BaseDriver):
         finally:
             study.chosen = None
         if state is None:
-            raise Stop(_sqp.FAILED_GRADIENT if session.store.history[-1].failure else terminations.BUDGET)
+            raise Stop(FAILED_GRADIENT if session.store.history[-1].failure else terminations.BUDGET)
         session.adapter.restore(state)
         try:
             jacobian, cause = session.adapter.totals()[:, session.task.columns], "some are not finite"

@@ -9,7 +9,15 @@ import numpy as np
 
 from ...problem._arrays import Array, Mask
 from ...problem._study import Note, Study
-from ._differences import Derivatives, differentiate, documented_steps, input_constraint_jacobian, typical_sizes
+from ._differences import (
+    STENCILS,
+    Derivatives,
+    differentiate,
+    documented_steps,
+    input_constraint_jacobian,
+    typical_sizes,
+)
+from ._noise import best_step_factor
 from ._parameters import PARAMETERS
 
 Analytical = Callable[[int], Array]  # from a row to the Jacobian there, NaN where it can't be had
@@ -19,6 +27,10 @@ class Scheme(NamedTuple):
     name: str
     step: float = 0.0  # the automatic perturbation, as a share of each variable's size
     short_step: float = 0.0  # in the same measure: over a step this short, the slopes should explain the results
+
+    def narrowed(self, factor: float) -> "Scheme":
+        """For noise that allows a forward step ``factor`` times as long."""
+        return Scheme(self.name, self.step * factor ** (1 if self.name == "forward" else 2 / 3))
 
 
 def _ladder(sensitivity: str) -> list[Scheme]:
@@ -55,21 +67,27 @@ class Gradients:
         self._schemes = [Scheme(sensitivity)] if self._analytical or size else _ladder(sensitivity)
         self._sides = np.ones(study.space.size)
         self._last: Iterate | None = None  # the latest without a zeroed variable
-        self._has_widened = False  # since then
+        self._has_switched = False  # to another scheme, since then
+        self._is_smooth: bool | None = None  # until the noise is measured
 
     def at(self, row: int, iteration: int, weights: Array) -> Iterate:
         """The derivatives at ``row``. ``weights`` make the Lagrangian of the values."""
         here = self._take(row, iteration)
         if here.zeroed.any():
             return here
-        last, self._last, has_widened, self._has_widened = self._last, here, self._has_widened, False
-        if last and has_widened:
+        last, self._last, has_switched, self._has_switched = self._last, here, self._has_switched, False
+        if last and has_switched:
             self._forget_pairs_within(self._difference(last, here, weights), weights)
-        elif last and self._disagree(last, here, weights) and self.widen():
+        elif last and self._disagree(last, here, weights) and self._is_noisy(here, iteration, weights) and self.widen():
             return self.at(row, iteration, weights)
         elif last:
             self.pairs.append((last, here))
         return here
+
+    def forget(self) -> None:
+        """Start the Hessian anew."""
+        self.pairs.clear()
+        self._last = None
 
     def steps(self, x: Array) -> Array:
         """The perturbations at ``x``: 0 with analytical derivatives."""
@@ -77,13 +95,40 @@ class Gradients:
             return documented_steps(self._study.space, x, self._size)
         return self._schemes[0].step * typical_sizes(self._study.space, x)
 
+    @property
+    def is_forward(self) -> bool:
+        return self._schemes[0].name == "forward"
+
+    def runs_each(self) -> int:
+        """The runs that one gradient takes."""
+        return 0 if self._analytical else self._study.space.size * len(STENCILS[self._schemes[0].name][0])
+
+    def refine(self, here: Iterate, iteration: int, weights: Array) -> bool:
+        """Go over to better differences: narrower if the model is smooth, else wider. False if there are none."""
+        scheme = self._schemes[0]
+        if not self._is_noisy(here, iteration, weights) and self._schemes[0].step < scheme.step:
+            self._has_switched = True
+            return True
+        return self.widen()
+
     def widen(self) -> bool:
         """Go over to wider differences of second order, which suffer less from noise. False if there are none."""
         if len(self._schemes) == 1:
             return False
         del self._schemes[0]
-        self._has_widened = True
+        self._has_switched = True
         return True
+
+    def _is_noisy(self, here: Iterate, iteration: int, weights: Array) -> bool:
+        """The first call measures the noise, and narrows the differences as far as that allows."""
+        if self._is_smooth is None and len(self._schemes) > 1:
+            count, first = self._study.y.shape[1], PARAMETERS.forward_step[0]
+            steps, note = first * typical_sizes(self._study.space, here.x), Note(iteration, "noise")
+            factor = best_step_factor(self._study, here.row, here.jacobian[:count], steps, weights[:count], note)
+            self._is_smooth = factor is not None
+            if factor is not None:
+                self._schemes = [scheme.narrowed(factor) for scheme in self._schemes[:-1]]
+        return not self._is_smooth
 
     def _take(self, row: int, iteration: int) -> Iterate:
         study, x = self._study, self._study.x[row].copy()

@@ -21,6 +21,10 @@ class Parameters:
     forward_step: tuple[float, float] = (1e-4, 0.2)  # a Scheme's step and short_step, as shares of the typical size
     central_step: tuple[float, float] = (1e-3, 0.02)  # the same for second-order differences
     widest_step: float = 2e-2  # the last resort against noise
+    noise_to_truncation: float = 1e-3  # a model is smooth if its noise is below this share of a difference's truncation
+    noise_to_change: float = 1e-6  # or below this share of the difference itself
+    noise_margin: float = 10.0  # on the step that balances the two errors, as four runs measure noise only roughly
+    most_narrowing: float = 1e-3  # of the first step
     memory: int = 40  # the curvature pairs that the Hessian is built from
     most_unexplained: float = 0.05  # of a step's effect, before the slopes count as too rough
     least_signal_to_noise: float = 3.0  # a curvature pair's change of gradient over the gradient's error
@@ -62,8 +66,20 @@ class Parameters:
     penalty_margin: float = 1.5  # a limit's penalty over its multiplier
     least_penalty: float = 0.1  # of the penalty at which a limit's slope would match the objective's
     restart_radius: float = 0.05  # of the range, around a start that fails
-    near_zero: float = 1e-4  # of the objective's variation: a smaller value is no measure of its size
+    near_zero: float = 1e-3  # of the objective's variation: a smaller value is no measure of its size
+    heading_for_zero: float = 0.5  # of the objective's value: the Kuhn-Tucker sum of one that is about to vanish
+    vanishing: float = 0.1  # takes the place of near_zero for such an objective
     least_restoration: float = 1e-3  # of the violation, in an iteration whose limits contradict each other
+
+    # Confirmation
+    reach_of_range: float = 0.05  # how far from the design the check looks
+    reach_of_size: float = 0.1  # the same as a share of a variable's size, or of 1; the shorter reach counts
+    bound_allowance: float = 50.0  # times the tolerance, for the first-order bound, which ignores all curvature
+    steepest_probe: float = 4.0  # times the tolerance: its predicted reduction, of which a parabola keeps a half
+    explored: float = 0.02  # of the reach: a direction in which the search moved this far needs no probe
+    most_probes: int = 3  # in directions that it never took
+    least_pull: float = 1e-3  # of the strongest limit's multiplier times slope, for a limit to count as active
+    parallel: float = 1e-2  # limits whose normals differ by a smaller angle count as one
 
 
 PARAMETERS = Parameters()

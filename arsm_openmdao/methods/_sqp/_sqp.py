@@ -1,47 +1,29 @@
 """Sequential quadratic programming: gradients, a quadratic subproblem, a line search, and again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Note, Study
-from ...problem._termination import MAXIMUM_ITERATIONS, TIGHTEN, UNBOUNDED, Termination
+from ...problem._termination import BUDGET, MAXIMUM_ITERATIONS, UNBOUNDED, Stop, Termination
 from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import find_a_success
+from ._confirmation import Confirmation, Neighbourhood
 from ._gradients import Analytical, Gradients, Iterate, values_at
 from ._line_search import LineSearch, SearchResult
 from ._local_model import LocalModel, all_limits
 from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
-
-KUHN_TUCKER, DESIGN_VARIABLE = (
-    Termination(option.upper(), reason, TIGHTEN.format(option), converged=True)
-    for option, reason in (
-        ("termination_criteria", "the Kuhn-Tucker conditions are met"),
-        ("design_variable_convergence", "the variables hardly changed over two designs in a row"),
-    )
-)
-NO_DESCENT = Termination(
-    "NO_DESCENT",
-    "the line search found no better design, though the gradients promise one",
-    "The gradients are too rough to go further. Accept the design, or try another sensitivity or perturbation_size; "
-    "check analytical ones with check_totals. For a noisy model, use ARSMDriver.",
-)
-INFEASIBLE = Termination(
-    "INFEASIBLE",
-    "no step from here lessens the violation",
-    "Look for constraints that contradict each other.",
-)
-FAILED_GRADIENT = Termination(
-    "FAILED_GRADIENT",
-    "the gradient failed for every variable that could still improve the design",
-    "Mend the cause of the failures, set retries if they come by chance, or use ARSMDriver, which steers around them.",
-)
-BLOCKED_GRADIENT = Termination(
-    "BLOCKED_GRADIENT",
-    "the input constraints leave no room for a difference in some direction, so the design may not be optimal",
-    "Where two limits meet, state them as one with equals=, or hold the variable with equal bounds.",
+from ._stopping import (
+    BLOCKED_GRADIENT,
+    DESIGN_VARIABLE,
+    FAILED_GRADIENT,
+    INFEASIBLE,
+    KUHN_TUCKER,
+    NO_DESCENT,
+    kuhn_tucker_sum,
+    objective_size,
 )
 
 ENDLESS_VARIABLE, ENDLESS_OBJECTIVE = 1e30, 1e100  # OpenMDAO's infinity; well short of where squares overflow
@@ -55,6 +37,7 @@ class Settings:
     sensitivity: str = "forward"
     use_perturbation_size: bool = False
     perturbation_size: float = 1e-4
+    confirm_convergence: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +63,17 @@ class SQP:
         self._first_length = 1.0
         self._starts: set[int] = set()
         self._small_moves = self._incomplete_stalls = 0
+        self._confirmation, self._is_met = Confirmation(), False  # whether the last iteration met a stopping rule
+        self._left: float | None = None  # the predicted reduction of the latest subproblem that was sound
 
     def optimize(self) -> Termination:
+        try:
+            termination = self._iterate()
+        except Stop as stop:
+            raise Stop(self._with_evidence(stop.termination)) from stop.__cause__
+        return self._with_evidence(termination)
+
+    def _iterate(self) -> Termination:
         row = self._start()
         for iteration in range(1, self._settings.maximum_iterations + 1):
             here = self._gradients.at(row, iteration, self._weights)
@@ -92,14 +84,57 @@ class SQP:
             row = here.row if found.row is None else found.row
             if self._has_run_off(row):
                 return UNBOUNDED
-            termination = self._judge(model, solution, found, row)
-            if termination and self._has_passed_a_feasible_design(row):
+            termination = self._judge(model, solution, found, row, iteration)
+            if self._settings.confirm_convergence:
+                termination, row = self._confirm(termination, Neighbourhood(model, solution), row, iteration)
+            if termination and self._has_passed_a_better_design(model, solution, row, termination):
                 row = self._start()
             elif termination:
                 if termination.converged:
                     self._choose(model, row)
                 return termination
         return MAXIMUM_ITERATIONS
+
+    def _confirm(
+        self, termination: Termination | None, near: Neighbourhood, row: int, iteration: int
+    ) -> tuple[Termination | None, int]:
+        """The termination if it stands the check, and the row to go on from if not."""
+        study, model = self._study, near.model
+
+        was_met, self._is_met = self._is_met, bool(termination and termination.converged)
+        is_stuck = termination in (INFEASIBLE, NO_DESCENT) and not study.feasible[row]
+        if termination is None or not (termination.converged or is_stuck):
+            return termination, row
+        tolerance = self._threshold(model, near.solution)
+        if is_stuck:
+            tolerance = PARAMETERS.least_restoration * near.first_order_bound(0 * near.reach)
+        elif termination is DESIGN_VARIABLE:
+            tolerance = max(tolerance, near.first_order_bound(self._small_move() * model.scaling.slope(model.here.x)))
+        # A step across a narrow valley hides the slope along it, which only the next gradient shows.
+        may_go_on = row != model.here.row and iteration < self._settings.maximum_iterations
+        if termination.converged and may_go_on and not was_met and not near.is_level(tolerance):
+            return None, row
+        outcome = self._confirmation.check(termination, near, tolerance, iteration)
+        if isinstance(outcome, Termination):
+            return outcome, row
+        # The Hessian misled, and so may the multipliers and penalties that came from it.
+        self._gradients.forget()
+        self._weights[1:], self._penalties[:], self._is_met = 0.0, 0.0, False
+        return None, outcome
+
+    def _with_evidence(self, termination: Termination) -> Termination:
+        if termination.evidence:
+            return termination
+        if termination.converged:
+            evidence = f"Not confirmed: the stopping rule alone decided, with a gain of about {self._left:.2g} left."
+        elif self._left is not None:
+            evidence = f"The last subproblem predicted a further gain of about {self._left:.2g}."
+        elif termination.status == BUDGET.status and not self._confirmation.visited:
+            runs = 2 + self._gradients.runs_each()
+            evidence = f"The cap ended the start-up: the start, its gradient and a first step need {runs} runs."
+        else:
+            return termination
+        return replace(termination, evidence=evidence)
 
     def _start(self) -> int:
         """The best of the start and of any earlier results."""
@@ -117,50 +152,72 @@ class SQP:
         study = self._study
         return bool(np.abs(study.x[row]).max() > ENDLESS_VARIABLE or study.objectives[row, 0] < -ENDLESS_OBJECTIVE)
 
-    def _has_passed_a_feasible_design(self, row: int) -> bool:
-        """A search that is stuck outside the limits can start again from there."""
-        study = self._study
-        return bool(not study.feasible[row] and study.feasible.any()) and study.best() not in self._starts
+    def _has_passed_a_better_design(
+        self, model: LocalModel, solution: Solution, row: int, termination: Termination
+    ) -> bool:
+        """The best design is the answer, so a search that ends outside the limits or above it starts again there."""
+        study, best = self._study, self._study.best()
+        assert best is not None
+        if best in self._starts or not study.feasible[best]:
+            return False
+        is_checked = termination.converged and self._settings.confirm_convergence
+        allowance = PARAMETERS.bound_allowance * self._threshold(model, solution)
+        return not study.feasible[row] or (is_checked and self._lead(model, best, row) > allowance)
 
     def _solve_subproblem(self, here: Iterate) -> tuple[LocalModel, Solution]:
         model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
         solution = model.program.solve()
-        self._weights[1:] = model.net(solution.multipliers)[1:]
+        if not solution.is_relaxed:  # those multipliers are penalties, which grow with the Hessian that they weight
+            self._weights[1:] = model.net(solution.multipliers)[1:]
         wanted = PARAMETERS.penalty_margin * solution.multipliers
         self._penalties = np.maximum(wanted, (self._penalties + wanted) / 2)  # Powell's rule: up at once, down slowly
         space, x = self._study.space, model.design(solution.step)
         on_bounds = solution.bound_multipliers * model.scaling.slope(here.x) * ((x == space.lower) | (x == space.upper))
         is_sound = not (solution.is_relaxed or here.zeroed.any() or here.is_blocked)
         self.multipliers = Multipliers(model.net(solution.multipliers), on_bounds) if is_sound else None
+        self._left = kuhn_tucker_sum(model, solution) / 2 if is_sound else None
+        self._confirmation.visited.append(here.x)
         return model, solution
 
     def _search(self, model: LocalModel, solution: Solution, iteration: int) -> SearchResult:
         """The step is taken even where the conditions are met: it adds digits, and checks the Hessian."""
         slopes = np.linalg.norm(model.program.normals, axis=1)
         least = PARAMETERS.least_penalty * np.linalg.norm(model.program.gradient) / np.where(slopes > 0, slopes, np.inf)
-        is_closing = kuhn_tucker_sum(model, solution) <= self._threshold(model) and self._study.feasible[model.here.row]
+        is_closing = (
+            kuhn_tucker_sum(model, solution) <= self._threshold(model, solution)
+            and self._study.feasible[model.here.row]
+        )
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
-        penalties, negligible = np.maximum(self._penalties, least), self._threshold(model) if is_closing else -np.inf
+        penalties, negligible = (
+            np.maximum(self._penalties, least),
+            self._threshold(model, solution) if is_closing else -np.inf,
+        )
         search = LineSearch(model, solution, penalties, self._gradients.steps(model.here.x), refines, negligible)
         found = search.run(iteration, self._first_length)
         # Several failures in one search point to a region where the model fails: don't run as far into it again.
         self._first_length = found.length if found.failures > 1 and 0 < found.length < 1 else 1.0
         return found
 
-    def _judge(self, model: LocalModel, solution: Solution, found: SearchResult, row: int) -> Termination | None:
+    def _judge(
+        self, model: LocalModel, solution: Solution, found: SearchResult, row: int, iteration: int
+    ) -> Termination | None:
         """The termination that an iteration calls for, unless better gradients may yet change that."""
         here = model.here
         self._small_moves = self._small_moves + 1 if self._has_hardly_moved(here, row) else 0
-        termination = self._convergence(model, solution, found, row) or self._stall(here, solution, row)
+        termination = self._convergence(model, solution, found, row) or self._stall(here, solution, found, row)
         self._incomplete_stalls = self._incomplete_stalls + 1 if termination and here.zeroed.any() else 0
         if self._incomplete_stalls:
             return FAILED_GRADIENT if self._incomplete_stalls > 1 else None  # first try the other side
         if termination and here.is_blocked:
             return BLOCKED_GRADIENT
-        if termination and termination.converged and not self._may_be_rounded_away(here):
+        if termination is None:
+            return None
+        if termination.converged and self._may_be_rounded_away(here):
+            return None if self._gradients.widen() else termination
+        if termination.converged and not self._may_be_biased(model, solution):
             return termination
-        return None if termination and self._gradients.widen() else termination
+        return None if self._gradients.refine(here, iteration, self._weights) else termination
 
     def _convergence(self, model: LocalModel, solution: Solution, found: SearchResult, row: int) -> Termination | None:
         if not self._study.feasible[row]:
@@ -168,29 +225,39 @@ class SQP:
         # Where no trial gained, the sum is that of a Hessian as stiff as the first trial found the model to be.
         curvature_ratio = found.curvature_ratio if found.row is None else 1.0
         left = max(kuhn_tucker_sum(model, solution, curvature_ratio), found.reduction)
-        if left <= self._threshold(model, curvature_ratio):
+        if left <= self._threshold(model, solution, curvature_ratio):
             return KUHN_TUCKER
         return DESIGN_VARIABLE if self._small_moves >= 2 else None
 
-    def _stall(self, here: Iterate, solution: Solution, row: int) -> Termination | None:
+    def _stall(self, here: Iterate, solution: Solution, found: SearchResult, row: int) -> Termination | None:
         study = self._study
         if solution.is_relaxed and not study.feasible[row]:
             change = abs(study.violation[row] - study.violation[here.row])
-            return INFEASIBLE if change <= PARAMETERS.least_restoration * study.violation[row] else None
+            is_held_back = found.length >= 1 and np.abs(solution.step).max() >= PARAMETERS.move_limit
+            is_slight = change <= PARAMETERS.least_restoration * study.violation[row]
+            return INFEASIBLE if is_slight and not (is_held_back and change > 0) else None
         return NO_DESCENT if row == here.row else None
 
-    def _threshold(self, model: LocalModel, curvature_ratio: float = 1.0) -> float:
-        """``termination_criteria`` as a share of the objective's size, so that units and offsets don't matter."""
-        program = model.program
-        variation = np.linalg.norm(program.gradient) + curvature_ratio * np.diag(program.hessian).mean()
-        size = np.clip(abs(model.here.values[0]), min(PARAMETERS.near_zero * variation, 1.0), variation)
-        return self._settings.termination_criteria * float(size)
+    def _threshold(self, model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
+        return self._settings.termination_criteria * objective_size(model, solution, curvature_ratio)
 
-    def _has_hardly_moved(self, here: Iterate, row: int) -> bool:
+    def _small_move(self) -> Array:
         space = self._study.space
         size = np.minimum(space.upper - space.lower, np.where(space.start == 0, 1, np.abs(space.start)))
-        is_small = np.all(np.abs(self._study.x[row] - here.x) < self._settings.design_variable_convergence * size)
+        return self._settings.design_variable_convergence * size
+
+    def _has_hardly_moved(self, here: Iterate, row: int) -> bool:
+        is_small = np.all(np.abs(self._study.x[row] - here.x) < self._small_move())
         return bool(is_small) and row != here.row and not here.zeroed.any()
+
+    def _may_be_biased(self, model: LocalModel, solution: Solution) -> bool:
+        """A forward difference is off by half its step times the curvature, which moves the apparent optimum."""
+        if not (self._settings.confirm_convergence and self._gradients.is_forward):
+            return False
+        program, x = model.program, model.here.x
+        bias = np.diag(program.hessian) * self._gradients.steps(x) * model.scaling.slope(x) / 2
+        shift = replace(program, gradient=program.gradient - bias).solve().step - solution.step
+        return bool(shift @ program.hessian @ shift / 2 > self._threshold(model, solution))
 
     def _may_be_rounded_away(self, here: Iterate) -> bool:
         """A solver that prints few digits answers a small perturbation with the very same numbers."""
@@ -201,13 +268,11 @@ class SQP:
         """Prefer the converged design to a neighbour that is lower only by using up the tolerance."""
         study, rival = self._study, self._study.best()
         assert rival is not None
-        penalty = self._penalties @ np.maximum(model.limits.excess(values_at(study, rival)), 0)
-        if study.objectives[row, 0] <= study.objectives[rival, 0] + penalty:
+        if self._lead(model, rival, row) <= 0:
             study.chosen = row
 
-
-def kuhn_tucker_sum(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
-    """The source's sum: the objective's slope along the step, and each multiplier times its constraint."""
-    program = model.program
-    slope = abs(solution.step @ program.gradient) / curvature_ratio
-    return float(slope + solution.multipliers @ np.abs(program.excess))
+    def _lead(self, model: LocalModel, rival: int, row: int) -> float:
+        """By how much ``rival`` is lower than ``row``, after the penalty for its violations."""
+        study = self._study
+        penalty = self._penalties @ np.maximum(model.limits.excess(values_at(study, rival)), 0)
+        return float(study.objectives[row, 0] - (study.objectives[rival, 0] + penalty))

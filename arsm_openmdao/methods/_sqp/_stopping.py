@@ -1,0 +1,55 @@
+"""The ways in which SQP ends, and the measures of its convergence."""
+
+import numpy as np
+
+from ...problem._termination import TIGHTEN, Termination
+from ._local_model import LocalModel
+from ._parameters import PARAMETERS
+from ._quadratic_program import Solution
+
+KUHN_TUCKER, DESIGN_VARIABLE = (
+    Termination(option.upper(), reason, TIGHTEN.format(option), converged=True)
+    for option, reason in (
+        ("termination_criteria", "the Kuhn-Tucker conditions are met"),
+        ("design_variable_convergence", "the variables hardly changed over two designs in a row"),
+    )
+)
+NO_DESCENT = Termination(
+    "NO_DESCENT",
+    "the line search found no better design, though the gradients promise one",
+    "The gradients are too rough to go further. Accept the design, or try another sensitivity or perturbation_size; "
+    "check analytical ones with check_totals. For a noisy model, use ARSMDriver.",
+)
+INFEASIBLE = Termination(
+    "INFEASIBLE",
+    "no step from here lessens the violation",
+    "Look for constraints that contradict each other.",
+)
+FAILED_GRADIENT = Termination(
+    "FAILED_GRADIENT",
+    "the gradient failed for every variable that could still improve the design",
+    "Mend the cause of the failures, set retries if they come by chance, or use ARSMDriver, which steers around them.",
+)
+BLOCKED_GRADIENT = Termination(
+    "BLOCKED_GRADIENT",
+    "the input constraints leave no room for a difference in some direction, so the design may not be optimal",
+    "Where two limits meet, state them as one with equals=, or hold the variable with equal bounds.",
+)
+
+
+def kuhn_tucker_sum(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
+    """The source's sum: the objective's slope along the step, and each multiplier times its constraint."""
+    program = model.program
+    slope = abs(solution.step @ program.gradient) / curvature_ratio
+    return float(slope + solution.multipliers @ np.abs(program.excess))
+
+
+def objective_size(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
+    """What ``termination_criteria`` is a share of, so that units and offsets don't matter."""
+    program = model.program
+    variation = np.linalg.norm(program.gradient) + curvature_ratio * np.diag(program.hessian).mean()
+    value = abs(model.here.values[0])
+    # No share of a value that keeps vanishing is ever met.
+    is_vanishing = kuhn_tucker_sum(model, solution, curvature_ratio) >= PARAMETERS.heading_for_zero * value
+    least = (PARAMETERS.vanishing if is_vanishing else PARAMETERS.near_zero) * variation
+    return float(np.clip(value, min(least, 1.0), variation))
