@@ -30,7 +30,8 @@ from ._input_constraints import InputConstraint, values_of
 from ._local_fit import LocalFit
 from ._options import declare_common
 from ._report import register_report
-from ._session import Session, starting_point
+from ._session import Session
+from ._start import starting_point
 from ._what_if import ResponseSurface
 
 Settings = TypeVar("Settings")

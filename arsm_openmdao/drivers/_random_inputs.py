@@ -72,22 +72,28 @@ class RandomInputs:
         for random in declared:
             if (source := self._source(random.name, "add_random_var")) not in self._owners:
                 self._check_independent(random, source)
-                self._owners[source] = [_split(random.name)[0]]
+                self._owners[source] = [adapter.whole_name(_split(random.name)[0])]
                 self.parameters += self._owners[source]
 
     def elements(self, name: str, inputs: Sequence[Variable], caller: str = "add_random_var") -> list[int]:
         """The places among all inputs of the variable or element ``name``."""
         (base, index), slices = _split(name), slices_of(inputs)
         owners = [base] if base in slices else self._owners.get(self._source(name, caller), [])
-        places = [
-            slices[variable.name].start + place
+        varied = {
+            position: slices[variable.name].start + place
             for variable in inputs
             if variable.name in owners
             for place, position in enumerate(variable.indices or range(variable.size))
-            if index in (None, position)
-        ]
-        if owners and not places:
-            raise ValueError(f"{caller}: '{base}' has no element {index} that the driver varies.")
+        }
+        if not owners or (base in slices and index is None):
+            return list(varied.values())
+        if base in slices:
+            positions = [index]
+        else:
+            positions = self._positions(base)[slice(None) if index is None else slice(index, index + 1)]
+        if not (places := [varied[position] for position in dict.fromkeys(positions) if position in varied]):
+            element = "" if index is None else f" {index}"
+            raise ValueError(f"{caller}: '{base}' has no element{element} that the driver varies.")
         return places
 
     def nataf(self, task: Task, correlations: Mapping[tuple[str, str], float]) -> NatafTransform:
@@ -114,6 +120,12 @@ class RandomInputs:
             way_out = "Give an element by one flat index from 0 up" if base.endswith("]") else "Give its promoted name"
             raise ValueError(f"{caller}: the model has no variable '{base}'. {way_out}.") from None
 
+    def _positions(self, name: str) -> list[int]:
+        """Of the name's elements in its source, from which ``src_indices`` may pick."""
+        source = self._source(name, "")
+        is_declared = any(port.variable.name == name for port in self._adapter.input_ports)
+        return self._adapter.positions_of(source if is_declared else name)
+
     def _check_independent(self, random: RandomVar, source: str) -> None:
         if not self._adapter.is_independent(source):
             raise random.error(
@@ -122,8 +134,7 @@ class RandomInputs:
             )
 
     def _warn_of_other_elements(self, random: RandomVar, count: int) -> None:
-        size = np.size(self._adapter.problem.model.get_val(self._source(random.name, ""), get_remote=True))
-        if _split(random.name)[1] is None and count < size:
+        if _split(random.name)[1] is None and count < len(set(self._positions(random.name))):
             warnings.warn(
                 f"Only the {count} elements of '{random.name}' that are design variables are random. To scatter "
                 "the others too, include them in its indices, with equal bounds.",

@@ -16,7 +16,7 @@ from ..evaluation._earlier_data import from_journal, read_columns
 from ..evaluation._evaluator import Evaluator
 from ..evaluation._inclusion import Included, include
 from ..evaluation._job import Serial
-from ..evaluation._journal import Journal, changed_option, start_for_resuming, states_folder
+from ..evaluation._journal import Journal, changed_option, states_folder
 from ..evaluation._journal_format import Contents
 from ..evaluation._ranks import World
 from ..evaluation._receipts import Receipt
@@ -24,7 +24,6 @@ from ..evaluation._rerun import is_borne_out
 from ..evaluation._result_store import ResultStore
 from ..evaluation._states import States, load_states, restated_states
 from ..problem import _termination as terminations
-from ..problem._arrays import Array
 from ..problem._history import Evaluation
 from ..problem._study import Study
 from ..problem._task import Task
@@ -38,14 +37,6 @@ from ._options import Options
 from ._units import conversion
 
 SECONDS_PER_HOUR = 3600
-
-
-def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
-    inputs = adapter.inputs()
-    if not options["resume"]:
-        return inputs
-    path = adapter.problem.get_outputs_dir() / options["journal"]
-    return world.from_root(lambda: start_for_resuming(path, adapter.statement, inputs))
 
 
 class Session:

@@ -68,10 +68,6 @@ def check_limits(variables: Sequence[Variable], kind: str) -> None:
 def _whole_space(statement: Statement, start: Array, levels: Mapping[str, Array]) -> Space:
     inputs, labels = statement.inputs, labels_of(statement.inputs)
     lower, upper = joined(v.lower for v in inputs), joined(v.upper for v in inputs)
-    if (outside := np.flatnonzero((start < lower) | (start > upper))).size:
-        named = ", ".join(f"{labels[i]} = {start[i]:g}" for i in outside[:5])
-        warnings.warn(f"The start lies outside the bounds, and is clipped to them: {named}.", stacklevel=2)
-
     integer = joined(np.full(v.size, v.integer) for v in inputs).astype(bool)
     lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
     for i in np.flatnonzero(lower > upper):

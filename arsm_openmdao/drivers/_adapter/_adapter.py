@@ -76,19 +76,21 @@ class Adapter:
             raise KeyError(name) from error
 
     def positions_of(self, name: str) -> list[int]:
-        """For each element of a continuous input, its flat position in the source, by any ``src_indices``."""
-        return positions_in_source(self._model, name, self.source_of(name))
+        """For each element of an independent input, its flat position in the source, by any ``src_indices``."""
+        source = self.source_of(name)
+        if name == source or not self.is_independent(source):
+            return list(range(np.size(self._model.get_val(source, get_remote=True))))
+        return positions_in_source(self._model, name, source)
 
     def whole_name(self, name: str) -> str:
         """``name`` itself, unless ``src_indices`` give it a part of its source: then a name for all of that."""
         source = self.source_of(name)
-        whole = list(range(np.size(self._model.get_val(source, get_remote=True))))
         if source.startswith("_auto_ivc."):
             targets = (target for target, feeder in self._model._conn_global_abs_in2out.items() if feeder == source)
             others = [promoted_name(self._model, target, "input") for target in targets]
         else:
             others = [promoted_name(self._model, source, "output")]
-        return next((each for each in (name, *others) if self.positions_of(each) == whole), source)
+        return next((each for each in (name, *others) if self.positions_of(each) == self.positions_of(source)), source)
 
     def is_independent(self, source: str) -> bool:
         return is_independent(self._model, source)

@@ -63,7 +63,7 @@ def differentiate(study: Study, row: int, scheme: str, steps: Array, note: Note)
     size = np.abs(steps)
     moves[zeroed] = np.diag(size)[zeroed]
     is_plain = np.count_nonzero(moves) == np.count_nonzero(np.diag(moves)) == space.size
-    jacobian = slopes.T / np.diag(moves) if is_plain else np.linalg.lstsq(moves / size, slopes)[0].T / size
+    jacobian = slopes.T / np.diag(moves) if is_plain else np.linalg.lstsq(moves / size, slopes, None)[0].T / size
     return Derivatives(np.where(zeroed, 0.0, jacobian), zeroed, not all(stencils))
 
 

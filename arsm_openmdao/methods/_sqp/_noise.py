@@ -24,7 +24,7 @@ def best_step_factor(study: Study, row: int, jacobian: Array, steps: Array, weig
         return None  # results that repeat are rounded
     unexplained = y - y[0] - (study.x[rows] - x) @ jacobian.T
     powers = np.vander(MULTIPLES, 4, increasing=True)
-    cubics = np.linalg.lstsq(powers, unexplained)[0]
+    cubics = np.linalg.lstsq(powers, unexplained, None)[0]
     noise = weights @ np.maximum(np.linalg.norm(unexplained - powers @ cubics, axis=0), np.spacing(np.abs(y[0])))
     truncation, change = weights @ np.abs(cubics[2]), weights @ np.abs(jacobian) @ np.abs(move)
     if noise > PARAMETERS.noise_to_truncation * truncation + PARAMETERS.noise_to_change * change:

@@ -1,0 +1,39 @@
+"""The design that a study starts from."""
+
+import warnings
+
+import numpy as np
+import openmdao.api as om
+
+from ..evaluation._journal import start_for_resuming
+from ..evaluation._ranks import World
+from ..evaluation._restating import SAME_VALUE
+from ..problem._arrays import Array
+from ..problem._statement import Statement, joined, labels_of
+from ._adapter import Adapter
+from ._options import Options
+
+
+def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
+    start = inputs = adapter.inputs()
+    if options["resume"]:
+        path = adapter.problem.get_outputs_dir() / options["journal"]
+        start = world.from_root(lambda: start_for_resuming(path, adapter.statement, inputs))
+    _check_bounds(adapter.statement, start, options["invalid_desvar_behavior"])
+    return start
+
+
+def _check_bounds(statement: Statement, start: Array, behavior: str) -> None:
+    """Crossed bounds and a start that isn't finite are refused later, under any behavior."""
+    lower, upper = joined(v.lower for v in statement.inputs), joined(v.upper for v in statement.inputs)
+    is_inside = np.isclose(start, np.clip(start, lower, upper), SAME_VALUE, 0)
+    outside = np.flatnonzero(~is_inside & np.isfinite(start) & (lower <= upper))
+    if behavior == "ignore" or not outside.size:
+        return
+    named = ", ".join(f"{labels_of(statement.inputs)[i]} = {start[i]:g}" for i in outside[:5])
+    if behavior == "raise":
+        raise ValueError(
+            f"The start lies outside the bounds: {named}. Set a start inside them, or set "
+            "invalid_desvar_behavior='warn' to have it clipped."
+        )
+    warnings.warn(f"The start lies outside the bounds, and is clipped to them: {named}.", om.DriverWarning, 2)
