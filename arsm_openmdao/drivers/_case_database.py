@@ -37,14 +37,15 @@ def read_cases(path: Path, adapter: Adapter) -> Columns:
         raise ValueError(f"The case database '{path}' holds no usable case.")
     values: dict[str, Array] = {}
     failed = np.array([not case.success for case in cases])
-    for port in adapter.input_ports + adapter.response_ports:
+    for port in adapter.input_ports + adapter.response_ports + adapter.fitted_ports:
         if name := _recorded_name(cases[0], recorded.source_of(port.path), port.path, _lasting(port.source)):
             try:
                 rows = np.array([np.ravel(case.get_val(name, units=port.variable.units)) for case in cases], float)
                 columns = by_label(port.variable, rows, len(cases), whole=True)
             except (KeyError, TypeError, ValueError) as error:
                 raise ValueError(f"The case database '{path}' has another '{name}': {error}.") from error
-            failed |= ~np.isfinite(list(columns.values())).all(axis=0)
+            if port not in adapter.fitted_ports:
+                failed |= ~np.isfinite(list(columns.values())).all(axis=0)
             values |= columns
     marks_failures = any(case.msg for case in cases)
     stale = ~failed & (not marks_failures and _stale(values, adapter))

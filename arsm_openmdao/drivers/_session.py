@@ -33,6 +33,8 @@ from ..reporting._summary import summarize
 from ._adapter import Adapter
 from ._backends import files_to_copy, fresh_folder, make_backend, uses_folders
 from ._case_database import read_cases
+from ._cheap._hint import hints
+from ._cheap._saved_states import SavedStates
 from ._options import Options
 from ._units import conversion
 
@@ -86,6 +88,7 @@ class Session:
             try:
                 self.evaluator.take_in_the_rest()
                 add_findings(self.store.study, termination)
+                self._suggest_cheap()
                 self.store.update_verdict()
                 self._leave_best(termination)
                 self._decide_success(is_normal_end(termination))
@@ -102,6 +105,11 @@ class Session:
         """The one place where a run becomes a success."""
         store = self.store
         store.verdict.success = is_borne_out(store.history, store.study) and is_normal_end and store.verdict.feasible
+
+    def _suggest_cheap(self) -> None:
+        if "cheap" in self._options and not self._options["cheap"]:
+            states = (self.store.states.get(run._x) for run in self.store.history if run.number)
+            self.store.verdict.remarks += hints(self.adapter, [s.seconds for s in states if s and s.seconds])
 
     def _leave_best(self, termination: Termination) -> None:
         store = self.store
@@ -142,7 +150,8 @@ class Session:
     def _open_journal(self, resume: bool) -> Contents | None:
         if self._journal_path is None:
             return None
-        self._journal = Journal(self._journal_path, self.task, resume)
+        renewer = SavedStates(self.adapter, self.task.statement) if resume and self.task.structure else None
+        self._journal = Journal(self._journal_path, self.task, resume, renewer)
         if self._journal.past is None:  # they may have outlived their journal
             shutil.rmtree(states_folder(self._journal_path), ignore_errors=True)
         return self._journal.past

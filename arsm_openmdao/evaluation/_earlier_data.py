@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..problem._arrays import Array, Mask
+from ..problem._history import Evaluation
 from ..problem._statement import Statement, Variable, labels_of, units_of
 from ..problem._task import Task
 from . import _journal_format as journal_format
@@ -92,6 +93,7 @@ def from_journal(path: Path, statement: Statement, with_failures: bool = True) -
     unknown_parameters = {variable.name for variable in theirs.parameters} - statement.sources.keys()
     runs = [run for run in contents.written if run._candidate or not unknown_parameters]
     runs = [run for run in runs if with_failures or not run.failure]
+    runs = _recomputable(runs, statement, path)
     fitting = journal_format.fitting(runs, statement)
     for _, change in list(restating.changed_settings(with_parameters=False))[:1]:
         warnings.warn(
@@ -102,8 +104,8 @@ def from_journal(path: Path, statement: Statement, with_failures: bool = True) -
             f"The journal '{path}': {len(runs) - len(fitting)} runs give a held input another value, and are left out.",
             stacklevel=2,
         )
-    labels = labels_of(theirs.responses + statement.inputs)
-    rows = [np.r_[journal_format.responses_of(run, theirs), x] for run, x in fitting]
+    labels = labels_of(statement.fitted + theirs.responses + statement.inputs)
+    rows = [np.r_[_fitted(run, statement), journal_format.responses_of(run, theirs), x] for run, x in fitting]
     columns = dict(zip(labels, np.reshape(rows, (len(rows), len(labels))).T, strict=True))
     return Columns(
         {label: column for label, column in columns.items() if label not in restating.lacking},
@@ -113,14 +115,35 @@ def from_journal(path: Path, statement: Statement, with_failures: bool = True) -
     )
 
 
+def _recomputable(runs: list[Evaluation], statement: Statement, path: Path) -> list[Evaluation]:
+    """Without the runs whose responses are those of other cheap components, and can't be computed anew."""
+    others = {old for old in {run._statement for run in runs} if Restating(old, statement).changes_the_cheap_components}
+    kept = [
+        run
+        for run in runs
+        if run.failure or run._statement not in others or not np.isnan(_fitted(run, statement)).any()
+    ]
+    if len(kept) < len(runs):
+        warnings.warn(
+            f"The journal '{path}': {len(runs) - len(kept)} runs are of other cheap components and lack the solvers' "
+            "outputs, so they are left out.",
+            stacklevel=2,
+        )
+    return kept
+
+
+def _fitted(run: Evaluation, statement: Statement) -> Array:
+    fitted = journal_format.fitted_of(run, statement)
+    return journal_format.flat(statement.fitted, None) if fitted is None else fitted
+
+
 def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
     statement, required = task.statement, required_labels(task)
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
-    table = read_csv_columns(
-        path, required, optional + labels_of(statement.responses), [*labels_of(held), *held_texts(statement)]
-    )
-    variables = (*held, *statement.responses, *statement.inputs)
+    outputs = statement.responses + statement.fitted
+    table = read_csv_columns(path, required, optional + labels_of(outputs), [*labels_of(held), *held_texts(statement)])
+    variables = (*held, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
     values, others = dict(table.values), dict(table.held)
     for label, stated in table.units.items():
@@ -141,7 +164,7 @@ def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
 def _from_mapping(source: Any, statement: Statement) -> Columns:
     values: dict[str, Array] = {}
     count = None
-    for variable in statement.inputs + statement.responses:
+    for variable in statement.inputs + statement.responses + statement.fitted:
         for key in [key for key in dict.fromkeys([variable.name, *variable.labels]) if key in source]:
             try:
                 count = len(source[key]) if count is None else count

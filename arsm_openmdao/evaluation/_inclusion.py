@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from ..problem._arrays import Array, Mask
 from ..problem._history import Evaluation
 from ..problem._statement import Statement, joined, labels_of
+from ..problem._structure import Structure
 from ..problem._task import Task
 from ._csv_table import check_row_count
 from ._earlier_data import Columns, required_labels
 from ._parameters import EARLIER_DATA
+from ._recompute import recomputed
 from ._restating import SAME_VALUE, held_texts, held_variables
 
 
@@ -27,10 +30,14 @@ class Included:
 def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> Included:
     where = "The inclusion matrix" + ("" if hasattr(source, "keys") else f" '{source}'")
     check_row_count(columns.failed.size, where)
-    inputs, responses = _as_arrays(columns, task, where)
+    fitted = _table(columns, labels_of(task.statement.fitted))
+    is_whole = ~columns.failed & np.isfinite(fitted).all(axis=1) & bool(task.structure)
+    inputs, responses = _as_arrays(columns, task, where, bool(is_whole.any() and fitted.size))
+    if task.structure:
+        responses[is_whole] = _recomputed(task.structure, inputs[is_whole], responses[is_whole], fitted[is_whole])
     failed = columns.failed | np.isinf(responses).any(axis=1)
     is_to_run = ~failed & np.isnan(responses).any(axis=1)
-    other_case = _of_another_case(columns, task.statement, ~is_to_run, where)
+    other_case = _of_another_case(columns, task.statement, ~is_to_run, is_whole, where)
     details = {} if columns.is_of_this_model else {"unconfirmed": True}
     results: dict[bytes, Evaluation] = {}
     to_run, elsewhere = [], 0
@@ -44,7 +51,14 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
             if (key := point.tobytes()) not in results or results[key].failure:
                 y = responses[row] * np.nan if failure else responses[row]
                 rules = task.input_constraint_values(point)
-                results[key] = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, details)
+                run = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, details)
+                results[key] = replace(run, _fitted=fitted[row]) if is_whole[row] and fitted.size else run
+    if task.statement.fitted and (lacking := sum(not run.failure and run._fitted is None for run in results.values())):
+        warnings.warn(
+            f"{where}: {lacking} rows lack some of the solvers' outputs, such as '{task.statement.fitted[0].name}'. "
+            "Under cheap they can give the start or the answer, but they are not fitted.",
+            stacklevel=2,
+        )
     if elsewhere:
         warnings.warn(f"{where}: {elsewhere} rows give a fixed variable another value, and are left out.", stacklevel=2)
     is_useless = not to_run and all(run.failure for run in results.values())
@@ -53,12 +67,13 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     return Included(list(results.values()), np.array(to_run), replaces_start)
 
 
-def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
+def _as_arrays(columns: Columns, task: Task, where: str, has_fitted: bool) -> tuple[Array, Array]:
     values, count = columns.values, columns.failed.size
     inputs, responses = labels_of(task.statement.inputs), labels_of(task.statement.responses)
-    given = [label for label in responses if label in values and label not in inputs]
+    needed = list(compress(responses, ~task.structure.is_exact)) if task.structure and has_fitted else responses
+    given = has_fitted or any(label in values and label not in inputs for label in responses)
     # Without this check, one misspelt response would have every row run again.
-    if missing := [label for label in required_labels(task) + (responses if given else []) if label not in values]:
+    if missing := [label for label in required_labels(task) + (needed if given else []) if label not in values]:
         raise ValueError(
             f"{where} has no column {', '.join(map(repr, missing[:8]))}. "
             "It needs one for each design variable, and for all responses or none."
@@ -67,18 +82,34 @@ def _as_arrays(columns: Columns, task: Task, where: str) -> tuple[Array, Array]:
     x = np.column_stack([values.get(label, np.full(count, default)) for label, default in defaults])
     for row, column in np.argwhere(~np.isfinite(x)):
         raise ValueError(f"{where}, data row {row + 1}, column '{inputs[column]}': a finite number is needed.")
-    return x, np.column_stack([values.get(label, np.full(count, np.nan)) for label in responses])
+    return x, _table(columns, responses)
 
 
-def _of_another_case(columns: Columns, statement: Statement, among: Mask, where: str) -> Mask:
+def _table(columns: Columns, labels: Sequence[str]) -> Array:
+    """NaN where the source has no such column."""
+    missing = np.full(columns.failed.size, np.nan)
+    return np.array([columns.values.get(label, missing) for label in labels]).reshape(len(labels), missing.size).T
+
+
+def _recomputed(structure: Structure, inputs: Array, responses: Array, fitted: Array) -> Array:
+    """A failure of the cheap components is infinite, since NaN would ask for a run."""
+    computed = recomputed(structure, inputs, responses, fitted)
+    return np.where(np.isnan(computed) & structure.is_exact, np.inf, computed)
+
+
+def _of_another_case(columns: Columns, statement: Statement, among: Mask, is_recomputed: Mask, where: str) -> Mask:
     """The rows that give an input that the model holds, such as a load or a mesh, another value."""
     other_case = np.zeros(among.size, bool)
     if not columns.held:
         return other_case
     variables = held_variables(statement)
     own = held_texts(statement) | dict(zip(labels_of(variables), joined(v.lower for v in variables), strict=True))
+    cheap = {name for name, source in statement.sources.items() if source.setting in statement.cheap_settings}
+    cheap |= set(labels_of(variable for variable in variables if variable.name in cheap))
     differing = {
-        label: rows for label in columns.held if (rows := among & _differs(columns.held[label], own[label])).any()
+        label: rows
+        for label, cells in columns.held.items()
+        if (rows := among & ~(is_recomputed & (label in cheap)) & _differs(cells, own[label])).any()
     }
     if differing:
         other_case = np.any(list(differing.values()), axis=0)

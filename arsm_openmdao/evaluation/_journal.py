@@ -17,15 +17,16 @@ from ..problem._statement import Statement
 from ..problem._task import Task
 from . import _journal_format as journal_format
 from ._journal_format import Contents, Line
+from ._recompute import StateRenewer, bring_up_to_date
 from ._restating import Restating
 
 _held: set[Path] = set()  # a process can always take its own file lock again, so that alone won't do
 
 
 class Journal:
-    """Opens ``path`` for a run. ``past`` is what it held, if the run resumes."""
+    """Opens ``path`` for a run. ``past`` is what it held, if the run resumes. ``renewer`` is for ``cheap``."""
 
-    def __init__(self, path: Path, task: Task, resume: bool) -> None:
+    def __init__(self, path: Path, task: Task, resume: bool, renewer: StateRenewer | None = None) -> None:
         if path.exists() and not path.is_file():
             raise ValueError(f"The option journal must name a file, and '{path}' is none.")
         self.path, self.past = path, None
@@ -42,7 +43,8 @@ class Journal:
             if self.past:
                 self._merge_parts(self.past)
                 self.past.restate(task.statement)
-            self.write(journal_format.start_line(task.statement, task.tolerance, task.template))
+            revision = bring_up_to_date(self.past, task, renewer, states_folder(path)) if self.past and renewer else []
+            self.write(journal_format.start_line(task.statement, task.tolerance, task.template), *revision)
             self.drop_parts()
             self.close = opened.pop_all().close
 

@@ -35,6 +35,7 @@ class Contents:
     # The rest is set by ``restate``.
     evaluations: list[Evaluation] = field(default_factory=list)
     replay_from: int = 0  # ``restart``, among the evaluations
+    places: list[int] = field(default_factory=list)  # of each evaluation among the written runs
     moves: list[tuple[Array, Array | None]] = field(default_factory=list)  # each saved state's inputs, then and now
 
     @property
@@ -45,6 +46,7 @@ class Contents:
         """List the runs that hold under ``statement``, in its terms."""
         inputs = {run: x for run, x in fitting(self.written, statement) if not np.isnan(x).any()}
         self.evaluations = [_restated(run, x, statement) for run, x in inputs.items()]
+        self.places = [place for place, run in enumerate(self.written) if run in inputs]
         data = self.written[: self.restart] if Restating(self.statement, statement).is_same_space else self.written
         self.replay_from = sum(run in inputs for run in data)
         self.moves = [(run._x, inputs.get(run)) for run in self.written if run.number and not run.failure]
@@ -79,8 +81,8 @@ def start_line(statement: Statement, tolerance: float, start: Array) -> Line:
         problem |= {"dependent": list(statement.dependent), "eliminated": list(statement.eliminated)}
     problem |= {"sources": {name: asdict(source) for name, source in statement.sources.items()}}
     problem |= {"options": dict(statement.options)}
-    if statement.fitted:
-        problem["fitted"] = [_outline(variable) for variable in statement.fitted]
+    if statement.cheap:
+        problem |= {"cheap": statement.cheap, "fitted": [_outline(variable) for variable in statement.fitted]}
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -106,6 +108,12 @@ def run_line(run: Evaluation) -> Line:
         "candidate": run._candidate,
         "details": dict(run._details),
     } | ({} if run._fitted is None else {"fitted": _named(statement.fitted, run._fitted)})
+
+
+def recomputed_line(place: int, run: Evaluation) -> Line:
+    """It takes the place of an earlier run. If the cheap components now fail on that, its other responses stay."""
+    responses = _named(run._statement.responses, run._y)
+    return run_line(run) | {"event": "recomputed", "replaces": place, "responses": responses}
 
 
 def end_line(verdict: Verdict, evaluations: list[Evaluation]) -> Line:
@@ -143,7 +151,7 @@ def read(path: Path, warn: bool = True) -> Contents | None:
                 break
             try:
                 contents = _take(contents, json.loads(text))
-            except (ValueError, KeyError, TypeError, AttributeError) as error:
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
                 raise ValueError(f"Line {number} of the journal '{path}' can't be read: {error}") from error
             length += len(text)
             contents.whole_bytes = length
@@ -176,6 +184,9 @@ def _take(contents: Contents | None, line: Line) -> Contents:
         contents.start = line["start"]
     elif line["event"] == "run":
         contents.written.append(evaluation_from(line, contents.statement))
+    elif line["event"] == "recomputed":
+        contents.written[line["replaces"]] = evaluation_from(line, contents.statement)
+        contents.restart = len(contents.written)
     elif line["event"] == "restart":
         contents.restart = len(contents.written)
     elif line["event"] == "discard":
@@ -225,11 +236,11 @@ def _restated(run: Evaluation, x: Array, statement: Statement) -> Evaluation:
     if labels_of(run._statement.input_constraints) != labels_of(statement.input_constraints):
         rules = np.full(len(labels_of(statement.input_constraints)), np.nan)
     return replace(
-        run, _statement=statement, _x=x, _y=y, _input_constraint_values=rules, _fitted=_fitted_for(run, statement)
+        run, _statement=statement, _x=x, _y=y, _input_constraint_values=rules, _fitted=fitted_of(run, statement)
     )
 
 
-def _fitted_for(run: Evaluation, statement: Statement) -> Array | None:
+def fitted_of(run: Evaluation, statement: Statement) -> Array | None:
     """The fitted outputs that ``statement`` lists, if the run has them all."""
     if run._fitted is None or not statement.fitted:
         return None
@@ -281,7 +292,7 @@ def _fitted_from(item: Line) -> Variable:
 
 def _statement_from(problem: Line) -> Statement:
     groups: Line = {group: tuple(map(_variable_from, problem[group])) for group in GROUPS}
-    groups |= {key: tuple(problem.get(key, ())) for key in ("dependent", "eliminated")}
+    groups |= {key: tuple(problem.get(key, ())) for key in ("dependent", "eliminated", "cheap")}
     groups["fitted"] = tuple(map(_fitted_from, problem.get("fitted", ())))
     groups["sources"] = {name: Source(**source) for name, source in problem.get("sources", {}).items()}
     return Statement(problem["driver"], settings=problem["settings"], options=problem.get("options", {}), **groups)

@@ -24,6 +24,7 @@ class State:
     discrete_outputs: dict[str, Any]
     contents: Any = None  # what the discrete objects held, for the process that has the objects themselves
     is_complete: bool = False  # whether the components that feed no response have run too
+    seconds: Mapping[str, float] = field(default_factory=dict)  # that each component took in the run that left it
 
     @property
     def nbytes(self) -> int:

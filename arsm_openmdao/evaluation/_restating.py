@@ -50,7 +50,7 @@ class Restating:
         """Each input that both statements hold at different values, and a sentence that says so."""
         varied = set() if with_parameters else {name for name, _ in self._before}
         for name in self._new.settings:
-            if name not in self._old.settings:
+            if name not in self._old.settings or name in self._new.cheap_settings:
                 continue
             was, value = self._old.settings[name], self._new.settings[name]
             is_shared_otherwise = name in varied or _positions(self._before, name) != _positions(self._now, name)
@@ -61,8 +61,14 @@ class Restating:
 
     def changed_options(self) -> Iterator[str]:
         for name, value in self._new.options.items():
-            if (was := self._old.options.get(name, value)) != value:
+            if (was := self._old.options.get(name, value)) != value and name not in self._new.cheap_settings:
                 yield f"{name} is {_shown(was)} there and {_shown(value)} here"
+
+    @property
+    def changes_the_cheap_components(self) -> bool:
+        """By a setting or option. The solvers' outputs then hold, but the responses have to be computed anew."""
+        old, new = ({**statement.settings, **statement.options} for statement in (self._old, self._new))
+        return any(name in old and not _is_same(old[name], new[name]) for name in self._new.cheap_settings)
 
     def _agree_where_both_hold(self, name: str, with_parameters: bool) -> bool:
         before, now = ({e: v for e, v in held.items() if e[0] == name} for held in (self._held_before, self._held_now))

@@ -50,6 +50,10 @@ def save_state(folder: Path, x: Array, state: State) -> None:
         np.savez(path, about=about, inputs=state.inputs, outputs=state.outputs, residuals=state.residuals)
 
 
+def delete_state(folder: Path, x: Array) -> None:
+    (folder / f"{_key(x)}.npz").unlink(missing_ok=True)
+
+
 def load_states(folder: Path, layout: str) -> dict[str, State]:
     loaded = {path.stem: _load(path) for path in folder.glob("*.npz")}
     return {key: state for key, state in loaded.items() if state and state.layout == layout}

@@ -124,12 +124,19 @@ class History(Sequence[Evaluation]):
         -------
         dict
             ``number``, ``iteration``, ``phase``, ``failure`` and ``time``, then each element of the inputs and
-            responses.
+            responses, and of the solver outputs that are fitted under the option ``cheap``.
         """
         statement = self._statement
         labels = labels_of(statement.inputs + statement.responses)
         values = np.array([np.r_[e._x, e._y] for e in self]).reshape(len(self), len(labels))
         columns = dict(zip(labels, values.T.tolist(), strict=True))
+        if fitted := labels_of(statement.fitted):
+            # An empty cell, since NaN would mark the whole run as failed.
+            table = np.array([np.full(len(fitted), np.nan) if e._fitted is None else e._fitted for e in self])
+            cells = np.where(np.isfinite(table), table.astype(object), np.array(None)).reshape(len(self), len(fitted))
+            columns |= {
+                label: cell for label, cell in zip(fitted, cells.T.tolist(), strict=True) if label not in columns
+            }
         about = {}
         for key in ("number", "iteration", "phase", "failure", "time"):
             taken = key in {label.lower() for label in labels}

@@ -61,7 +61,8 @@ class Statement:
     sources: Mapping[str, Source] = field(default_factory=dict)  # of those inputs, and of the ones that are varied
     options: Mapping[str, Any] = field(default_factory=dict)  # of the model's components; a change may be harmless
     fitted: tuple[Variable, ...] = ()  # the costly outputs that cheap components read; each run keeps them too
-    cheap_settings: frozenset[str] = frozenset()  # the settings that only cheap components read
+    cheap: tuple[str, ...] = ()  # the components that the option of that name stands for
+    cheap_settings: frozenset[str] = frozenset()  # the settings and options that reach no costly component
     dependent: tuple[str, ...] = ()  # the input elements that follow from the equalities
     eliminated: tuple[str, ...] = ()  # the elements of the input constraints that hold by them
 

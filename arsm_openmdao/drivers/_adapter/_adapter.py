@@ -1,6 +1,7 @@
 """An OpenMDAO problem as the evaluation core's model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from ._recording import Recording
 from ._solvers import Solvers, failure_behind
 from ._stages import Stages
 from ._systems import is_independent, promoted_name, source_units
+from ._timings import timing
 from ._variables import Variables
 from ._worker import detach_recorders
 
@@ -50,6 +52,7 @@ class Adapter:
         self._recording = Recording(self._driver, self.statement, [port.source for port in varied])
         self._kept_results = derivatives.KeptResults(self._model)
         self._is_complete = False  # whether the components after the loop have run at the present design
+        self._seconds: dict[str, float] = {}  # of the latest run, by component
 
     @property
     def is_watched(self) -> bool:
@@ -122,7 +125,7 @@ class Adapter:
         return self
 
     def capture(self) -> State:
-        return self._variables.capture(self._is_complete)
+        return replace(self._variables.capture(self._is_complete), seconds=dict(self._seconds))
 
     def restore(self, state: State) -> None:
         self._variables.restore(state)
@@ -175,7 +178,7 @@ class Adapter:
 
     def _run(self, number: int) -> str | None:
         try:
-            with self._recording.coordinate(number), self._solvers.watching():
+            with self._recording.coordinate(number), self._solvers.watching(), timing(self._model, self._seconds):
                 self._is_complete = self._stages.solve()
         except Exception as error:
             if (cause := failure_behind(error)) is None:

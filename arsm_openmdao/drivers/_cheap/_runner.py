@@ -32,10 +32,10 @@ class Runner:
 
     def responses(self, inputs: Array, fitted: Array) -> Array:
         responses = np.full((len(inputs), self._exact.positions.size), np.nan)
-        with self._borrowed():
+        with borrowed(self._units):
             for row in range(len(inputs)):
                 table, discrete = self._tables(inputs[[row]], fitted[[row]]), self._discrete_at(inputs[row])
-                with _may_fail():
+                with may_fail():
                     for unit in self._units:
                         unit.run(table[0], discrete)
                     responses[row] = self._exact.read(table)
@@ -43,7 +43,7 @@ class Runner:
 
     def changes(self, inputs: Array, fitted: Array, use_partials: bool) -> Array:
         tables, discrete = self._tables(inputs, fitted), self._discrete_at(inputs[0])
-        with self._borrowed(), _may_fail():
+        with borrowed(self._units), may_fail():
             for unit in self._units:
                 unit.run_nearby(tables, discrete, use_partials)
             responses = self._exact.read(tables)
@@ -66,13 +66,6 @@ class Runner:
             discrete[port.source] = whole if whole.ndim else whole.item()
         return discrete
 
-    @contextlib.contextmanager
-    def _borrowed(self) -> Iterator[None]:
-        with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            for unit in self._units:
-                stack.enter_context(unit.borrowed())
-            yield
-
 
 class _Taps:
     """Moves the values of ports, in their declared units, in and out of tables. Discrete ones are left out."""
@@ -93,6 +86,14 @@ class _Taps:
         return (tables[:, self.positions] + self._offsets) * self._factors
 
 
-def _may_fail() -> contextlib.suppress:
+@contextlib.contextmanager
+def borrowed(units: Sequence[Unit]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for unit in units:
+            stack.enter_context(unit.borrowed())
+        yield
+
+
+def may_fail() -> contextlib.suppress:
     """A fitted value may be one that no solver would give, such as a negative area. So any error is a failure."""
     return contextlib.suppress(Exception)

@@ -7,74 +7,82 @@ from fnmatch import fnmatchcase
 import networkx as nx
 import openmdao.api as om
 
-from ._wiring import Wiring
+from ._dataflow import Dataflow
 
 MOST_NAMED = 8
 
 
-def matching(wiring: Wiring, patterns: Sequence[str]) -> set[str]:
+def matching(flow: Dataflow, patterns: Sequence[str]) -> set[str]:
     """The components that the patterns name, or that lie in a group that they name."""
-    paths = [path for path in wiring.systems if path != "_auto_ivc"]
+    paths = [path for path in flow.systems if path != "_auto_ivc"]
     cheap: set[str] = set()
     for pattern in patterns:
         if not (found := [path for path in paths if path == pattern or fnmatchcase(path, pattern)]):
             inner = [path for path in paths if path.endswith(f".{pattern}")]
             close = inner or difflib.get_close_matches(pattern, paths)
-            hint = f"Did you mean {_listed(close)}?" if close else f"The model has {_listed(paths)}."
+            hint = f"Did you mean {listed(close)}?" if close else f"The model has {listed(paths)}."
             raise ValueError(
                 f"cheap: '{pattern}' matches no component or group. {hint} Give the path from the top of the model, "
                 "as in 'wing.post', or a pattern such as '*.post'."
             )
-        cheap.update(component for path in found for component in members(wiring, path))
-    for code in wiring.adapter.external_codes():
+        cheap.update(component for path in found for component in members(flow, path))
+    for code in flow.adapter.external_codes():
         if code.pathname in cheap:
             raise ValueError(
                 f"cheap: '{code.pathname}' runs an external program, and a cheap component is run thousands of "
                 "times. Name only the components around it."
             )
-    for loop in loops(wiring):
+    for loop in loops(flow):
         if loop & cheap and loop - cheap:
             raise ValueError(
-                f"cheap: {_listed(loop & cheap)} lies in a coupling loop with the costly {_listed(loop - cheap)}, so "
+                f"cheap: {listed(loop & cheap)} lies in a coupling loop with the costly {listed(loop - cheap)}, so "
                 "it can't run alone. Leave it out of cheap: the loop's outputs are then fitted as one solver's."
             )
     return cheap
 
 
-def units_for(wiring: Wiring, cheap: set[str], wanted: Iterable[str]) -> list[str]:
+def units_for(flow: Dataflow, cheap: set[str], wanted: Iterable[str]) -> list[str]:
     """What has to run, in order, for the ``wanted`` cheap components to have their outputs."""
-    unit_of = {component: _unit_of(wiring, component, cheap) for component in cheap}
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_nodes_from(unit_of.values())
-    for source, target in wiring.graph.subgraph(cheap).edges:
-        if unit_of[source] != unit_of[target] or source == target == unit_of[source]:
-            graph.add_edge(unit_of[source], unit_of[target])
-    ends = {unit_of[component] for component in wanted}
-    needed = graph.subgraph(ends.union(*(nx.ancestors(graph, end) for end in ends)))
-    unsolved = [path for path in needed if _needs_outer_solver(wiring.systems[path])]
-    if not nx.is_directed_acyclic_graph(needed):
-        unsolved = [edge[0] for edge in nx.find_cycle(needed)]
-    if unsolved:
+    needed = unit_graph(flow, cheap, wanted)
+    if unsolved := unconverged(flow, needed):
         raise ValueError(
-            f"cheap: {_listed(unsolved)} lies in a coupling loop that no cheap group's own solver converges. Put "
+            f"cheap: {listed(unsolved)} lies in a coupling loop that no cheap group's own solver converges. Put "
             "the loop in a group with a nonlinear solver and name that group, or leave it out of cheap."
         )
     return list(nx.lexicographical_topological_sort(needed))
 
 
-def members(wiring: Wiring, path: str) -> list[str]:
-    return [component for component in wiring.components if f"{component}.".startswith(f"{path}.")]
+def unit_graph(flow: Dataflow, cheap: set[str], wanted: Iterable[str]) -> "nx.DiGraph[str]":
+    unit_of = {component: _unit_of(flow, component, cheap) for component in cheap}
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(unit_of.values())
+    for source, target in flow.graph.subgraph(cheap).edges:
+        if unit_of[source] != unit_of[target] or source == target == unit_of[source]:
+            graph.add_edge(unit_of[source], unit_of[target])
+    ends = {unit_of[component] for component in wanted}
+    return graph.subgraph(ends.union(*(nx.ancestors(graph, end) for end in ends)))
 
 
-def loops(wiring: Wiring) -> list[set[str]]:
-    return [loop for loop in nx.strongly_connected_components(wiring.graph) if len(loop) > 1]
+def unconverged(flow: Dataflow, units: "nx.DiGraph[str]") -> list[str]:
+    """Units that would need a solver from outside them."""
+    if not nx.is_directed_acyclic_graph(units):
+        return [edge[0] for edge in nx.find_cycle(units)]
+    return [path for path in units if _needs_outer_solver(flow.systems[path])]
 
 
-def _unit_of(wiring: Wiring, component: str, cheap: set[str]) -> str:
+def members(flow: Dataflow, path: str) -> list[str]:
+    return [component for component in flow.components if f"{component}.".startswith(f"{path}.")]
+
+
+def loops(flow: Dataflow) -> list[set[str]]:
+    return [loop for loop in nx.strongly_connected_components(flow.graph) if len(loop) > 1]
+
+
+def _unit_of(flow: Dataflow, component: str, cheap: set[str]) -> str:
     """The outermost group around it that is all cheap and iterates, or else the component itself."""
     names = component.split(".")
     for path in (".".join(names[:depth]) for depth in range(1, len(names))):
-        if _iterates(wiring.systems[path]) and cheap.issuperset(members(wiring, path)):
+        if _iterates(flow.systems[path]) and cheap.issuperset(members(flow, path)):
             return path
     return component
 
@@ -89,7 +97,7 @@ def _needs_outer_solver(system: object) -> bool:
     return type(system).solve_nonlinear is om.ImplicitComponent.solve_nonlinear
 
 
-def _listed(paths: Iterable[str]) -> str:
+def listed(paths: Iterable[str]) -> str:
     names = sorted(paths)
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(f"'{name}'" for name in names[:MOST_NAMED]) + more

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 
 from ...problem._arrays import Mask
@@ -13,7 +12,7 @@ from .._adapter import Adapter
 from .._ports import Port
 from .._size_limits import check_fitted_count
 from ._runner import Runner
-from ._selection import matching, units_for
+from ._selection import matching, members, units_for
 from ._wiring import Wiring
 
 
@@ -51,7 +50,10 @@ def with_structure(task: Task, adapter: Adapter, patterns: Sequence[str]) -> Tas
         task.expand,
     )
     statement = replace(
-        task.statement, fitted=tuple(port.variable for port in fitted), cheap_settings=_cheap_settings(wiring, cheap)
+        task.statement,
+        fitted=tuple(port.variable for port in fitted),
+        cheap=tuple(sorted(cheap)),
+        cheap_settings=_cheap_settings(wiring, cheap),
     )
     return replace(task, statement=statement, structure=structure)
 
@@ -80,7 +82,7 @@ def _reach(wiring: Wiring, port: Port) -> Mask:
     maker = wiring.maker_of(port.source)
     if maker is None:
         return np.concatenate([np.full(p.variable.size, p.source == port.source) for p in wiring.adapter.input_ports])
-    return _feeding(wiring, [maker, *nx.ancestors(wiring.graph, maker)])
+    return _feeding(wiring, list(wiring.upstream([maker])))
 
 
 def _feeding(wiring: Wiring, paths: Sequence[str]) -> Mask:
@@ -98,10 +100,11 @@ def _feeding(wiring: Wiring, paths: Sequence[str]) -> Mask:
 
 
 def _cheap_settings(wiring: Wiring, cheap: set[str]) -> frozenset[str]:
-    """The model's settings that reach no costly component: the solvers' results hold whatever these are."""
-    costly = set(wiring.components) - cheap
-    upstream = costly.union(*(nx.ancestors(wiring.graph, component) for component in costly))
-    connections = wiring.connections
+    """The model's settings and options that reach no costly component: the solvers' results hold whatever these are."""
+    upstream, connections = wiring.upstream(set(wiring.components) - cheap), wiring.connections
     binding = {source for target, source in connections.items() if target.rpartition(".")[0] in upstream}
-    settings = wiring.adapter.statement.settings
-    return frozenset(name for name in settings if connections.get(name, name) not in binding)
+    statement, after = wiring.adapter.statement, cheap - upstream
+    # A group's option may act on any of its members.
+    owners = {path for path in wiring.systems if (inside := members(wiring, path)) and after.issuperset(inside)}
+    options = (name for name in statement.options if name.partition(".options[")[0] in owners)
+    return frozenset([*options, *(name for name in statement.settings if connections.get(name, name) not in binding)])

@@ -118,7 +118,7 @@ def _silenced(top: Any) -> Iterator[None]:
     finally:
         while len(stack.stack) > depth:
             stack.pop()
-        top._solver_info.clear()
+        top._problem_meta["solver_info"].clear()
         for solver, level in zip(solvers, levels, strict=True):
             solver.options["iprint"] = level
         for system, count in zip(systems, counts, strict=True):

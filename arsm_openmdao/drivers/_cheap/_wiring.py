@@ -1,21 +1,21 @@
-"""Where each input element of a model gets its value. This and ``_units.py`` touch OpenMDAO's private state."""
+"""Where each input element of a model gets its value."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import openmdao.api as om
 
 from ...problem._arrays import Array, Indices
 from .._adapter import Adapter
+from .._adapter._systems import promoted_name
 from .._ports import Port
+from ._dataflow import Dataflow
 
 PROBE = 2.0**30  # large enough that no offset of a unit or a scaling blurs a factor
 
 
-class Wiring:
+class Wiring(Dataflow):
     """Input i is ``factors[i] * outputs[sources[i]] + offsets[i]``. A place is a position among the outputs.
 
     All that is found by sending known values through the model's own transfers. So it holds for ``src_indices``,
@@ -23,52 +23,17 @@ class Wiring:
     """
 
     def __init__(self, adapter: Adapter) -> None:
-        self.adapter, self.model = adapter, adapter.problem.model
-        model = self.model
-        self.systems = {system.pathname: system for system in model.system_iter(recurse=True)}
-        self.components = [
-            path for path, system in self.systems.items() if not isinstance(system, om.Group | om.IndepVarComp)
-        ]
+        super().__init__(adapter)
         state = adapter.capture()
-        self.values: Array = state.outputs
+        self.values: Array = self.model._outputs.asarray(copy=True)
         try:
             self._probe()
         finally:
             adapter.restore(state)
-        self._names = list(model._var_abs2meta["output"])
+        self._names = list(self.model._var_abs2meta["output"])
         self._owners = np.zeros(self.values.size, np.intp)
         for number, name in enumerate(self._names):
             self._owners[self.places[name]] = number
-
-    @cached_property
-    def graph(self) -> "nx.DiGraph[str]":
-        """The components, with an edge where one takes what another computes."""
-        graph: nx.DiGraph[str] = nx.DiGraph()
-        graph.add_nodes_from(self.components)
-        for target, source in self.connections.items():
-            if maker := self.maker_of(source):
-                graph.add_edge(maker, target.rpartition(".")[0])
-        return graph
-
-    @property
-    def connections(self) -> dict[str, str]:
-        """The source of each input."""
-        return dict(self.model._conn_global_abs_in2out)
-
-    def maker_of(self, output: str) -> str | None:
-        """The component that computes an output. An independent one has none."""
-        path = output.rpartition(".")[0]
-        is_given = self.adapter.is_independent(output) or isinstance(self.systems.get(path), om.IndepVarComp)
-        return None if is_given else path
-
-    def discrete_connections(self, path: str) -> dict[str, str]:
-        """The source of each discrete input of a component or group."""
-        connections = self.model._conn_global_abs_in2out
-        inside = (name for name in self.model._var_allprocs_discrete["input"] if name.startswith(f"{path}."))
-        return {name: connections[name] for name in inside if name in connections}
-
-    def discrete_outputs(self, path: str) -> list[str]:
-        return [name for name in self.model._var_allprocs_discrete["output"] if name.startswith(f"{path}.")]
 
     def taken_by(self, paths: Iterable[str]) -> Indices:
         """The places that these components or groups read."""
@@ -87,9 +52,7 @@ class Wiring:
         return places[list(port.variable.indices)] if places.size and port.variable.indices else places
 
     def promoted_name(self, output: str) -> str:
-        if hasattr(self.model, "_resolver"):
-            return str(self.model._resolver.abs2prom(output, "output"))
-        return str(self.model._var_allprocs_abs2prom["output"][output])
+        return promoted_name(self.model, output, "output")
 
     def _probe(self) -> None:
         model, numbers = self.model, np.arange(self.values.size)
