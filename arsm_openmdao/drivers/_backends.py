@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..evaluation._executor import Remote
+from ..evaluation._executor_state import count_workers
 from ..evaluation._interrupts import in_main_thread
 from ..evaluation._job import Serial
 from ..evaluation._model import Backend
@@ -35,11 +36,36 @@ def uses_folders(options: Options, world: World) -> bool:
     return bool(options["run_directories"] or parallel)
 
 
+def is_asynchronous(options: Options) -> bool:
+    return "asynchronous" in options and options["asynchronous"]
+
+
+def count_slots(options: Options) -> int:
+    """How many runs the method keeps under way."""
+    batch = options["points_per_iteration"] if "points_per_iteration" in options else 1  # noqa: SIM401
+    if not is_asynchronous(options):
+        return int(batch)
+    if options["workers"] > 1:
+        return int(options["workers"])
+    if batch > 1 or options["executor"] is None:
+        return int(batch)
+    if count := count_workers(options["executor"]):
+        return count
+    raise ValueError(
+        "asynchronous=True, but the executor has no worker yet, or doesn't say how many. "
+        "Set points_per_iteration to the number of runs to keep under way."
+    )
+
+
 def check_workers(options: Options, world: World) -> None:
     chosen = {"workers": options["workers"] > 1, "executor": options["executor"] is not None}
     chosen["run_parallel" if options["run_parallel"] else "MPI"] = options["run_parallel"] or world.size > 1
     if len(used := [name for name, is_used in chosen.items() if is_used]) > 1:
         raise ValueError(f"{used[0]} and {used[1]} can't be combined. Choose one way to run in parallel.")
+    if is_asynchronous(options) and options["run_parallel"]:
+        raise ValueError("run_parallel works in rounds, so it can't be asynchronous. Use an MPIPoolExecutor instead.")
+    if is_asynchronous(options) and not (chosen["workers"] or chosen["executor"]):
+        warnings.warn("asynchronous=True gains nothing without workers or an executor.", stacklevel=2)
     if options["procs_per_model"] > 1 and not options["run_parallel"]:
         raise ValueError("procs_per_model has no effect without run_parallel=True.")
     if options["run_parallel"] and world.size > 1 and world.model_size != options["procs_per_model"]:

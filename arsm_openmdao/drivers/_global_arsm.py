@@ -7,9 +7,18 @@ from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, OUT_OF_TIME, Termination
 from ..surfaces._plans import composite_size, saturated_size
+from ._backends import count_slots
 from ._base import BaseDriver
 from ._cheap._option import declare_cheap
-from ._options import FINITE, between, declare_flag, declare_number, declare_transform
+from ._options import (
+    FINITE,
+    between,
+    declare_asynchronous,
+    declare_count,
+    declare_flag,
+    declare_number,
+    declare_transform,
+)
 from ._size_limits import check_size
 
 RUNS_PER_VARIABLE = 40
@@ -47,6 +56,8 @@ class GlobalARSMDriver(BaseDriver):
             "The share of each range at which a basin is finished. With refine=False, the run ends there.",
         )
         declare_number(options, "target_objective", None, FINITE, "Stop at a feasible design that is this good.")
+        declare_count(options, "points_per_iteration", 1, 1, "The runs that are made at a time, as one batch.")
+        declare_asynchronous(options)
         declare_transform(options)
         declare_cheap(options)
 
@@ -69,6 +80,11 @@ class GlobalARSMDriver(BaseDriver):
             )
         if options["cheap"] and not options["refine"]:
             raise ValueError("cheap needs refine=True: Wang's method fits the responses themselves. Change either.")
+        if options["sampling"] == "ccd" and not options["refine"] and count_slots(options) > 1:
+            raise ValueError(
+                "Wang's method can't add points to a central composite design, so points_per_iteration and "
+                "asynchronous have nothing to run. Set sampling='lhd_II' or refine=True."
+            )
         if not options["refine"]:
             first, way_out = saturated_size(space.size), "Raise it, or set refine=True, which starts from fewer."
             self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")

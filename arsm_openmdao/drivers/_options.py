@@ -136,6 +136,15 @@ def _declare_workers(options: Options) -> None:
     options.declare("run_files", (), types=(list, tuple), desc="Files and folders to copy into each run's folder.")
 
 
+def declare_asynchronous(options: Options) -> None:
+    declare_flag(
+        options,
+        "asynchronous",
+        False,
+        "Give a free worker a new design at once. The runs then depend on which of them ends first.",
+    )
+
+
 def declare_transform(options: Options) -> None:
     options.declare(
         "transform",

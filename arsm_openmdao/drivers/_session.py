@@ -31,7 +31,7 @@ from ..problem._termination import Termination
 from ..reporting._progress import Progress
 from ..reporting._summary import summarize
 from ._adapter import Adapter
-from ._backends import files_to_copy, fresh_folder, make_backend, uses_folders
+from ._backends import count_slots, files_to_copy, fresh_folder, is_asynchronous, make_backend, uses_folders
 from ._case_database import read_cases
 from ._cheap._hint import hints
 from ._cheap._saved_states import SavedStates
@@ -179,6 +179,8 @@ class Session:
 
         return Policy(
             cap,
+            count_slots(options),
+            is_asynchronous(options),
             options["on_failed_evaluation"] == "ignore",
             options["max_failed_evaluations"],
             options["retries"],

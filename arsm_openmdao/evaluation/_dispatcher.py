@@ -23,6 +23,8 @@ from ._states import States, load_states
 @dataclass(frozen=True)
 class Policy:
     cap: int
+    slots: int
+    is_asynchronous: bool
     ignore_failures: bool
     most_failures: int
     retries: int
@@ -69,6 +71,13 @@ class Dispatcher:
     @property
     def is_idle(self) -> bool:
         return not self._under_way
+
+    @property
+    def has_failed(self) -> bool:
+        return self._termination is terminations.FAILED_EVALUATION
+
+    def is_running(self, request: Request) -> bool:
+        return any(request is other for other, _ in self._under_way.values())
 
     def room(self, note: Note) -> int:
         """The runs left, less the one that a best design from a file will need."""
@@ -155,7 +164,7 @@ class Dispatcher:
         if receipt:
             receipt.discard()
         self._count_failure(run)
-        if run.failure and self._is_fatal(request, run) and self._termination is not terminations.FAILED_EVALUATION:
+        if run.failure and self._is_fatal(request, run) and not self.has_failed:
             self.last_failure, self._termination = _failure_text(run), terminations.FAILED_EVALUATION
         return Arrival(request, run, state)
 

@@ -1,29 +1,23 @@
-"""Runs a method's batches: from the cache, from the journal, or on the model, within the budget."""
+"""Runs a method to its end, with the journal and any earlier data, and starts it again if they mislead."""
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ..problem import _termination as terminations
-from ..problem._arrays import Array, Indices
 from ..problem._history import Evaluation
 from ..problem._study import Note, Study
 from ..problem._termination import Stop, Termination
 from . import _journal_format as journal_format
-from ._dispatcher import Arrival, Dispatcher, Policy, Request
+from ._asynchronous import Asynchronous
+from ._dispatcher import Dispatcher, Policy, Request
 from ._inclusion import Included
 from ._model import Backend, State
 from ._rerun import RESTORE, Confirmation, contradiction
 from ._result_store import ResultStore
-
-MOST_IDLE_BATCHES = 200
-
-
-class Departed(Exception):
-    """The method asked for a run that the journal's own sequence doesn't hold."""
+from ._schedule import Batches, Departed
 
 
 class Contradicted(Exception):
@@ -40,12 +34,10 @@ class Evaluator:
         self.dispatcher = Dispatcher(
             store, backend, policy, {run.number for run in (past.written if past else ())} - {0}
         )
-        self._replay: dict[bytes, deque[Evaluation]] = {}
-        for run in earlier[past.replay_from if past else 0 :]:
-            if run.number and run.phase != RESTORE:
-                self._replay.setdefault(run._x.tobytes(), deque()).append(run)
-        self._idle_batches = 0
-        store.begin(store.task.new_study(self._evaluate))
+        self._replay = [
+            run for run in earlier[past.replay_from if past else 0 :] if run.number and run.phase != RESTORE
+        ]
+        self._begin()
         self._confirmation = Confirmation(store.study, (), np.empty(0, np.intp))
 
     @property
@@ -76,6 +68,8 @@ class Evaluator:
         entered = {run.number for run in self._store.history}
         self._store.enter_all(run for run in self._earlier if run.number not in entered)
         self._replay.clear()
+        if self._policy.is_asynchronous:
+            self._store.sort_history()
 
     def best_state(self, may_run: bool) -> State | None:
         """The model's state at the best design. Only one that came from a file needs a run."""
@@ -88,10 +82,20 @@ class Evaluator:
         return self._store.state_of(row)
 
     def _search(self, method: Callable[[Study], Termination], included: Included) -> Termination:
+        """The runs that are under way when the method ends are finished and saved, unless it is interrupted."""
         try:
-            return method(self._open_study(included))
-        except Stop as stop:
-            return stop.termination
+            try:
+                termination = method(self._open_study(included))
+            except Stop as stop:
+                termination = stop.termination
+            except Exception:
+                self._schedule.finish()
+                raise
+            self._schedule.finish()
+        finally:
+            self._schedule.abandon()
+        self.dispatcher.raise_any_error()
+        return terminations.FAILED_EVALUATION if self.dispatcher.has_failed else termination
 
     def _confirmed(self, termination: Termination) -> Termination:
         """No answer may rest on earlier data that no run has confirmed."""
@@ -107,6 +111,7 @@ class Evaluator:
     def _confirm(self, at_the_end: bool) -> bool:
         """False if that takes a run which can't be made now."""
         while (row := self._confirmation.row_to_run(at_the_end)) is not None:
+            self._schedule.complete()
             if (run := self._repeat(row)) is None:
                 return False
             self._confirmation.is_settled = True
@@ -158,10 +163,16 @@ class Evaluator:
         self._store.verdict.remarks.append(remark)
         warnings.warn(remark, stacklevel=2)
 
+    def _begin(self) -> Study:
+        store, kind = self._store, Asynchronous if self._policy.is_asynchronous else Batches
+        self._schedule = kind(store, self.dispatcher, self._replay, self._policy.slots, lambda: self._confirm(False))
+        store.begin(study := store.task.new_study(self._schedule.evaluate))
+        study.workers = self._schedule
+        return study
+
     def _open_study(self, included: Included) -> Study:
-        store = self._store
-        store.begin(study := store.task.new_study(self._evaluate))
-        to_replay = {run.number for runs in self._replay.values() for run in runs}
+        store, study = self._store, self._begin()
+        to_replay = {run.number for run in self._replay}
         known = {run._x.tobytes() for run in self._earlier if run.phase != RESTORE}
         repeats = {run.number for run in self._earlier if run.phase == RESTORE and run._x.tobytes() in known}
         data = [run for run in self._earlier if run.number not in to_replay and run.number not in repeats]
@@ -177,57 +188,6 @@ class Evaluator:
             study.space = replace(study.space, start=start)
         return study
 
-    def _evaluate(self, study: Study, points: Array, note: Note) -> Indices:
-        if not np.all(np.isfinite(points)):
-            raise FloatingPointError(f"The phase '{note.phase}' proposed a point that isn't finite.")
-        firsts = {point.tobytes(): place for place, point in reversed(list(enumerate(points)))}
-        places = [place for place in sorted(firsts.values()) if study.row_of(points[place]) is None]
-        self._idle_batches = 0 if places else self._idle_batches + 1
-        if self._idle_batches > MOST_IDLE_BATCHES:
-            raise Stop(terminations.NO_NEW_DESIGNS)
-        if places:
-            self._run([Request(points[place], note, place) for place in places])
-            self._confirm(at_the_end=False)
-        rows = np.array([study.row_of(point) for point in points], dtype=np.intp)
-        for place in filter(note.is_design, np.flatnonzero(~study.eligible[rows]).tolist()):
-            study.make_candidate(rows[place])
-        return rows
-
-    def _run(self, requests: list[Request]) -> None:
-        """Return once each has its last result in the study."""
-        dispatcher, start = self.dispatcher, self._store.state_to_start_from()
-        while requests:
-            arrivals = self._run_wave(requests, start)
-            dispatcher.stop_if_due()
-            if len(arrivals) < len(requests):
-                raise Stop(terminations.BUDGET)
-            requests = [arrival.request.again() for arrival in arrivals if dispatcher.needs_retry(arrival)]
-
-    def _run_wave(self, requests: list[Request], start: State) -> list[Arrival]:
-        """One attempt at each, as far as the budget goes. They are entered in order, whichever finishes first."""
-        dispatcher = self.dispatcher
-        arrived = {
-            request: dispatcher.replayed(request, run) for request in requests if (run := self._replayed(request.x))
-        }
-        live = [request for request in requests if request not in arrived][: max(dispatcher.room(requests[0].note), 0)]
-        if live and self._replay:
-            raise Departed
-        waiting, entered = deque(requests), []
-        try:
-            for request in live if live and dispatcher.may_start() else ():
-                dispatcher.start(request, start)
-            while arrival := dispatcher.collect():
-                arrived[arrival.request] = arrival
-                while waiting and waiting[0] in arrived:
-                    entered.append(arrived[waiting.popleft()])
-                    dispatcher.enter(entered[-1])
-        finally:
-            arrived |= {arrival.request: arrival for arrival in dispatcher.abandon()}
-            for request in filter(arrived.__contains__, waiting):
-                entered.append(arrived[request])
-                dispatcher.enter(entered[-1])
-        return entered
-
     def _rerun(self, request: Request) -> None:
         """It belongs to a normal end, so only an exception stops it."""
         dispatcher = self.dispatcher
@@ -236,15 +196,5 @@ class Evaluator:
             if arrival := dispatcher.collect(lambda: True):
                 dispatcher.enter(arrival)
         finally:
-            for arrival in dispatcher.abandon():
-                dispatcher.enter(arrival)
+            self._schedule.abandon()
         dispatcher.raise_any_error()
-
-    def _replayed(self, x: Array) -> Evaluation | None:
-        key = self._store.task.expand(x).tobytes()
-        if key not in self._replay:
-            return None
-        run = self._replay[key].popleft()
-        if not self._replay[key]:
-            del self._replay[key]
-        return run

@@ -7,7 +7,10 @@ from typing import Any
 def count_workers(executor: Executor) -> int | None:
     """None if it doesn't say."""
     if client := _dask_client(executor):
-        return len(client.nthreads())  # a process makes one run at a time, whatever its threads
+        # A process makes one run at a time, whatever its threads. Those that are still in a queue count too.
+        adaptive = getattr(client.cluster, "_adaptive", None)
+        planned = len(getattr(client.cluster, "plan", ()))
+        return max(len(client.nthreads()), planned, int(getattr(adaptive, "minimum", 0)))
     count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
     return count if isinstance(count, int) else None
 

@@ -47,6 +47,14 @@ class ResultStore:
         self.history._evaluations.clear()
         self._positions.clear()
 
+    def sort_history(self) -> None:
+        """By number, as a journal's is. Asynchronous runs are entered as they arrive."""
+        runs = self.history._evaluations
+        order = np.argsort([run.number for run in runs], kind="stable")
+        runs[:], moved_to = [runs[position] for position in order], np.argsort(order)
+        self._positions = {row: int(moved_to[position]) for row, position in self._positions.items()}
+        self.update_verdict()
+
     def position_of(self, row: int) -> int:
         return self._positions[row]
 

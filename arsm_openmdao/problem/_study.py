@@ -10,6 +10,7 @@ from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
 from ._space import Space
 from ._structure import Structure
+from ._workers import Workers
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
 
@@ -38,6 +39,8 @@ class Study:
     decide from these rows and ``rng`` alone, never from the budget or the clock: that is what lets
     a resumed run replay its journal.
     """
+
+    workers: Workers  # given by whoever runs the model
 
     def __init__(
         self,

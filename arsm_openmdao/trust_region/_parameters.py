@@ -40,6 +40,11 @@ class EngineParameters:
     neighbour_radius: float = 0.25  # for the continuous variables, when a discrete one takes its next value
     spanned: float = 0.1  # of a start-up move: earlier results that reach so far in a direction take its place
 
+    # Asynchronous runs
+    distinct_step: float = 0.25  # of its length: a step nearer than this to one under way would tell nothing new
+    companion_reach: float = 0.25  # of the step: how far from it the other points lie
+    least_companion_reach: float = 0.05  # of the radius
+
     # Probes
     worth_a_probe: float = 8.0  # times the predicted reduction of the plain step
     probe_hope: float = 0.3  # the share of its optimistic reduction that a probe is expected to bring

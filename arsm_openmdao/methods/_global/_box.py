@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._space import Space
@@ -48,6 +49,13 @@ class Box:
         if sampling == "ccd":
             return self.at(central_composite(self.lower.size))
         return self.at((top_up if sampling == "lhd_I" else fill_intervals)(self.shares(inherited), size, rng))
+
+    def loneliest(self, study: Study) -> Array:
+        """Of many random designs inside, the one furthest from all that are run or pending."""
+        points = self.at(study.rng.random((PARAMETERS.candidates, self.lower.size)))
+        taken = self.shares(np.vstack([study.x, *study.workers.pending]))
+        gaps = cdist(self.shares(study.space.snap(points)), taken).min(axis=1, initial=np.inf)
+        return self.designs(points[[np.argmax(gaps)]], study)[0]
 
     def designs(self, points: Array, study: Study) -> Array:
         """``points``, each moved onto its levels and inside the input constraints without leaving the box."""

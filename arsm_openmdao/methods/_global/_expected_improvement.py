@@ -30,16 +30,16 @@ class ExpectedImprovementSearch:
         self._study, self._has_logs = study, has_logs
         self._scaling = VariableScaling.linear(study.space)
         self._stays_near = itertools.cycle((False, True))
-        self._tuned_at = 0
+        self._tuned_at, self._lowest = 0, np.inf
         self._parameters: list[Array] = []
 
     def propose(self) -> Array | None:
-        """A design that was not run yet, or None if none is found."""
+        """A design that is neither run nor pending, or None if none is found."""
         study, space, rows = self._study, self._study.space, self._spaced_rows()
         models = self._fit(rows) if rows.size > 1 else []
-        if not study.succeeded.all():
-            failed = self._scaling.to_unit(study.x[~study.succeeded][-PARAMETERS.most_points :])
-            models = [model.with_nothing_to_learn_at(failed) for model in models]
+        if len(settled := np.vstack([study.x[~study.succeeded][-PARAMETERS.most_points :], *study.workers.pending])):
+            models = [model.with_nothing_to_learn_at(self._scaling.to_unit(settled)) for model in models]
+        self._lowest = self._believed_lowest(models)
         # Good basins tend to be neighbours, but the models' variances are greatest far away. So the two take turns.
         if next(self._stays_near) and rows.size:
             lower, upper = self._scaling.box(study.x[rows[0]], PARAMETERS.neighbourhood, space)
@@ -48,9 +48,22 @@ class ExpectedImprovementSearch:
         if space.input_constraints.limits.equality.any():
             x = np.array([space.project(point, equalities=True) for point in x])
         x = np.array([study.admit(point) for point in x])
-        return next(
-            (point for point in x[np.argsort(-self._acquisition(x, models))] if study.row_of(point) is None), None
-        )
+        x = x[np.argsort(-self._acquisition(x, models))]
+        return next((point for point in x if study.row_of(point) is None and not study.workers.is_pending(point)), None)
+
+    def _believed_lowest(self, models: list[Kriging]) -> float:
+        """Transformed. A pending run counts as if it gave the models' means (Ginsbourger and others, 2010)."""
+        study = self._study
+        if not models or not study.feasible.any():
+            return np.inf
+        lowest = models[0].transform.apply(study.objectives[study.feasible].min()).item()
+        if not study.workers.pending:
+            return lowest
+        u = self._scaling.to_unit(np.array(study.workers.pending))
+        means = models[0].predict(u)[0][:, 0]
+        for model in models[1:]:
+            means[np.any(model.predict(u)[0] > model.transform.apply(np.zeros(1)), axis=1)] = np.inf
+        return min(lowest, means.min())
 
     def _finalists(self, space: Space, best: Array, models: list[Kriging]) -> Array:
         """The most promising designs in ``space``, bred from random ones and from the ``best`` so far."""
@@ -104,21 +117,20 @@ class ExpectedImprovementSearch:
     def _acquisition(self, x: Array, models: list[Kriging]) -> Array:
         """The logarithm of the expected improvement, times the chances to be feasible and to run."""
         study, u = self._study, self._scaling.to_unit(x)
-        distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12
-        nearest = distance.min(axis=1)
+        nearest = cdist(u, self._scaling.to_unit(np.vstack([study.x, *study.workers.pending]))).min(axis=1) + 1e-12
         if not models:
             return nearest
         scores = np.where(nearest < PARAMETERS.spacing, -LAST_RESORT / nearest, 0.0)
         if study.feasible.any():
             mean, deviation = (part[:, 0] for part in models[0].predict(u))
-            lowest = models[0].transform.apply(study.objectives[study.feasible].min())
-            scores += np.log(deviation) + log_improvement((lowest - mean) / deviation)
+            scores += np.log(deviation) + log_improvement((self._lowest - mean) / deviation)
         else:
             scores += np.log(nearest)
         for model in models[1:]:
             mean, deviation = model.predict(u)
             scores += log_ndtr((model.transform.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
         if not study.succeeded.all():
+            distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12
             odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
             scores -= np.log1p(odds**PARAMETERS.failure_sharpness) + LAST_RESORT * (odds > 1)
         return scores

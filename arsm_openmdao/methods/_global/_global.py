@@ -4,13 +4,10 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...problem._study import Note, Study
 from ...problem._termination import NO_NEW_DESIGNS, Termination
 from . import _wang
-from ._box import Box
-from ._expected_improvement import ExpectedImprovementSearch
+from ._exploration import Exploration
 from ._multistart import Multistart
 from ._parameters import PARAMETERS
 
@@ -55,14 +52,15 @@ def _has_reached(study: Study, target: float | None) -> bool:
 
 def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | None]:
     """Yields after each batch."""
-    has_logs = settings.transform == "auto"
-    explorer = ExpectedImprovementSearch(study, has_logs)
-    multistart = Multistart(study, settings.design_space_tolerance, has_logs)
+    exploration = Exploration(study, settings.transform == "auto")
+    multistart = Multistart(study, settings.design_space_tolerance, settings.transform == "auto", exploration)
+    study.workers.spare = exploration.propose
     # 1. Sample the whole space.
-    _run_first_sample(study, settings.sampling)
+    exploration.sample(settings.sampling)
     yield None
     for iteration in itertools.count(1):
-        known, explorations = study.count, PARAMETERS.least_explorations * (study.space.size + 1)
+        known, proposed = study.count, exploration.proposals
+        explorations = PARAMETERS.least_explorations * (study.space.size + 1)
         if (row := multistart.new_best()) is not None:
             # 2. Follow a new best design down its basin.
             yield from multistart.descend(row, iteration)
@@ -71,20 +69,12 @@ def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | N
             yield from multistart.polish(iteration)
             if (row := multistart.rival()) is not None:
                 yield from multistart.descend(row, iteration)
-            explorations = max(explorations, study.count - known)
-        # 4. Explore the whole space, for as long as step 3 took, or until there is a new best design.
-        for _ in range(explorations):
-            if multistart.new_best() is None and (x := explorer.propose()) is not None:
-                study.evaluate(x, Note(iteration, "exploring"))
-                yield None
+            explorations = max(explorations, len(set(range(known, study.count)) - exploration.rows))
+        # 4. Explore the whole space, for as many runs as step 3 took, or until there is a new best design.
+        while exploration.proposals < proposed + explorations and multistart.new_best() is None:
+            study.workers.wait(iteration)
+            yield None
         if study.count == known and row is None:
-            yield NO_NEW_DESIGNS
-
-
-def _run_first_sample(study: Study, sampling: str) -> None:
-    """The start and any earlier results are inherited."""
-    space = study.space
-    box = Box(space.lower, space.upper)
-    inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)]]), axis=0)
-    sample = box.plan(sampling, PARAMETERS.first_sample * (space.size + 1), inherited, study.rng)
-    study.evaluate(np.vstack([space.start, sample]), Note(0, "sample"))
+            if not study.workers.pending:
+                yield NO_NEW_DESIGNS
+            study.workers.wait(iteration)

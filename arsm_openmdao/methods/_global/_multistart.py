@@ -1,5 +1,6 @@
 """Runs the local ARSM down one basin at a time, for no longer than the basin deserves."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,11 +8,14 @@ from scipy.spatial.distance import cdist
 
 from ...problem._study import Study
 from ...surfaces._scaling import step_scaling
+from ...trust_region._asynchronous import new_search
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._parameters import ENGINE
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from ._expected_improvement import ranking
+from ._exploration import Exploration
+from ._parameters import PARAMETERS
 
 FIRST_RADII = (0.02, 0.2)  # like all distances here, shares of the range
 ISOLATION = 0.5  # of the diagonal of one run's share of the space
@@ -27,13 +31,15 @@ ZOOM = 3.0  # from one polish to the next
 class Multistart:
     """Remembers the rows that descents have passed, and the floors where they ended."""
 
-    def __init__(self, study: Study, tolerance: float, has_logs: bool) -> None:
+    def __init__(self, study: Study, tolerance: float, has_logs: bool, exploration: Exploration) -> None:
         self._study, self._tolerance, self._modeller = (
             study,
             tolerance,
             LocalModeller(study, ModelOptions(has_logs, screening=0.5)),
         )
         self._scaling = step_scaling(study.space, has_logs)
+        self._exploration = exploration
+        self._count = math.ceil(PARAMETERS.descent_share * study.workers.slots)
         self._passed: set[int] = set()
         self._floors: list[int] = []
         self._next_radius = 0.0  # for polishing the best floor
@@ -54,12 +60,12 @@ class Multistart:
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
         radius = float(np.clip(self._reach(row, self._study.space.size), *FIRST_RADII))
-        yield from self._follow(TrustRegionSearch(self._modeller, row, radius), iteration, np.inf)
+        yield from self._follow(new_search(self._modeller, row, radius), iteration, np.inf)
 
     def polish(self, iteration: int) -> Iterator[None]:
         """Look at the best floor more closely than before: a fit from afar may have stalled short of it."""
         if self._next_radius >= self._tolerance:
-            search = TrustRegionSearch(self._modeller, int(ranking(self._study)[0]), self._next_radius)
+            search = new_search(self._modeller, int(ranking(self._study)[0]), self._next_radius)
             search.improve_geometry(search.ask(), iteration, self._study.space.size)
             yield
             yield from self._follow(search, iteration, self._next_radius)
@@ -78,16 +84,18 @@ class Multistart:
             is_quiet = is_short or (not leads and self._is_hopeless(trial))
             quiet = quiet + 1 if is_quiet and not trial.is_doubtful else 0
             if quiet < QUIET_STEPS and stalled < STALLED_STEPS + size // 2:
-                _step(search, trial, iteration)
+                _step(search, trial, iteration, self._count)
             elif leads and (neighbour := search.untried_neighbour(trial)):
                 search.take(neighbour, iteration)
             else:
                 break
             stalled = stalled + 1 if search.centre in self._passed else 0
             self._passed.add(search.centre)
-            leads = leads or ranking(study)[0] >= first
+            best = int(ranking(study)[0])
+            if best >= first:  # with several slots, an exploration may take the lead meanwhile
+                leads = best == search.centre or best not in self._exploration.rows
             yield
-        self._passed.update(range(first, study.count))
+        self._passed.update(set(range(first, study.count)) - self._exploration.rows)
         self._floors.append(search.centre)
         if leads:
             self._next_radius = min(self._reach(search.centre, size + 1), last_radius) / ZOOM
@@ -107,10 +115,10 @@ class Multistart:
         return bool(trial.step.objective - OPTIMISM * abs(trial.predicted_reduction) > best)
 
 
-def _step(search: TrustRegionSearch, trial: Trial, iteration: int) -> None:
+def _step(search: TrustRegionSearch, trial: Trial, iteration: int, count: int) -> None:
     if trial.is_repeat or search.needs_geometry_step:
-        search.improve_geometry(trial, iteration)
+        search.improve_geometry(trial, iteration, count)
     else:
-        search.take(trial, iteration)
+        search.take(trial, iteration, count)
     if trial.is_repeat:
         search.shrink(trial, ENGINE.contraction)

@@ -21,6 +21,7 @@ class Parameters:
     # The refined search, in runs per variable and one
     first_sample: int = 2  # over the whole space
     least_explorations: int = 1  # between two descents
+    descent_share: float = 0.5  # of several slots: the others explore meanwhile
 
     # Expected improvement
     spacing: float = 0.015  # a basin's last steps would outvote the rest of the space, so closer results are left out

@@ -7,6 +7,7 @@ Journal of Mechanical Design 125, 210-220.
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -44,6 +45,7 @@ def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Termination
     for iteration in itertools.count(1):
         known = study.count
         note = Note(iteration, "sample", float(np.max(box.width / space.span)) / 2, None, _corners(box))
+        study.workers.spare = partial(sampler.spare, box, note)
         # 1. Complete the sample of the box.
         rows = np.union1d(sampler.complete(box, note), accepted)
         yield None
@@ -89,7 +91,11 @@ class _Sampler:
             if rows.size >= self._size or (rows.size and attempt >= PARAMETERS.most_replacements):
                 break
             rows = np.union1d(rows, self._run(box, "lhd_I", study.x[rows], note))
-        return rows
+        return rows if self._sampling == "ccd" else np.union1d(rows, box.rows(study))
+
+    def spare(self, box: Box, note: Note, _iteration: int) -> tuple[Array, Note]:
+        """For a slot that the method leaves free: a further point of the sample."""
+        return box.loneliest(self._study), note
 
     def _run(self, box: Box, sampling: str, inherited: Array, note: Note) -> Indices:
         study = self._study
