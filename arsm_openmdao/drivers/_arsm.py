@@ -12,6 +12,7 @@ from ._options import (
     FINITE,
     POSITIVE,
     check_start_up,
+    declare_confirmation,
     declare_count,
     declare_number,
     declare_start_up,
@@ -43,6 +44,7 @@ class ARSMDriver(BaseDriver):
             ("design_variable_convergence", 0.001, "each variable by less than this share of its range and start"),
         ):
             declare_number(options, name, default, POSITIVE, f"Stop when two designs in a row change {desc}.")
+        declare_confirmation(options)
         declare_start_up(options, move_limit_fraction=0.15)
         declare_transform(options)
         declare_cheap(options)
@@ -93,7 +95,7 @@ class ARSMDriver(BaseDriver):
         return _arsm.optimize(study, self._settings(_arsm.Settings))
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
-        if termination is NOISE:
+        if termination == NOISE:
             noise = _arsm.noise_levels(study, self._settings(_arsm.Settings))
             labels = labels_of(self._latest.task.statement.responses)
             named = [f"{level:.2g} in '{label}'" for label, level in zip(labels, noise, strict=True) if level]

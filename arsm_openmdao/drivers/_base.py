@@ -148,7 +148,7 @@ class BaseDriver(OpenMDAODriver):
                 self.result.model_evals, self.result.model_time = dispatcher.runs, dispatcher.seconds
                 self.iter_count = sum(bool(run.number) for run in self.history)
                 self._after_any_termination()
-        if session.store.verdict.termination is terminations.FAILED_EVALUATION:
+        if session.store.verdict.termination == terminations.FAILED_EVALUATION:
             raise om.AnalysisError(f"{dispatcher.last_failure}\n{terminations.FAILED_EVALUATION.advice}")
         return not session.store.verdict.success
 

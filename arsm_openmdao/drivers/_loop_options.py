@@ -17,6 +17,7 @@ from ._options import (
     POSITIVE,
     Options,
     between,
+    declare_confirmation,
     declare_count,
     declare_flag,
     declare_number,
@@ -79,6 +80,7 @@ def declare_loop(options: Options) -> None:
     declare_flag(options, "always_reinitialize", False, "Fit a full quadratic inside each local design space.")
     declare_transform(options)
     declare_cheap(options)
+    declare_confirmation(options)
     options.declare(
         "fit",
         "adaptive",

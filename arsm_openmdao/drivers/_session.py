@@ -84,7 +84,9 @@ class Session:
             termination = terminations.INTERRUPTED
             raise
         finally:
-            self.store.verdict.termination = termination
+            self.store.verdict.termination = replace(
+                termination, evidence=termination.evidence or self.store.study.outlook
+            )
             try:
                 self.evaluator.take_in_the_rest()
                 add_findings(self.store.study, termination)

@@ -15,6 +15,7 @@ from ._projection import independent_rows, shortest_step
 BISECTIONS = 45
 SAME_DESIGN = 1e-7  # of the range: a projection is no more exact
 DIFFERENCE = 1e-7
+WIDEST_RANGE = 50.0  # times a variable's typical size
 RUNAWAY = 1e12  # times the range that the start suggests
 
 
@@ -72,6 +73,7 @@ class Space:
     levels: Mapping[int, Array] = field(default_factory=dict)  # sorted catalogue values, by variable
     input_constraints: InputConstraints = InputConstraints()
     choices: tuple[Indices, ...] = ()  # each unordered choice's indicators, of which at most one is taken
+    typical: Array | float = np.inf  # each variable's size, by its start or ``ref``; infinite where they tell none
 
     @classmethod
     def box(cls, lower: Array, upper: Array, start: Array) -> "Space":
@@ -89,12 +91,19 @@ class Space:
     def part(self, variables: Indices) -> "Space":
         """Only these variables, all continuous, and without the input constraints."""
         ranges = (values[variables] for values in (self.lower, self.upper, self.start))
-        return replace(Space.box(*ranges), span=self.span[variables])
+        return replace(
+            Space.box(*ranges), span=self.span[variables], typical=np.broadcast_to(self.typical, self.size)[variables]
+        )
 
     def widened(self, x: Array) -> "Space":
-        """Where a bound is missing the range is a guess, which grows with the way from the start to ``x``."""
-        travelled = np.abs(x - self.start) * np.isinf(self.upper - self.lower)
-        return replace(self, span=np.maximum(self.span, travelled)) if np.any(travelled > self.span) else self
+        """With the ranges that a local search works in at ``x``.
+
+        Bounds that are missing, or far apart beside a variable's size, say nothing of its scale. Its range is then a
+        guess, which grows with the way from the start.
+        """
+        guess = np.where(self.discrete, self.span, np.minimum(self.span, WIDEST_RANGE * self.typical))
+        width = np.where(self.lower < self.upper, self.upper - self.lower, self.span)
+        return replace(self, span=np.minimum(np.maximum(guess, np.abs(x - self.start)), np.maximum(width, self.span)))
 
     def is_runaway(self, x: Array) -> bool:
         return bool(np.any(np.abs(x - self.start) > RUNAWAY * self.span))

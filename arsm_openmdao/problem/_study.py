@@ -8,6 +8,7 @@ import numpy as np
 
 from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
+from ._round_off import is_round_off
 from ._space import Space
 from ._structure import Structure
 from ._workers import Workers
@@ -54,9 +55,11 @@ class Study:
         structure: Structure | None = None,
     ) -> None:
         self.space, self.signs, self.limits, self.tolerance = space, signs, limits, tolerance
+        self.objective_units = np.ones(signs.size)  # the size that a ref or scaler gives each objective
         self.rng = np.random.default_rng(seed)
         self.chosen: int | None = None  # a method with its own idea of the best row keeps it here
         self.held: set[int] = set()  # rows that it may yet choose, though others look better
+        self.outlook = ""  # the evidence so far, for the summary of a run that is stopped
         self.count = 0
         self._run = run
         self._rows: dict[bytes, int] = {}
@@ -156,8 +159,8 @@ class Study:
         if candidate:
             self.make_candidate(row)
         changed = slice(row, row + 1)
-        if y is not None and len(self._first_rows) <= self.space.size:
-            self._first_rows.append(row)
+        if y is not None and ((is_early := len(self._first_rows) <= self.space.size) or self._has_round_off):
+            self._first_rows += [row] * is_early
             self._settle_sizes()
             changed = slice(0, self.count)
         self._violation[changed] = self.shares(changed).max(axis=1, initial=0.0)
@@ -202,6 +205,10 @@ class Study:
         extent = np.max(np.ptp(self._x[rows], axis=0) / self.space.span, initial=0.0) if rows else 0.0
         stretch = max(LEAST_EXTENT / extent, 1.0) if extent else 1.0
         self.sizes = self.limits.sizes(self._y[rows], stretch)
+        # Rounding gives no size. A few early results can look like it by chance, so each new one is asked too.
+        tiny = np.flatnonzero(np.isnan(self.limits.size) & (self.sizes < 1))
+        tiny = tiny[is_round_off(self.y[self.succeeded][:, self.limits.column[tiny]])]
+        self.sizes[tiny], self._has_round_off = 1.0, bool(tiny.size)
         self.input_constraint_sizes = self.space.input_constraints.limits.sizes(
             np.nan_to_num(self._input_constraint_values[rows]), stretch
         )

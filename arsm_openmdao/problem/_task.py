@@ -10,7 +10,7 @@ from ._coordinates import NOT_TAKEN, TAKEN, Coordinates
 from ._equalities import ON_BOUND
 from ._inequalities import Inequalities
 from ._space import InputConstraints, Space
-from ._statement import Statement, labels_of
+from ._statement import Statement, joined, labels_of
 from ._structure import Structure
 from ._study import Note, Study
 
@@ -57,6 +57,7 @@ class Task:
             whole.integer[columns] | is_indicator,
             {i: whole.levels[column] for i, column in enumerate(columns.tolist()) if column in whole.levels},
             choices=coordinates.groups,
+            typical=np.broadcast_to(whole.typical, whole.size)[columns],
         )
         task = cls(statement, space, whole, coordinates, solve, tolerance, seed)
         return replace(task, space=replace(space, input_constraints=task._input_constraints()))
@@ -104,7 +105,9 @@ class Task:
         statement, signs = self.statement, self.statement.signs
         limits = Inequalities.of(statement.constraints, signs.size)
         count = sum(variable.size for variable in statement.responses)
-        return Study(self.space, signs, limits, count, run, self.tolerance, self.seed, self.structure)
+        study = Study(self.space, signs, limits, count, run, self.tolerance, self.seed, self.structure)
+        study.objective_units = np.nan_to_num(1 / np.abs(joined(v.scaler for v in statement.objectives)), nan=1.0)
+        return study
 
     @property
     def _limits_left(self) -> Mask:

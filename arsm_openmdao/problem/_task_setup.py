@@ -13,6 +13,8 @@ from ._space import InputConstraints, Space
 from ._statement import Statement, Variable, describe, joined, labels_of, places_of
 from ._task import Task, no_dependents
 
+UNTOLD_SIZE = 2e4  # so large that only bounds which stand for "none" are set aside
+
 
 def make_task(
     statement: Statement,
@@ -78,16 +80,14 @@ def _whole_space(statement: Statement, start: Array, levels: Mapping[str, Array]
 
     space = Space(lower, upper, start, upper - lower, integer, catalogue)
     start = space.snap(start)
-    typical = _typical_size(start, lower, upper, joined(v.scaler for v in inputs))
-    has_range = np.isfinite(space.span) & (space.span > 0)
-    return replace(space, start=start, span=np.where(has_range, space.span, 2 * typical))
-
-
-def _typical_size(start: Array, lower: Array, upper: Array, scaler: Array) -> Array:
-    """The start's size or its distance to the one bound; failing both, the size that ``ref`` implies."""
+    implied = np.nan_to_num(1 / np.abs(joined(v.scaler for v in inputs)))  # the size that a ref gives
     gap = np.minimum(start - lower, upper - start)
-    size = np.maximum(np.abs(start), np.where(np.isfinite(gap), gap, 0))
-    return np.where(size > 0, size, np.nan_to_num(1 / np.abs(scaler), nan=1.0))
+    size = np.max([np.abs(start), implied, np.where(np.isfinite(gap), gap, 0)], axis=0)
+    has_range = np.isfinite(space.span) & (space.span > 0)
+    span = np.where(has_range, space.span, 2 * np.where(size > 0, size, 1))
+    # A start of 0 or on a bound tells no size, and a small one little where the variable can change its sign.
+    least = np.where((start == 0) | (gap == 0), UNTOLD_SIZE, np.where((lower < 0) & (upper > 0), 1.0, 0.0))
+    return replace(space, start=start, span=span, typical=np.max([np.abs(start), implied, least], axis=0))
 
 
 def _catalogue(

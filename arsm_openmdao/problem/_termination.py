@@ -1,6 +1,6 @@
 """The ways in which any run can end. Each method declares its own stopping rules beside its loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -9,7 +9,11 @@ class Termination:
     reason: str
     advice: str
     converged: bool = False
-    evidence: str = ""  # what the verdict rests on, and how much is estimated to be left
+    evidence: str = field(default="", compare=False)  # what the verdict rests on, and how much may be left
+
+    @property
+    def is_a_cap(self) -> bool:
+        return self in (BUDGET, MAXIMUM_ITERATIONS)
 
 
 class Stop(Exception):
@@ -75,4 +79,14 @@ UNBOUNDED = Termination(
     "UNBOUNDED",
     "the objective or a variable grows without end",
     "Look for a missing bound or constraint, and check the objective's sign.",
+)
+NOT_CONFIRMED = Termination(
+    "NOT_CONFIRMED",
+    "the search stalled at a design that the runs don't show to be an optimum",
+    "Look for failed runs, kinks or jumps near the best design. Accept it, or try another start.",
+)
+INFEASIBLE = Termination(
+    "INFEASIBLE",
+    "no step from here lessens the violation",
+    "Look for constraints that contradict each other.",
 )

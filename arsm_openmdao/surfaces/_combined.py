@@ -21,6 +21,17 @@ class Criterion(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class WeightedSum:
+    factors: Array  # weight over scale
+
+    def score(self, objectives: Array) -> Array:
+        return objectives @ self.factors
+
+    def gradient(self, objectives: Array) -> Array:
+        return self.factors
+
+
+@dataclass(frozen=True, eq=False)
 class Combined(Surface):
     """A surface with a criterion of its objectives in the place of its first response."""
 

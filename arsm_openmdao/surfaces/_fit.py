@@ -29,6 +29,7 @@ class Fitter:
     has_logs: bool = True
     cross_terms: bool = True
     sign: float = 0.0  # of the first response, if it is an objective that may have kinks
+    noise_ceiling: Array | None = None  # per response, where it was measured
 
     def fit(self, x: Array, y: Array, centre: int) -> Quadratic:
         """Around the row ``centre``, from its nearest rows. Rows of ``y`` that hold NaN are left out."""
@@ -40,13 +41,14 @@ class Fitter:
         order, is_tailored = self._rank(y, lower, upper)
         scalings, pieces = fit_scalings(self.space, self.has_logs), []
         inverse_shift, noise = np.zeros((2, order.size))
+        ceiling = np.full(order.size, np.inf) if self.noise_ceiling is None else self.noise_ceiling
         careful = int(np.clip(SURFACES.most_coefficients / self.space.size**2, 1, SURFACES.careful_responses))
         for chunk, columns in enumerate(np.split(order, range(careful, order.size, SURFACES.responses_per_chunk))):
             if chunk < 2:
-                priors = self._priors(len(x), is_quick=chunk > 0)
+                priors = self._priors(x, is_quick=chunk > 0)
                 kernels = [Kernels(scaling.to_unit(x[1:]) - scaling.to_unit(x[0]), priors) for scaling in scalings]
             transforms = TransformCandidates(y[:, columns], lower[columns], upper[columns])
-            posteriors = [self._posterior(item, transforms, free_pole=not chunk) for item in kernels]
+            posteriors = [self._posterior(item, transforms, ceiling[columns], free_pole=not chunk) for item in kernels]
             winners = self._winners(posteriors, len(x))
             for i, (scaling, posterior) in enumerate(zip(scalings, posteriors, strict=True)):
                 if (won := np.flatnonzero(winners == i)).size:
@@ -95,7 +97,9 @@ class Fitter:
         count = np.clip(
             SURFACES.points_per_variable * (self.space.size + 1), SURFACES.fewest_points, SURFACES.most_points
         )
-        rows = rows[np.argsort(distance[rows], kind="stable")[:count]]
+        # The latest runs count however far off they are, or a rejected step would be proposed again.
+        latest, rows = rows[-(self.space.size + 1) :], rows[np.argsort(distance[rows], kind="stable")]
+        rows = rows[(np.arange(rows.size) < count) | np.isin(rows, latest)]
         if rows.size <= self.space.size + 1:
             return rows
         return rows[np.r_[True, ~are_stand_ins(y[rows[1:]], y[centre], distance[rows[1:]])]]
@@ -109,12 +113,15 @@ class Fitter:
         count = min(size + 3, int(SURFACES.tailoring_work / (points * (points + 2 * size)))) if points > size + 1 else 0
         return order, (np.argsort(order) < count) & (margin < 1)
 
-    def _priors(self, count: int, is_quick: bool) -> tuple[Prior, ...]:
-        if count == self.space.size + 1:
+    def _priors(self, x: Array, is_quick: bool) -> tuple[Prior, ...]:
+        if len(x) == self.space.size + 1:
             return (LINEAR,)
-        return QUICK_PRIORS if is_quick else all_priors(self.cross_terms)
+        u = step_scaling(self.space, self.has_logs).to_unit(x)
+        return QUICK_PRIORS if is_quick else all_priors(self.cross_terms, np.linalg.norm(u[1:] - u[0], axis=1))
 
-    def _posterior(self, kernels: Kernels, transforms: TransformCandidates, free_pole: bool) -> Posterior:
+    def _posterior(
+        self, kernels: Kernels, transforms: TransformCandidates, ceiling: Array, free_pole: bool
+    ) -> Posterior:
         candidates, log_priors = transforms.named()
         if not self.has_logs:
             candidates, log_priors = candidates[:1], log_priors[:1]
@@ -123,7 +130,7 @@ class Fitter:
         elif free_pole:
             candidates = np.vstack([candidates, transforms.likeliest(kernels.offsets)])
             log_priors = np.vstack([log_priors, np.full(candidates.shape[1], -SURFACES.free_pole_penalty)])
-        return Posterior(kernels, transforms, candidates, log_priors)
+        return Posterior(kernels, transforms, candidates, log_priors, ceiling)
 
     def _winners(self, posteriors: list[Posterior], count: int) -> Indices:
         if count <= self.space.size + 1:

@@ -35,6 +35,9 @@ class SurfaceParameters:
         (1.5, 0.05),
         (6.0, 0.08),
     )
+    zoomed_shapes: tuple[tuple[float, float], ...] = ((1.0, 0.5), (8.0, 0.5), (8.0, 0.02))  # per length of the data
+    zoom_quantiles: Numbers = (0.25, 0.75)  # of the distances from the centre: those lengths
+    longest_zoom: float = 0.1
     couplings: Numbers = (0.01, 1.0)
     noises: Numbers = (0.0, 1e-5, 1e-4, 1e-3, 1e-2)
     noise_penalty: float = 2.0  # nats: noise has to earn its place, since it can explain anything
@@ -69,6 +72,10 @@ class SurfaceParameters:
     traded_feasibility: float = (
         0.05  # where a step can't reach feasibility, the share of its relief that it may give up
     )
+    widest_redundancy: float = 0.1  # radians between an equality's normal and the others': beyond, it is its own
+    least_redundancy: float = 1e-3  # the least by which that normal is taken to be off
+    redundancy_deviations: float = 3.0
+    redundant_slack: float = 0.4  # of the feasibility tolerance: the most by which a step may miss such an equality
     limits_per_variable: int = 3  # no more start in the working set, since few more than one can be active
     most_take_backs: int = 8  # rounds of adding broken limits to it
     slsqp_iterations: int = 80

@@ -13,15 +13,23 @@ from ._transform_candidates import TransformCandidates
 class Posterior:
     """Each response's likeliest transform, and the weight of every prior under that transform."""
 
-    def __init__(self, kernels: Kernels, transforms: TransformCandidates, candidates: Array, log_priors: Array) -> None:
+    def __init__(
+        self,
+        kernels: Kernels,
+        transforms: TransformCandidates,
+        candidates: Array,
+        log_priors: Array,
+        noise_ceiling: Array,
+    ) -> None:
         likelihoods, variances = transforms.likelihoods(kernels, candidates)
+        levels = np.array([prior.noise for prior in kernels.priors])
+        likelihoods[levels[:, None, None] * np.sqrt(variances) > noise_ceiling] = -np.inf
         weights, evidence = weigh(likelihoods)
         chosen = ((evidence + log_priors).argmax(axis=0), np.arange(evidence.shape[1]))
         self.evidence, self.inverse_shift = (evidence + log_priors)[chosen], candidates[chosen]
         self._kernels, self._z = kernels, ShiftedLog(transforms.y[0], self.inverse_shift).apply(transforms.y[1:])
         self._weights, self._variances = weights[:, *chosen], variances[:, *chosen]
         # Noise counts only as far as the data insist on it.
-        levels = np.array([prior.noise for prior in kernels.priors])
         order = np.argsort(levels, kind="stable")
         least = order[np.argmax(np.cumsum(self._weights[order], axis=0) >= 1 - SURFACES.sure_of_noise, axis=0)]
         self._levels = levels[least]

@@ -1,7 +1,7 @@
 """Priors on a response's Taylor coefficients, in kernel form, and the posterior that the data leave."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,13 @@ class Prior(NamedTuple):
     noise: float  # over the size of a linear term
 
 
-def all_priors(cross_terms: bool) -> tuple[Prior, ...]:
+def all_priors(cross_terms: bool, distances: Array) -> tuple[Prior, ...]:
+    """The shapes are relative to a variable's range. A response may vary on a far shorter length, as the steps do."""
     couplings = SURFACES.couplings if cross_terms else (0.0,)
-    return tuple(
+    lengths = np.maximum(np.quantile(distances, SURFACES.zoom_quantiles), 1e-12)
+    zooms = sorted({2.0 ** round(-np.log2(length)) for length in lengths if length < SURFACES.longest_zoom})
+    zoomed = [(zoom * curvature, zoom * growth) for zoom in zooms for curvature, growth in SURFACES.zoomed_shapes]
+    return tuple(Prior(*shape, coupling, 0.0) for shape in zoomed for coupling in couplings) + tuple(
         Prior(*shape, coupling, noise)
         for noise in SURFACES.noises
         for shape in SURFACES.shapes
@@ -109,7 +113,7 @@ def _terms(offsets: Array, relevance: Relevance) -> Array:
     return np.array([offsets @ relevance.linear @ offsets.T, *second, *higher, noise])
 
 
-@cache
+@lru_cache(maxsize=256)
 def _term_weights(priors: tuple[Prior, ...]) -> Array:
     s, t, w, noise = np.array(priors).T
     # The bowl is a curvature common to all variables: one step then tells something of every direction.

@@ -12,6 +12,7 @@ from ..problem._arrays import Array, Indices, Mask
 from ..problem._inequalities import Inequalities
 from ..problem._space import Space
 from ._parameters import SURFACES
+from ._redundancy import redundant_slopes
 from ._scaling import VariableScaling
 from ._step_constraints import Ellipsoid, HalfSpaces
 from ._surface import Surface
@@ -57,6 +58,7 @@ class Subproblem:
     input_constraint_sizes: Array
     scaling: VariableScaling
     screening: float = np.inf  # limits with a wider margin start outside the working set
+    tolerance: float = 0.0  # on feasibility
     back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
     cuts: HalfSpaces | None = None
     slsqp_options: Mapping[str, float] = field(default_factory=dict)
@@ -93,9 +95,10 @@ class Subproblem:
         kept = self.limits.equality.copy()
         kept[np.argsort(-shares, kind="stable")[: SURFACES.limits_per_variable * (self.space.size + 5)]] = True
         kept &= (shares >= -self.screening) | self.limits.equality
+        slack = self._slack(start, lower, upper)
         for _ in range(SURFACES.most_take_backs):
             working = np.flatnonzero(kept)
-            x, multipliers, is_cut = _Program(self, working, start, lower, upper).solve()
+            x, multipliers, is_cut = _Program(self, working, slack[working], start, lower, upper).solve()
             shares = self.limit_shares(self.surface.transformed(x))
             broken = np.flatnonzero(~kept & (shares > max(shares[kept].max(initial=0.0), FEASIBLE)))
             if not broken.size:
@@ -109,6 +112,19 @@ class Subproblem:
         return Step(
             x, float(objective), float(violation), float(multiplier_norm), working.size, is_cut, weights.astype(float)
         )
+
+    def _slack(self, start: Array, lower: Array, upper: Array) -> Array:
+        """Per limit: by how much a step may miss it, because it is a redundant equality."""
+        columns, slack = (
+            np.unique(self.limits.column[self.limits.equality]),
+            np.zeros(self.surface.transform.origin.size),
+        )
+        if columns.size > 1 and self.tolerance:
+            radius = np.max(self.scaling.to_unit(upper) - self.scaling.to_unit(lower)) / 2
+            slack[columns] = redundant_slopes(
+                self.surface, columns, start, radius * (upper > lower) / self.scaling.slope(start)
+            )
+        return np.minimum(slack[self.limits.column] * np.abs(self.gains), SURFACES.redundant_slack * self.tolerance)
 
     @cached_property
     def gains(self) -> Array:
@@ -124,10 +140,12 @@ class Subproblem:
 class _Program:
     """One working set, scaled for SLSQP. Its rows are the objective, limits, input constraints and step constraints."""
 
-    def __init__(self, problem: Subproblem, kept: Indices, start: Array, lower: Array, upper: Array) -> None:
+    def __init__(
+        self, problem: Subproblem, kept: Indices, slack: Array, start: Array, lower: Array, upper: Array
+    ) -> None:
         self._problem, self._kept, self._box = problem, kept, (lower, upper)
         self._surface = problem.surface.select(np.r_[0, problem.limits.column[kept]])
-        self._gains, self._levels = np.r_[problem.sign, problem.gains[kept]], np.r_[0, problem.levels[kept]]
+        self._gains, self._levels = np.r_[problem.sign, problem.gains[kept]], np.r_[0, problem.levels[kept] + slack]
         self._origin, low, high = (problem.scaling.to_unit(x) for x in (start, lower, upper))
         self._free = np.flatnonzero(high > low)
         self._start, self._unit = start, np.max(high - low) / 2
@@ -144,9 +162,9 @@ class _Program:
         corners = [np.abs(self._values(corner / 2) - values) for corner in self._bounds.T]
         scales = np.max([np.linalg.norm(self._jacobian(here), axis=1), *np.minimum(corners, 1e3)], axis=0)
         scales = np.where(scales > 0, scales, 1.0)
-        scales[1:] = np.maximum(scales[1:], 1e-9)
+        is_flat, scales[1:] = scales[1:] < FEASIBLE, np.maximum(scales[1:], FEASIBLE)
         equality, soft = self._kinds(values[1:])
-        allowed, fallback = np.where(equality, FEASIBLE * scales[1:], 0.0), here
+        allowed, fallback = np.where(is_flat, FEASIBLE, FEASIBLE * scales[1:] * equality), here
         if (worst := values[1:].max(initial=0.0)) > FEASIBLE:
             fallback = self._least_violating(worst, soft, scales[1:])
             least = self._values(fallback)[1:].max()

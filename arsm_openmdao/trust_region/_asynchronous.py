@@ -68,12 +68,6 @@ class AsynchronousSearch(TrustRegionSearch):
     ) -> Array:
         return super().geometry_points(trial, x, radius, count, [*self._workers.pending, *planned])
 
-    def widened(self, trial: Trial, radius: float) -> Trial:
-        """The same model's step in a wider trust region."""
-        problem = replace(trial.problem, ellipsoid=self._ellipsoid(radius))
-        wider = self._rate(trial.surface, problem, self.solve(problem, radius), trial.is_doubtful)
-        return replace(wider, radius=radius, phase=trial.phase)
-
     @property
     def _under_way(self) -> int:
         return sum(map(self._workers.is_pending, [*(trial.step.x for trial in self._steps), *self._samples]))
@@ -141,7 +135,7 @@ class AsynchronousSearch(TrustRegionSearch):
                 self.shrink(trial, ENGINE.contraction)
             self._recentre(trial, rows)
             return
-        here, there = trial.merit(self.study, np.r_[self.centre, row])
+        here, there = trial.merit(self.modeller, np.r_[self.centre, row])
         # That a step in a wider region gained nothing says nothing against the present one.
         if (there < here or has_failed or trial.radius <= self.radius) and self.tell(trial, rows):
             halfway = replace(trial.step, x=(trial.step.x + self.x) / 2)

@@ -11,7 +11,7 @@ from ..surfaces._sampling import information_matrix
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._step_constraints import HalfSpaces
 from ..surfaces._subproblem import Step, Subproblem
-from ._blocks import combined_moves, least_covered_together, leverage_together, separable_groups
+from ._blocks import least_covered_together, leverage_together
 from ._parameters import ENGINE
 
 
@@ -64,25 +64,20 @@ def geometry_points(
         if space.input_constraints.kept_equalities.size:
             points = np.array([study.admit(point) for point in points])
         moves = (scaling.to_unit(points) - origin) / reach
-        score = leverage_together(moves, offsets, study.blocks) * [study.row_of(point) is None for point in points]
-        score *= np.where([space.input_constraints.allow(point) for point in points], 1, ENGINE.barred_weight)
-        if cuts:
-            score *= np.where(np.all(cuts.excess(scaling.to_unit(points)) <= 0, axis=1), 1, ENGINE.barred_weight)
+        score = leverage_together(moves, offsets, study.blocks) * admissibility(study, scaling, points, cuts)
         is_nearly_best = score >= ENGINE.nearly_best_leverage * score.max()
         best = np.argmin(np.where(is_nearly_best, merit(points) if merit else -score, np.inf))
         chosen[place], offsets = points[best], np.vstack([offsets, moves[best]])
     return chosen
 
 
-def unseen_moves(study: Study, scaling: VariableScaling, centre: Array) -> Array:
-    """A short move of each variable whose other values are all far off: its slope here is only a long secant's."""
-    space, origin, short = study.space, scaling.to_unit(centre), ENGINE.short_move
-    gaps = np.abs(scaling.to_unit(study.x) - origin)
-    nearest = np.where(gaps > 1e-9, gaps, np.inf).min(axis=0)
-    moves = np.diag(np.where(scaling.from_unit(origin + short) <= space.upper, short, -short))
-    points = np.where(moves != 0, scaling.from_unit(origin + moves), centre)
-    unseen = np.flatnonzero((nearest > ENGINE.long_secant) & ~space.discrete)
-    return combined_moves(centre, points.diagonal(), separable_groups(study, unseen.tolist()))
+def admissibility(study: Study, scaling: VariableScaling, points: Array, cuts: HalfSpaces | None) -> Array:
+    """0 for a point that was run, and little for one beyond an input constraint or a hidden one."""
+    weights = np.array([study.row_of(point) is None for point in points], float)
+    weights *= np.where([study.space.input_constraints.allow(point) for point in points], 1, ENGINE.barred_weight)
+    if cuts:
+        weights *= np.where(np.all(cuts.excess(scaling.to_unit(points)) <= 0, axis=1), 1, ENGINE.barred_weight)
+    return weights
 
 
 def untried_neighbour(study: Study, problem: Subproblem, x: Array, tried: Array) -> Step | None:

@@ -12,6 +12,7 @@ from ..problem._study import Note, Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
 from ..surfaces._sampling import latin_hypercube
 from ..surfaces._scaling import VariableScaling
+from . import _evidence as evidence
 from ._blocks import combined_moves, separable_groups
 from ._parameters import ENGINE
 
@@ -32,7 +33,7 @@ class StartUp:
 
     def moves(self, space: Space) -> Array:
         """Each variable's signed first move, by the documented formulas."""
-        size, span = np.abs(space.start), space.span
+        size, span = np.abs(space.start), np.where(space.start == 0, space.widened(space.start).span, space.span)
         share = abs(self.initial_input_perturbation) * self.move_limit_fraction
         least = self.minimal_move_factor * np.where(span < 1, span, np.where(size < 1, 1, np.minimum(span, size)))
         by_start = (size > 0) & (self.initial_linear_move == "by_dv_initial")
@@ -79,6 +80,8 @@ def find_a_success(
 
 
 def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int]:
+    if note.phase == START.phase:
+        study.outlook = evidence.start_up(len(points))
     batches = [points] if together else list(points)
     return [int(row) for batch in batches for row in study.evaluate(batch, note)]
 

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..problem._arrays import Array
+import numpy as np
+
+from ..problem._arrays import Array, Indices
 from ..problem._study import Study
 from ..surfaces._composite._bundle import minimize_with_kinks
 from ..surfaces._composite._fit import fit_study
 from ..surfaces._fit import Fitter
 from ..surfaces._scaling import step_scaling
 from ..surfaces._subproblem import Subproblem
+from ..surfaces._summed import Summed
 from ..surfaces._surface import FittedSurface, Surface
 
 
@@ -23,8 +26,10 @@ class ModelOptions:
 class LocalModeller:
     """Measures distances from one design at a time, and models the responses around it."""
 
-    def __init__(self, study: Study, options: ModelOptions) -> None:
-        self.study, self.options = study, options
+    def __init__(self, study: Study, options: ModelOptions, weights: Array | None = None) -> None:
+        """With ``weights``, the weighted sum of the signed objectives takes the place of the first response."""
+        self.study, self.options, self._weights = study, options, weights
+        self.noise_ceiling = np.full(study.y.shape[1], np.inf)  # per response, once it is measured
         self.measure_from(study.space.start)
 
     def measure_from(self, x: Array) -> None:
@@ -34,12 +39,36 @@ class LocalModeller:
     def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> FittedSurface:
         """Around the row ``centre``. With ``y``, from its rows that aren't NaN. ``sign`` is the objective's."""
         study, options = self.study, self.options
-        fitter = Fitter(self.space, study.limits, options.has_logs, options.cross_terms, sign)
+        fitter = Fitter(self.space, study.limits, options.has_logs, options.cross_terms, sign, self.noise_ceiling)
         return fit_study(study, fitter, centre, y)
+
+    def fit_objective(self, centre: int) -> FittedSurface:
+        """The surface of ``responses``."""
+        if self._weights is None:
+            return self.fit(centre, sign=self.study.signs[0])
+        return Summed.over(self.fit(centre), self._weights * self.study.signs)
+
+    def responses(self, rows: Indices | slice) -> Array:
+        y = self.study.y[rows]
+        return y if self._weights is None else np.c_[self.study.objectives[rows] @ self._weights, y[:, 1:]]
+
+    @property
+    def unit(self) -> float:
+        """The size that the user's scaling gives the objective."""
+        units = self.study.objective_units
+        return float(units[0] if self._weights is None else np.max(units * self._weights))
+
+    def noise_of(self, surface: FittedSurface) -> Array:
+        """What the fit finds, as far as the measurement allows."""
+        ceiling = self.noise_ceiling.copy()
+        if self._weights is not None:
+            ceiling[0] = ceiling[: self._weights.size].max() * self._weights.sum()
+        return np.minimum(surface.noise, ceiling)
 
     def subproblem(self, surface: Surface, **more: Any) -> Subproblem:
         study = self.study
         constraints = study.limits, study.sizes, study.space, study.input_constraint_sizes
         if study.structure and study.structure.is_exact.any():
             more["method"] = minimize_with_kinks
-        return Subproblem(surface, study.signs[0], *constraints, self.scaling, self.options.screening, **more)
+        sign = study.signs[0] if self._weights is None else 1.0
+        return Subproblem(surface, sign, *constraints, self.scaling, self.options.screening, study.tolerance, **more)

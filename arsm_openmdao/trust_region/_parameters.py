@@ -15,6 +15,7 @@ class EngineParameters:
     good_ratio: float = 0.5  # of the actual reduction to the predicted one: above it the radius may grow
     expansion: float = 2.0  # times the step (CSV)
     contraction: float = 0.7
+    disaster: float = 30.0  # a ratio below minus this cuts the radius by the square root of the excess
     deepest_cut: float = 0.25  # of the radius, before the contraction, however short the rejected step was
     smallest_radius: float = 1e-8
     largest_radius: float = 1.0
@@ -35,8 +36,6 @@ class EngineParameters:
     joint_directions: int = 60  # tried for a geometry step that serves several solvers
     nearly_best_leverage: float = 0.7  # of the greatest: among such points, the most promising is taken
     barred_weight: float = 1e-3  # on the leverage of a point beyond an input constraint or a hidden one
-    short_move: float = 0.05
-    long_secant: float = 0.25
     neighbour_radius: float = 0.25  # for the continuous variables, when a discrete one takes its next value
     spanned: float = 0.1  # of a start-up move: earlier results that reach so far in a direction take its place
 
@@ -53,7 +52,26 @@ class EngineParameters:
     noise_margin: float = 10.0  # over the radius, each active response changes by this many times its noise
     widest_noise_floor: float = 0.1
     noise_check_radius: float = 0.005  # of the noise floor
-    least_surprise: float = 0.15  # of the noise: a larger error so near the centre confirms it
+    noise_recheck: float = 0.2  # of the last measurement's radius: only one so much closer tells more
+    noise_allowance: float = 20.0  # times a second difference: one of pure noise is smaller once in 60 times
+
+    # The convergence check
+    check_radius: float = 0.25  # the least over which the model must offer nothing
+    telling_noise: float = 0.3  # of the tolerance: more noise than this has to be measured
+    check_patience: int = 6  # runs without progress, for each variable and three more, before the check gives up
+    check_deviations: float = 2.0  # by which the gradient is taken to be off
+    most_check_probes: int = 3
+    least_relief: float = 0.01  # of a violation: a step that mends less is no progress
+    level_height: float = 3.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
+    widest_level_radius: float = 0.02
+    smallest_level_radius: float = 1e-6
+    blocked_radius: float = 0.04  # for the slopes in which a limit or bound holds the design
+    on_constraint: float = 2e-3  # a limit this near the design counts as active
+    parallel_limits: float = 0.02  # radians: active limits whose normals are closer count as one
+    least_slope: float = 1e-9  # of a limit's size over the range: a flatter response is only rounding
+    poising_lengths: tuple[float, ...] = (1.0, -1.0, 0.6, -0.6)  # the shorter ones stand in for runs that failed
+    rough_radii: tuple[float, float] = (0.01, 0.1)  # between which runs must lie all round, if the cap cuts the check
+    jump: float = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
 
     # Hidden constraints
     sure_of_cuts: int = 4  # foretold failures in a row: at one chance failure in four, that happens once in 256 times

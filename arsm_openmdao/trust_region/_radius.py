@@ -24,8 +24,10 @@ class RatioRule:
         if ratio > ENGINE.good_ratio:
             self.widen_to(reach)
         elif ratio <= 0:
+            overshoot = min(max(-ratio / ENGINE.disaster, 1.0) ** 0.5, 5.0)
             self.shrink_to(
-                self.contraction * min(self.radius, max(reach, ENGINE.deepest_cut * self.radius)), noise_floor
+                self.contraction / overshoot * min(self.radius, max(reach, ENGINE.deepest_cut * self.radius)),
+                noise_floor,
             )
 
     def widen_to(self, radius: float) -> None:

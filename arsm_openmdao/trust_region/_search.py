@@ -16,6 +16,7 @@ from ._geometry import geometry_points, is_poised, spanned_directions, untried_n
 from ._hidden_constraints import HiddenConstraints
 from ._local_model import LocalModeller
 from ._merit import ExactPenalty
+from ._noise import noise_ceiling
 from ._parameters import ENGINE
 from ._radius import RatioRule, reduction_ratio
 from ._trial import Trial
@@ -38,6 +39,7 @@ class TrustRegionSearch:
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
+        self._noise_radius = np.inf  # of the latest measurement
         modeller.measure_from(self.x)
 
     @property
@@ -68,7 +70,7 @@ class TrustRegionSearch:
     def ask(self) -> Trial:
         """Fit the model, and find its optimum inside the trust region."""
         self.modeller.measure_from(self.x)
-        surface = self.modeller.fit(self.centre, sign=self.study.signs[0])
+        surface = self.modeller.fit_objective(self.centre)
         cuts = self.hidden_constraints.around(self.centre, self.scaling)
         problem = self.modeller.subproblem(surface, back_off=self._back_off(), cuts=cuts)
         step = self.solve(problem, self.radius)
@@ -96,6 +98,21 @@ class TrustRegionSearch:
         if self.tell(trial, rows):
             self._step_back(trial, iteration)
         return int(rows[0]) if self.study.succeeded[rows[0]] else None
+
+    def iterate(self, trial: Trial, iteration: int, count: int = 1) -> int | None:
+        """Take the trial, unless a geometry step is due. Returns its row if it ran."""
+        if not (trial.is_repeat or self.needs_geometry_step):
+            return self.take(trial, iteration, count)
+        self.improve_geometry(trial, iteration, count)
+        if trial.is_repeat:
+            self.shrink(trial, 0.5)
+        return None
+
+    def widened(self, trial: Trial, radius: float) -> Trial:
+        """The same model's step in a wider trust region."""
+        problem = replace(trial.problem, ellipsoid=self._ellipsoid(radius))
+        wider = self._rate(trial.surface, problem, self.solve(problem, radius), trial.is_doubtful)
+        return replace(wider, radius=radius, phase=trial.phase)
 
     def improve_geometry(self, trial: Trial, iteration: int, count: int = 1, phase: str = "spreading") -> None:
         """Run ``count`` points in the directions that the data cover least."""
@@ -142,17 +159,18 @@ class TrustRegionSearch:
         step = untried_neighbour(self.study, replace(trial.problem, ellipsoid=None), self.x, self.study.x)
         return replace(self._rate(trial.surface, trial.problem, step, False), phase="neighbour") if step else None
 
-    def confirms_noise(self, trial: Trial, iteration: int) -> bool:
-        """Run a point so close to the centre that only noise, and no misfit of the surface, can surprise."""
-        study, surface = self.study, trial.surface
-        points = self.geometry_points(trial, self.x, ENGINE.noise_check_radius * trial.noise_floor(self.x), 1)
-        rows = np.r_[self.centre, self._run(points, replace(trial, phase="noise check"), iteration)]
-        change, expected = (
-            np.diff(z, axis=0)[0] for z in (surface.transform.apply(study.y[rows]), surface.transformed(study.x[rows]))
+    def measure_noise(self, trial: Trial, iteration: int) -> bool:
+        """Run two points so close to the centre that only noise can bend the line. False if closer ones were run."""
+        radius = max(ENGINE.noise_check_radius * trial.noise_floor(self.x), ENGINE.smallest_radius)
+        if radius > ENGINE.noise_recheck * self._noise_radius:
+            return False
+        self._noise_radius, (near,) = radius, self.geometry_points(trial, self.x, radius, 1)
+        points = np.array([(self.x + near) / 2, near])
+        rows = self._run(
+            np.where(self.study.space.discrete, self.x, points), replace(trial, phase="noise check"), iteration
         )
-        # No change at all is the mark of a solver that prints few digits.
-        is_noisy = (np.abs(change - expected) > ENGINE.least_surprise * surface.noise) | (change == 0)
-        return bool(np.any(is_noisy & (surface.noise * trial.step.weights != 0)))
+        self.modeller.noise_ceiling = noise_ceiling(self.study, np.r_[self.centre, rows])
+        return True
 
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
@@ -178,15 +196,17 @@ class TrustRegionSearch:
         cost, relief = step.objective - objective, violation - step.violation
         reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, violation <= study.tolerance)
         length, is_repeat = float(self.scaling.distance(step.x, self.x)), was_run(study, self.scaling, step.x)
-        origin = self.centre, self.radius, self._penalty.weight
-        return Trial(surface, problem, step, *origin, length, reduction, is_repeat, is_doubtful)
+        noise = self.modeller.noise_of(surface)
+        is_feasible = bool(study.feasible[self.centre])
+        origin = self.centre, self.x, self.radius, self._penalty.weight
+        return Trial(surface, problem, step, *origin, length, reduction, is_repeat, is_doubtful, is_feasible, noise)
 
     def _run(self, points: Array, trial: Trial, iteration: int) -> Indices:
         return self.study.evaluate(points, self.note(points, trial, iteration))
 
     def _adapt(self, trial: Trial, rows: Indices) -> None:
         study = self.study
-        before, *after = trial.merit(study, np.r_[trial.centre, rows])
+        before, *after = trial.merit(self.modeller, np.r_[trial.centre, rows])
         best = int(np.argmin(after))
         ratio = reduction_ratio(before - after[best], trial.predicted_reduction, trial.noise)
         length = float(self.scaling.distance(study.x[rows[best]], study.x[trial.centre]))
@@ -203,7 +223,7 @@ class TrustRegionSearch:
     def _recentre(self, trial: Trial, rows: Indices) -> None:
         near = np.r_[self.centre, trial.surface.rows]
         rows = np.r_[near[self.scaling.distance(self.study.x[near], self.x) <= ENGINE.expansion * self.radius], rows]
-        self.centre = int(rows[np.argmin(trial.merit(self.study, rows))])
+        self.centre = int(rows[np.argmin(trial.merit(self.modeller, rows))])
 
     def _step_back(self, trial: Trial, iteration: int) -> None:
         rows = self._run((trial.step.x + self.x)[None] / 2, replace(trial, phase="step back"), iteration)

@@ -1,13 +1,15 @@
 """A trial step, with all that is needed to judge it whenever its result comes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ..problem._study import Study
 from ..surfaces._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
+from ._evidence import Offer
+from ._local_model import LocalModeller
 from ._parameters import ENGINE
 
 
@@ -19,22 +21,32 @@ class Trial:
     problem: Subproblem
     step: Step
     centre: int
+    origin: Array  # the centre's design
     radius: float
     penalty: float
     length: float
     predicted_reduction: float  # of the merit, from the centre
     is_repeat: bool
     is_doubtful: bool  # held back by failures that may yet turn out to be chance
+    is_feasible: bool  # the centre is
+    response_noise: Array  # what the fit finds, as far as a measurement allows
     phase: str = "optimum"
 
     @property
     def noise(self) -> float:
         """Of the merit."""
-        return float(np.linalg.norm(self.step.weights * self.surface.noise))
+        return float(np.linalg.norm(self.step.weights * self.response_noise))
 
-    def merit(self, study: Study, rows: Indices) -> Array:
+    @cached_property
+    def offer(self) -> Offer:
+        """The gain is of the objective alone, in its own units."""
+        points = np.array([self.origin, self.step.x])
+        here, there = self.problem.sign * self.surface.values(points)[:, 0]
+        return Offer(self.radius, float(here - there), None if self.is_feasible else self.problem.predicted(points)[1])
+
+    def merit(self, modeller: LocalModeller, rows: Indices) -> Array:
         """From the true results. Infinite for a row that can't be a centre."""
-        z = self.surface.transform.apply(study.y[rows])
+        study, z = modeller.study, self.surface.transform.apply(modeller.responses(rows))
         objective, violation = self.problem.objective_and_violation(z, study.input_constraint_values[rows])
         return np.where(study.eligible[rows], objective + self.penalty * violation, np.inf)
 
@@ -44,12 +56,13 @@ class Trial:
 
     def noise_floor(self, x: Array) -> float:
         """The smallest radius over which the objective and the active limits change by well over their noise."""
-        active, scaling = self.surface.select(np.flatnonzero(self.step.weights)), self.problem.scaling
-        if not active.noise.any():
+        used = np.flatnonzero(self.step.weights)
+        if not self.response_noise[used].any():
             return 0.0
+        active, scaling = self.surface.select(used), self.problem.scaling
         axes = np.vstack([np.eye(x.size), -np.eye(x.size)])
         for radius in np.geomspace(1e-5, ENGINE.widest_noise_floor, 13):
             change = active.transformed(scaling.from_unit(scaling.to_unit(x) + radius * axes)) - active.transformed(x)
-            if np.all(np.abs(change).max(axis=0) >= ENGINE.noise_margin * active.noise):
+            if np.all(np.abs(change).max(axis=0) >= ENGINE.noise_margin * self.response_noise[used]):
                 break
         return float(radius)

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from arsm_openmdao.methods._loop._criteria import Chebyshev, Hypervolume, Shortfall, WeightedSum
+from arsm_openmdao.methods._loop._criteria import Chebyshev, Hypervolume, Shortfall
 from arsm_openmdao.methods._loop._settings import Settings
 from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
-from arsm_openmdao.surfaces._combined import Combined
+from arsm_openmdao.surfaces._combined import Combined, WeightedSum
 from arsm_openmdao.surfaces._polynomial import fit_polynomial
 from arsm_openmdao.surfaces._scaling import VariableScaling
 from arsm_openmdao.trust_region._merit import PowerPenalty

@@ -1,25 +1,27 @@
 """The adaptive response surface method: fit, optimize on the fit, run that design, and fit again."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Study
-from ...problem._termination import Termination
+from ...problem._termination import INFEASIBLE, Termination
 from ...surfaces._mixed_search import branch_and_bound, evolve
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling, step_scaling
-from ...trust_region._geometry import unseen_moves
+from ...trust_region import _evidence as evidence
+from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._probe import probe
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from ._parameters import ARSM
-from ._stopping import NOISE, StoppingCriteria, Tolerances
+from ._stopping import NOISE, RELATIVE, StoppingCriteria, Tolerances
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Settings(StartUp, Tolerances):
     points_per_iteration: int = 1
     revision: str = "A-multi"
     transform: str = "auto"
+    confirm_convergence: bool = True
 
     @property
     def model_options(self) -> ModelOptions:
@@ -51,32 +54,49 @@ class Settings(StartUp, Tolerances):
 
 
 def optimize(study: Study, settings: Settings) -> Termination:
-    search = _start(study, settings)
-    stopping = StoppingCriteria(study, settings)
-    count, resampled_at = settings.points_per_iteration, None
-    for iteration in itertools.count(1):
+    search, stopping = _start(study, settings), StoppingCriteria(study, settings)
+    iterations, count, resampled_at = itertools.count(1), settings.points_per_iteration, None
+    for iteration in iterations:
         trial = search.ask()
+        study.outlook = evidence.unchecked(trial.offer)
         trial = probe(study, trial, stopping.negligible(trial)) or trial
-        termination = stopping.before(trial, search)
-        if termination is NOISE and not search.confirms_noise(trial, iteration):
+        rule = stopping.before(trial, search)
+        if rule is NOISE and search.measure_noise(trial, iteration):
             continue
-        if termination is None and (trial.is_repeat or search.needs_geometry_step):
-            search.improve_geometry(trial, iteration, count)
-            if trial.is_repeat:
-                search.shrink(trial, 0.5)
-        elif termination is None:
-            termination = stopping.after(trial, search.take(trial, iteration, count), search)
-        if termination is None:
+        rule = rule or stopping.after(trial, search.iterate(trial, iteration, count), search)
+        if rule is None or not (termination := _verdict(search, trial, rule, stopping, settings, iterations)):
             continue
-        if not termination.converged:
-            return termination
-        if _look_closer(search, trial, settings, iteration):
-            continue
-        if settings.revision.startswith("A") or not stopping.has_gained_since(resampled_at):
+        if (
+            not termination.converged
+            or settings.revision.startswith("A")
+            or not stopping.has_gained_since(resampled_at)
+        ):
             return termination
         resampled_at = study.best()
         _resample(search, trial, settings, iteration)
     raise AssertionError
+
+
+def _verdict(
+    search: TrustRegionSearch,
+    trial: Trial,
+    rule: Termination,
+    stopping: StoppingCriteria,
+    settings: Settings,
+    iterations: Iterator[int],
+) -> Termination | None:
+    """What a stopping rule comes to. None if the search is to go on."""
+    if not rule.converged:
+        return rule
+    if settings.confirm_convergence:
+        check = ConvergenceCheck(search, rule, stopping.tolerance)
+        termination = check.run(iterations, settings.points_per_iteration)
+        is_mistaken = termination == NOISE and not check.is_limited_by_noise
+        return replace(RELATIVE, evidence=termination.evidence) if is_mistaken else termination
+    if neighbour := search.untried_neighbour(trial):
+        search.take(neighbour, next(iterations))
+        return None
+    return rule if search.study.feasible.any() else INFEASIBLE
 
 
 def noise_levels(study: Study, settings: Settings) -> Array:
@@ -106,17 +126,6 @@ def _run_samples(study: Study, settings: Settings, scaling: VariableScaling) -> 
         count, space.snap(space.start - reach), space.snap(space.start + reach), scaling, study.rng
     )
     run_all(study, np.vstack([space.start, samples]), START, settings.together)
-
-
-def _look_closer(search: TrustRegionSearch, trial: Trial, settings: Settings, iteration: int) -> bool:
-    """Run what the surface can't vouch for beside its optimum, and say whether there was any."""
-    before = search.study.count
-    if neighbour := search.untried_neighbour(trial):
-        search.take(neighbour, iteration)
-    elif len(points := unseen_moves(search.study, search.scaling, search.x)):
-        for batch in [points] if settings.together else points[:, None]:
-            search.sample(batch, trial, iteration, "neighbour")
-    return search.study.count > before
 
 
 def _resample(search: TrustRegionSearch, trial: Trial, settings: Settings, iteration: int) -> None:

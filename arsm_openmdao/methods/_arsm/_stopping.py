@@ -1,12 +1,13 @@
 """When ARSM stops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...problem._study import Study
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
 from ...trust_region._search import TrustRegionSearch
+from ...trust_region._tolerance import Tolerance
 from ...trust_region._trial import Trial
 from ._parameters import ARSM
 
@@ -54,6 +55,30 @@ class StoppingCriteria:
         self._designs: list[int] = []
         self._quiet_steps = 0
 
+    @property
+    def tolerance(self) -> Tolerance:
+        """For the check. The defaults bound the gain of a step, so what is left in all must be well under them.
+
+        What the user adds to a default counts in full.
+        """
+        settings, usual = self._settings, Tolerances()
+        relative, absolute, move = (
+            max(1 - getattr(usual, name) / getattr(settings, name), 0.0)
+            for name in ("relative_convergence", "absolute_convergence", "design_variable_convergence")
+        )
+        stated = Tolerance(
+            settings.relative_convergence / 100,
+            settings.absolute_convergence,
+            absolute * self._least_change,
+            move * self._least_move,
+        )
+        return replace(
+            stated,
+            relative=max(relative, ARSM.relative_margin) * stated.relative,
+            near_zero=ARSM.absolute_margin * stated.near_zero,
+            as_stated=stated,
+        )
+
     def negligible(self, trial: Trial) -> float:
         """A gain that is not worth a probe: well under what the rules accept, or lost in the noise."""
         relative = self._settings.relative_convergence / 100 * abs(trial.surface.transform.origin[0])
@@ -71,7 +96,6 @@ class StoppingCriteria:
         is_quiet = trial.predicted_reduction < trial.noise and self._study.feasible.any()
         self._quiet_steps = self._quiet_steps + 1 if is_quiet else 0
         if self._quiet_steps > ARSM.quiet_steps:
-            self._quiet_steps = 0
             return NOISE
         feasible = self._study.x[self._study.feasible]
         is_as_good_as_run = np.all(np.abs(feasible - trial.step.x) < ARSM.same_move * self._least_move, axis=1).any()

@@ -20,7 +20,7 @@ from ...surfaces._term_selection import TermSelector
 from ...trust_region._blocks import separable_groups
 from ...trust_region._geometry import geometry_points, was_run
 from ...trust_region._hidden_constraints import HiddenConstraints
-from ...trust_region._initial_designs import START, find_a_success, moved
+from ...trust_region._initial_designs import START, find_a_success, moved, run_all
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._parameters import ENGINE
 from ._parameters import LOOP
@@ -59,7 +59,7 @@ class Approximator:
             points[:, group] = np.where(column[:, None], other[group], space.start[group])
         if has_data := np.any(study.x[study.informative] != space.start):
             points = self._adding_directions(points, LOOP.array_reach * size)
-        study.evaluate(points, replace(START, move_limits=size / 2))
+        run_all(study, points, replace(START, move_limits=size / 2), together=True)
         find_a_success(
             study, self.scaling, size / 2, self.settings.points_per_iteration, self.settings.maximum_iterations
         )

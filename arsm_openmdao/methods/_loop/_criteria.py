@@ -30,17 +30,6 @@ def is_behind(objectives: Array, study: Study) -> Mask:
 
 
 @dataclass(frozen=True, eq=False)
-class WeightedSum:
-    factors: Array  # weight over scale
-
-    def score(self, objectives: Array) -> Array:
-        return objectives @ self.factors
-
-    def gradient(self, objectives: Array) -> Array:
-        return self.factors
-
-
-@dataclass(frozen=True, eq=False)
 class Chebyshev:
     """The largest weighted distance of any objective from its desired level."""
 

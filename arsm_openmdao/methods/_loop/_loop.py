@@ -1,14 +1,22 @@
 """The approximation loop for one objective, or for a weighted sum of several."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._study import Study
-from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, UNBOUNDED, Termination
+from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, UNBOUNDED, Stop, Termination
 from ...surfaces._surface import Surface
+from ...trust_region import _evidence as evidence
+from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
+from ...trust_region._local_model import LocalModeller
 from ...trust_region._merit import PowerPenalty
+from ...trust_region._search import TrustRegionSearch
+from ...trust_region._tolerance import Tolerance
 from ._approximation import Approximation, Approximator, Pick, run_picks
 from ._parameters import LOOP
 from ._settings import Scalarization, Settings
@@ -34,6 +42,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
             centre = merit.best(np.r_[centre, approximator.spread(centre, LOOP.nearby * share * size, iteration)])
             kept = None
         x, local, _ = _sub_optimize(approximator, scalarization, centre, size, share, kept)  # 4
+        study.outlook = _outlook(local, x, scalarization)
         if study.space.is_runaway(x):
             return UNBOUNDED
         x, is_doubtful = hidden_constraints.review(x, centre)
@@ -43,16 +52,56 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         merit.insist_on_feasibility(centre, optimum)
         previous, centre = centre, merit.best(np.r_[centre, optimum, rows])  # 6
         if not is_doubtful and (termination := stopping.judge(merit, local, optimum, centre)):  # 7
-            return termination
+            return _confirm(approximator, scalarization, centre, size, iteration, termination)
         has_improved, is_accurate = centre != previous, local.error(optimum) <= settings.acceptable_error
         kept = local.surface if has_improved and is_accurate else None  # 8
         size = settings.next_size(size, has_improved, is_accurate)  # 9
     return MAXIMUM_ITERATIONS  # 10
 
 
+def _confirm(
+    approximator: Approximator,
+    scalarization: Scalarization,
+    centre: int,
+    size: float,
+    iteration: int,
+    rule: Termination,
+) -> Termination:
+    """The check has its own move limits, which may fall below the minimum size, and always the adaptive fit."""
+    study, settings = approximator.study, approximator.settings
+    if not settings.confirm_convergence:
+        return rule
+    weights = scalarization.weighted_sum.factors if study.signs.size > 1 else None
+    search = TrustRegionSearch(
+        LocalModeller(study, approximator.modeller.options, weights), centre, LOOP.check_share * size
+    )
+    search.hidden_constraints = approximator.hidden_constraints or search.hidden_constraints
+    tolerance = Tolerance(settings.convergence_tolerance, LOOP.near_zero * settings.convergence_tolerance)
+    stated = Tolerance(
+        max(tolerance.relative, LOOP.left_at_cap), max(tolerance.near_zero, LOOP.near_zero * LOOP.left_at_cap)
+    )
+
+    def iterations() -> Iterator[int]:
+        for number in range(iteration + 1, settings.maximum_iterations + 1):
+            choose(study, scalarization)
+            if settings.is_late():
+                raise Stop(OUT_OF_TIME)
+            yield number
+
+    check = ConvergenceCheck(search, rule, replace(tolerance, as_stated=stated))
+    return check.run(iterations(), settings.points_per_iteration)
+
+
 def choose(study: Study, scalarization: Scalarization) -> None:
     """Name the answer so far."""
     study.chosen = study.best_by(scalarization.weighted_sum.score(study.objectives))
+
+
+def _outlook(local: Approximation, x: Array, scalarization: Scalarization) -> str:
+    study, points = local.study, np.array([local.study.x[local.centre], x])
+    here, there = local.objectives(points) @ (scalarization.weighted_sum.factors if study.signs.size > 1 else [1.0])
+    violations = None if study.feasible[local.centre] else local.violation(points)
+    return evidence.unchecked(evidence.Offer(local.size / 2, here - there, violations))
 
 
 def _sub_optimize(

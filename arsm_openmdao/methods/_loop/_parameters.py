@@ -16,6 +16,9 @@ class LoopParameters:
     patience: int = 6  # rejections in a row at the smallest size, beside one for every two variables
     shortening: float = 0.5  # of the step, for each of those rejections after the first
     noise_margin: float = 2.0  # a reduction within this many times the noise is luck
+    check_share: float = 0.25  # of the local space's size: the radius that the convergence check starts from
+    near_zero: float = 0.1  # times convergence_tolerance: the tolerance for an optimum of 0, in the objective's unit
+    left_at_cap: float = 0.01  # of the objective: the most that may be left, by a check that the cap cuts short
 
 
 LOOP = LoopParameters()

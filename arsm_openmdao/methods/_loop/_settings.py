@@ -6,9 +6,10 @@ from typing import Any
 
 from ...problem._arrays import Array
 from ...problem._termination import Termination
+from ...surfaces._combined import WeightedSum
 from ...trust_region._merit import PenaltySettings
 from ...trust_region._radius import FixedFactorRule
-from ._criteria import Chebyshev, WeightedSum
+from ._criteria import Chebyshev
 
 CONVERGED = Termination(
     "CONVERGENCE_TOLERANCE",
@@ -30,6 +31,7 @@ class Settings(FixedFactorRule, PenaltySettings):
     initial_design_space_size: float = 0.8
     convergence_tolerance: float = 1e-4
     converged_cycles: int = 2
+    confirm_convergence: bool = True
     acceptable_error: float = 0.05
     always_reinitialize: bool = False
     fit: str = "adaptive"

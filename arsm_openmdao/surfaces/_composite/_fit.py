@@ -46,7 +46,9 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
             origin[own], inverse_shift[own] = surface.transform.origin, surface.transform.inverse_shift
             direct.append(Direct(own, variables, surface))
         if (own := (own := columns[columns >= count] - count)[is_varying[own]]).size:
-            blocks.append(FittedOutputs.fit(replace(fitter, sign=0.0), variables, own, x, fitted[:, own]))
+            blocks.append(
+                FittedOutputs.fit(replace(fitter, sign=0.0, noise_ceiling=None), variables, own, x, fitted[:, own])
+            )
 
     lower, upper = limit_values(study.limits, count)
     bad_sides = np.where(np.isfinite(lower) & np.isinf(upper), -1.0, 1.0)
@@ -66,7 +68,9 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
 def _fit_responses(fitter: Fitter, variables: Indices, columns: Indices, x: Array, y: Array) -> Quadratic:
     limits = fitter.limits[np.isin(fitter.limits.column, columns)]
     limits = replace(limits, column=np.searchsorted(columns, limits.column))
-    return fit_on(replace(fitter, sign=fitter.sign * (columns[0] == 0)), variables, x, y[:, columns], limits)
+    ceiling = None if fitter.noise_ceiling is None else fitter.noise_ceiling[columns]
+    fitter = replace(fitter, sign=fitter.sign * (columns[0] == 0), noise_ceiling=ceiling)
+    return fit_on(fitter, variables, x, y[:, columns], limits)
 
 
 def _check_cheap_components(structure: Structure, x: Array, y: Array, fitted: Array) -> None:

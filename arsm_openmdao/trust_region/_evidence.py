@@ -1,0 +1,45 @@
+"""What a verdict rests on, in the summary's words."""
+
+from dataclasses import dataclass
+
+from ..problem._arrays import Array
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a surface promises within ``radius`` of a design."""
+
+    radius: float
+    gain: float
+    violations: Array | None  # of a design that is infeasible, and then of the step
+
+    def __str__(self) -> str:
+        reach = f"within {100 * self.radius:.3g} % of each range"
+        if self.violations is None:
+            return f"puts the gain left in the objective at {max(self.gain, 0):.2g} {reach}"
+        before, after = 100 * self.violations
+        return f"takes the worst violation from {before:.3g} % to {after:.3g} % {reach}"
+
+
+def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool) -> str:
+    return (
+        f"Evidence: runs close to this design fix its slopes in every direction. The surface through them {offer}, "
+        f"against {'the noise' if is_noise else 'a tolerance'} of {tolerance:.2g}."
+    ) + " Runs fail just beyond it, and that edge is only estimated." * is_on_edge
+
+
+def cut_short(offer: Offer, tolerance: float) -> str:
+    return (
+        f"Evidence: the cap cut the check short, but runs lie all round this design. The surface {offer}, "
+        f"and under a tolerance of {tolerance:.2g} even if its slopes are off by two standard deviations."
+    )
+
+
+def unchecked(offer: Offer) -> str:
+    return f"Evidence: no check has shown an optimum. The last surface {offer}, and more may be left."
+
+
+def start_up(runs: int) -> str:
+    return (
+        f"Evidence: none yet, and no estimate of the gain left. The start-up needs {runs} runs before the first step."
+    )
