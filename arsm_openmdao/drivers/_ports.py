@@ -1,5 +1,6 @@
 """Moves one variable's values in and out of a model, through OpenMDAO's public getters and setters."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -98,6 +99,25 @@ def check_design_ports(ports: Sequence[Port]) -> None:
                     f"'{port.source}'. Declare it once."
                 )
             owners[port.source, position] = label
+
+
+def warn_if_declared_on_an_input(port: Port, source_units: str | None) -> None:
+    """OpenMDAO applies a declaration on an input to all of its source, in the source's units."""
+    if port.path == port.source or port.variable.integer:
+        return
+    try:
+        seen, whole = (np.ravel(port.model.get_val(name, get_remote=True)) for name in (port.path, port.source))
+    except (KeyError, RuntimeError, ValueError):  # inputs of one name that differ, so it can only mean their source
+        return
+    if seen.size != whole.size:
+        meaning = (
+            f"all {whole.size} elements of '{port.source}', whatever its src_indices. Declare it there, by indices"
+        )
+    elif port.variable.units == source_units and not np.allclose(seen, whole, 1e-9, 0, equal_nan=True):
+        meaning = f"'{port.source}' as that holds its values. Declare it there, with its units"
+    else:
+        return
+    warnings.warn(f"'{port.path}' is an input, so OpenMDAO takes its declaration to mean {meaning}.", stacklevel=2)
 
 
 def positions_in_source(model: Any, name: str, source: str) -> list[int]:

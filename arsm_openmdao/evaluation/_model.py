@@ -24,6 +24,7 @@ class State:
     discrete_outputs: dict[str, Any]
     contents: Any = None  # what the discrete objects held, for the process that has the objects themselves
     is_complete: bool = False  # whether the components that feed no response have run too
+    doubt: str | None = None  # why these values may not be the model's true ones at this design
     seconds: Mapping[str, float] = field(default_factory=dict)  # that each component took in the run that left it
 
     @property

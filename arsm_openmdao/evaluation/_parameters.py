@@ -1,4 +1,4 @@
-"""The constants by which earlier data is judged."""
+"""The constants by which earlier data, and the convergence of a model's own solvers, are judged."""
 
 from dataclasses import dataclass
 
@@ -19,4 +19,16 @@ class EarlierDataParameters:
     neighbours: int = 40  # the runs of each kind among which a step is sought
 
 
+@dataclass(frozen=True)
+class ConvergenceParameters:
+    """Our own choices, for a solver that misses its own tolerance, which is often far tighter than a study needs."""
+
+    round_off: float = 1e-8  # of each output, or of the first residual: converged
+    near: float = 1e-4  # of each output: converged too, once the residual has fallen by least_fall
+    least_fall: float = 1e-2
+    rough: float = 1e-2  # of the outputs' norm: good enough for a fit, but not for the answer
+    linear_fall: float = 1e-3  # of the first residual: total derivatives are good enough
+
+
 EARLIER_DATA = EarlierDataParameters()
+CONVERGENCE = ConvergenceParameters()

@@ -5,6 +5,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def save_state(folder: Path, x: Array, state: State) -> None:
     # A full disk is for the journal to report, and a discrete object may have no JSON form.
     with contextlib.suppress(OSError, TypeError, RecursionError):
         discrete = _to_json([state.discrete_inputs, state.discrete_outputs])
-        about = json.dumps({"layout": state.layout, "discrete": discrete, "is_complete": state.is_complete})
+        flags = {"is_complete": state.is_complete, "doubt": state.doubt}
+        about = json.dumps({"layout": state.layout, "discrete": discrete, **flags})
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{_key(x)}.npz"
         np.savez(path, about=about, inputs=state.inputs, outputs=state.outputs, residuals=state.residuals)
@@ -76,9 +78,10 @@ def _load(path: Path) -> State | None:
             if isinstance(about, list):  # an earlier form, in which only single values keep their types
                 if any(isinstance(value, list | dict) for values in about[1:] for value in values.values()):
                     return None
-                about = {"layout": about[0], "discrete": _to_json(about[1:]), "is_complete": False}
+                about = {"layout": about[0], "discrete": _to_json(about[1:])}
             vectors = (saved[name] for name in ("inputs", "outputs", "residuals"))
-            return State(about["layout"], *vectors, *_from_json(about["discrete"]), is_complete=about["is_complete"])
+            state = State(about["layout"], *vectors, *_from_json(about["discrete"]))
+            return replace(state, is_complete=about.get("is_complete", False), doubt=about.get("doubt"))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None
 

@@ -1,5 +1,6 @@
 """An OpenMDAO problem as the evaluation core's model."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,14 +13,15 @@ from openmdao.core.driver import Driver
 from ...evaluation._model import State
 from ...problem._arrays import Array
 from ...problem._statement import Statement, joined, labels_of, slices_of
-from .._ports import Port, check_design_ports, make_port, positions_in_source
+from .._ports import Port, check_design_ports, make_port, positions_in_source, warn_if_declared_on_an_input
 from . import _derivatives as derivatives
 from ._held import HeldInputs
 from ._recording import Recording
-from ._solvers import Solvers, failure_behind
+from ._solvers import Shortfall, Solvers, failure_behind
 from ._stages import Stages
-from ._systems import is_independent, promoted_name, source_units
+from ._systems import is_independent, owner_of, promoted_name, source_units
 from ._timings import timing
+from ._unsolved import Unsolved
 from ._variables import Variables
 from ._worker import detach_recorders
 
@@ -52,6 +54,8 @@ class Adapter:
         self._recording = Recording(self._driver, self.statement, [port.source for port in varied])
         self._kept_results = derivatives.KeptResults(self._model)
         self._is_complete = False  # whether the components after the loop have run at the present design
+        self._doubt: str | None = None  # of the present design's values
+        self._doubts_before_loop: list[str] = []
         self._seconds: dict[str, float] = {}  # of the latest run, by component
 
     @property
@@ -112,7 +116,7 @@ class Adapter:
         metas = self._model._var_abs2meta["output"]
         computed = [p for p in self.response_ports if p.source in metas and not self.is_independent(p.source)]
         for system in reversed(list(self._model.system_iter(recurse=True))):
-            if ports := [port for port in computed if port.source.rpartition(".")[0] == system.pathname]:
+            if ports := [port for port in computed if owner_of(port.source) == system.pathname]:
                 return {port: metas[port.source]["val"] for port in ports}
         return {}
 
@@ -125,16 +129,22 @@ class Adapter:
         return self
 
     def capture(self) -> State:
-        return replace(self._variables.capture(self._is_complete), seconds=dict(self._seconds))
+        return replace(self._variables.capture(self._is_complete, self._doubt), seconds=dict(self._seconds))
 
     def restore(self, state: State) -> None:
         self._variables.restore(state)
         self._solvers.forget()
-        self._is_complete = state.is_complete
+        self._is_complete, self._doubt = state.is_complete, state.doubt
 
     def begin(self) -> None:
         self._kept_results.disarm()
-        self._stages.begin()
+        with self._solvers.watching():
+            self._stages.begin()
+        self._doubts_before_loop = [shortfall.cause for shortfall in self._solvers.shortfalls()]
+        for fault in self._on_all_ranks(self._doubts_before_loop + self._unsolved.faults)[:1]:
+            warnings.warn(f"The model's results may be wrong: {fault}.", stacklevel=2)
+        for port in self.input_ports + self.response_ports:
+            warn_if_declared_on_an_input(port, source_units(self._model, port.source))
 
     def finish(self) -> None:
         """Complete the model at the design that was restored, for what the user does with it next."""
@@ -148,7 +158,8 @@ class Adapter:
         _set_all(self.input_ports, x)
         self._variables.take_back_own_objects()
         self._kept_results.disarm()
-        failure = self._run(number) or self._solvers.unconverged() or self._moved_input(x)
+        lagging = self._unsolved.lagging_values()
+        failure = self._run(number) or self._judge_convergence(lagging) or self._moved_input(x)
         self._kept_results.note_run(succeeded=not failure)
         if failure:
             return None, failure.encode(errors="replace").decode()  # undecoded bytes couldn't be printed
@@ -172,7 +183,8 @@ class Adapter:
     def totals(self) -> Array:
         """OpenMDAO's total derivatives at the model's present state: a row per response, a column per input."""
         self._kept_results.arm(only_evident=True)
-        totals = derivatives.totals(self._driver, self.response_ports, self.input_ports)
+        with self._solvers.insisting_on_linear_convergence():
+            totals = derivatives.totals(self._driver, self.response_ports, self.input_ports)
         self._recording.record_totals(self.inputs(), totals)
         return totals
 
@@ -186,6 +198,16 @@ class Adapter:
             return cause
         return None
 
+    def _judge_convergence(self, lagging: Sequence[Array]) -> str | None:
+        """The cause of failure, if the run is far from converged. A lesser shortfall stays with its state."""
+        doubts = self._doubts_before_loop + self._unsolved.faults_since(lagging)
+        shortfalls = self._on_all_ranks(self._solvers.shortfalls() + [Shortfall(doubt, True) for doubt in doubts])
+        self._doubt = shortfalls[0].cause if shortfalls else None
+        return next((shortfall.cause for shortfall in shortfalls if not shortfall.is_usable), None)
+
+    def _on_all_ranks(self, own: list[Any]) -> list[Any]:
+        return [item for part in self._model.comm.allgather(own) for item in part] if self._model.comm.size > 1 else own
+
     def _moved_input(self, x: Array) -> str | None:
         """A solver's bounds, or a component that computes it, may leave another design than the one that was set."""
         found = self.inputs()
@@ -195,6 +217,10 @@ class Adapter:
                 "must be an independent input, within any bounds that a solver enforces"
             )
         return None
+
+    @cached_property
+    def _unsolved(self) -> Unsolved:
+        return Unsolved(self._model, self.input_ports, self._stages.fed_and_needed()[1])
 
     @cached_property
     def _external_codes(self) -> list[Any]:

@@ -1,23 +1,27 @@
 """OpenMDAO's own solvers: what they remember from run to run, and whether they converged."""
 
 import contextlib
+import functools
 import re
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import openmdao.api as om
+from openmdao.solvers.solver import BlockLinearSolver
 
 from ...evaluation._model import UNCONVERGED
+from ...evaluation._parameters import CONVERGENCE
 from ._systems import models_in, systems_in
 
-# A solver that misses a tight tolerance of its own is still good for an optimizer if its residuals are this small.
-NEARLY_CONVERGED = 1e-4  # of each output, once the residual has fallen by LEAST_FALL
-LEAST_FALL = 1e-2
-ROUND_OFF = 1e-8  # of each output, or of the first residual
 _NUMERICAL_TROUBLE = re.compile("NaN|Singular|not full rank")
+
+
+class Shortfall(NamedTuple):
+    cause: str
+    is_usable: bool  # the run is near enough for a fit, though not for the answer
 
 
 class Solvers:
@@ -26,7 +30,7 @@ class Solvers:
         self._roots = [root for _, root in models_in(model)]
         solvers = {path: system.nonlinear_solver for path, system in systems_in(model)}
         self._iterative = {path: s for path, s in solvers.items() if s is not None and "maxiter" in s.options}
-        self._shortfalls: dict[str, str | None] = {}  # by the latest solve of each solver that ran
+        self._shortfalls: dict[str, Shortfall | None] = {}  # by the latest solve of each solver that ran
 
     def forget(self) -> None:
         """Drop what other designs left in the solvers. A run starts from the restored variables alone."""
@@ -53,22 +57,32 @@ class Solvers:
             for solver in self._iterative.values():
                 del solver._solve_with_cache_check, solver.report_failure
 
-    def unconverged(self) -> str | None:
-        """The cause of failure, if the run that was watched rests on a solver that didn't converge."""
+    @contextlib.contextmanager
+    def insisting_on_linear_convergence(self) -> Iterator[None]:
+        """An iterative linear solver that gives up leaves wrong derivatives, and by default raises nothing."""
+        solvers = {path: system.linear_solver for path, system in systems_in(self._model)}
+        iterative = {path: s for path, s in solvers.items() if s is not None and "maxiter" in s.options}
+        with contextlib.ExitStack() as watched:
+            for path, solver in iterative.items():
+                if any(_is_inside(path, outer) for outer in iterative if outer != path):
+                    continue  # the outer one answers for the result
+                solver.report_failure = functools.partial(_raise_unless_near, solver)
+                watched.callback(vars(solver).pop, "report_failure", None)
+            yield
+
+    def shortfalls(self) -> list[Shortfall]:
+        """Of the solvers that the watched run rests on, on this rank."""
         # Newton's method converges the residuals of all that it holds, whatever the solvers inside it reached.
         sound = [
             path
             for path, shortfall in self._shortfalls.items()
             if not shortfall and isinstance(self._iterative[path], om.NewtonSolver)
         ]
-        causes = [
+        return [
             shortfall
             for path, shortfall in self._shortfalls.items()
             if shortfall and not any(_is_inside(path, outer) for outer in sound)
         ]
-        if self._model.comm.size > 1:
-            causes = [cause for part in self._model.comm.allgather(causes) for cause in part]
-        return causes[0] if causes else None
 
     def _watch(self, path: str, solver: Any) -> None:
         solve, report, system = solver._solve_with_cache_check, solver.report_failure, solver._system()
@@ -80,10 +94,8 @@ class Solvers:
 
         def note_failure(text: str) -> None:
             # One that raises is noted too, since a Newton solver around it may swallow the error.
-            if not system.under_approx and solver.options["maxiter"] > 0 and not _is_nearly_converged(solver):
-                self._shortfalls[path] = (
-                    f"{UNCONVERGED}: {text.rstrip('.')}. Raise its maxiter, or loosen its tolerances"
-                )
+            if not system.under_approx and solver.options["maxiter"] > 0:
+                self._shortfalls[path] = _shortfall(solver, text)
             report(text)
 
         solver._solve_with_cache_check, solver.report_failure = solve_anew, note_failure
@@ -114,11 +126,26 @@ def _is_inside(path: str, outer: str) -> bool:
     return path.startswith(prefix) and "/" not in path[len(prefix) :]
 
 
-def _is_nearly_converged(solver: Any) -> bool:
+def _shortfall(solver: Any, text: str) -> Shortfall | None:
     system = solver._system()
     residuals, outputs = np.abs(system._residuals.asarray()), np.abs(system._outputs.asarray())
     with np.errstate(all="ignore"):
-        fall = np.linalg.norm(residuals) / solver._norm0
-    share = NEARLY_CONVERGED if fall <= LEAST_FALL else ROUND_OFF
-    is_small = np.all(residuals <= share * outputs + solver.options["atol"]) or fall <= ROUND_OFF
-    return bool(is_small and np.isfinite(outputs).all())
+        norm = np.linalg.norm(residuals)
+        fall = norm / solver._norm0 if np.isfinite(outputs).all() else np.nan
+        is_usable = fall < 1 and norm <= CONVERGENCE.rough * np.linalg.norm(outputs[residuals > 0])
+    share = CONVERGENCE.near if fall <= CONVERGENCE.least_fall else CONVERGENCE.round_off
+    is_small = np.isfinite(fall) and np.all(residuals <= share * outputs + solver.options["atol"])
+    return None if is_small or fall <= CONVERGENCE.round_off else Shortfall(_cause(text), bool(is_usable))
+
+
+def _raise_unless_near(solver: Any, text: str) -> None:
+    type(solver).report_failure(solver, text)
+    # A Krylov solver that gives up drops its progress too.
+    if not (
+        isinstance(solver, BlockLinearSolver) and solver._iter_get_norm() <= CONVERGENCE.linear_fall * solver._norm0
+    ):
+        raise om.AnalysisError(_cause(text))
+
+
+def _cause(text: str) -> str:
+    return f"{UNCONVERGED}: {text.rstrip('.')}. Raise its maxiter, or loosen its tolerances"

@@ -1,14 +1,17 @@
 """The components before, in and after the loop, as OpenMDAO's ``group_by_pre_opt_post`` sorts them."""
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
 import openmdao.api as om
+from openmdao.core.component import Component
 
 from .._ports import Port
 from ._file_use import watching_files
+from ._systems import owner_of
 
 
 class Stages:
@@ -52,12 +55,21 @@ class Stages:
         return fed, needed
 
     def _are_sound(self) -> bool:
-        """OpenMDAO's sorting may go by partials, which a wrapped solver need not declare."""
-        pre, post = self._model._pre_components or (), self._model._post_components or ()
-        if not (pre or post) or not self._model._missing_partials:
+        """OpenMDAO's sorting may go by partials, which a wrapped solver need not declare, and it can't see files."""
+        pre, post = ({*(stage or ())} for stage in (self._model._pre_components, self._model._post_components))
+        if not (pre or post):
             return True
         fed, needed = self.fed_and_needed()
-        return fed.isdisjoint(pre) and needed.isdisjoint(post)
+        return fed.isdisjoint(pre) and needed.isdisjoint(post) and not self._may_pass_files(fed, needed)
+
+    def _may_pass_files(self, fed: set[str], needed: set[str]) -> bool:
+        """Whether a later component, which no connection ties to the design, gives a response or feeds none."""
+        loose = {owner_of(port.source) for port in self._responses} - fed
+        components = self._model.system_iter(recurse=True, typ=Component)
+        paths = [component.pathname for component in components if not isinstance(component, om.IndepVarComp)]
+        later = itertools.dropwhile(lambda path: path not in fed, paths)
+        found = any(path in loose or (path not in fed and path not in needed) for path in later)
+        return any(self._model.comm.allgather(found)) if self._model.comm.size > 1 else found
 
     def _solve_and_see_files(self, stage: str) -> bool:
         with watching_files() as use:

@@ -31,6 +31,11 @@ def is_independent_discrete(model: Any, source: str) -> bool:
     return source.startswith("_auto_ivc.") or "openmdao:indep_var" in tags
 
 
+def owner_of(variable: str) -> str:
+    """The component's path, from a variable's absolute name."""
+    return variable.rpartition(".")[0]
+
+
 def source_units(model: Any, source: str) -> str | None:
     return model._var_allprocs_abs2meta["output"].get(source, {}).get("units")
 

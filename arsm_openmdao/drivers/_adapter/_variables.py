@@ -23,7 +23,7 @@ class Variables:
         ]
         self._layout = hashlib.sha256(repr(sizes).encode()).hexdigest()[:16]
 
-    def capture(self, is_complete: bool) -> State:
+    def capture(self, is_complete: bool, doubt: str | None) -> State:
         inputs, outputs, residuals = (
             np.concatenate([getattr(model, kind).asarray() for model in self._models.values()])
             for kind in ("_inputs", "_outputs", "_residuals")
@@ -38,6 +38,7 @@ class Variables:
             discrete_outputs,
             Contents([*discrete_inputs.values(), *discrete_outputs.values()]),
             is_complete,
+            doubt,
         )
 
     def restore(self, state: State) -> None:
