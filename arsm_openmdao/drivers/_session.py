@@ -106,7 +106,11 @@ class Session:
     def _decide_success(self, is_normal_end: bool) -> None:
         """The one place where a run becomes a success."""
         store = self.store
-        store.verdict.success = is_borne_out(store.history, store.study) and is_normal_end and store.verdict.feasible
+        if doubt := self.adapter.doubt:
+            store.verdict.remarks.append(f"The best design's results can't be trusted: {doubt}.")
+            warnings.warn(store.verdict.remarks[-1], stacklevel=2)
+        is_sound = is_borne_out(store.history, store.study) and not doubt
+        store.verdict.success = is_sound and is_normal_end and store.verdict.feasible
 
     def _suggest_cheap(self) -> None:
         if "cheap" in self._options and not self._options["cheap"]:

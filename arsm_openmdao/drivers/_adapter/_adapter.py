@@ -54,7 +54,7 @@ class Adapter:
         self._recording = Recording(self._driver, self.statement, [port.source for port in varied])
         self._kept_results = derivatives.KeptResults(self._model)
         self._is_complete = False  # whether the components after the loop have run at the present design
-        self._doubt: str | None = None  # of the present design's values
+        self.doubt: str | None = None  # of the present design's values
         self._doubts_before_loop: list[str] = []
         self._seconds: dict[str, float] = {}  # of the latest run, by component
 
@@ -129,12 +129,12 @@ class Adapter:
         return self
 
     def capture(self) -> State:
-        return replace(self._variables.capture(self._is_complete, self._doubt), seconds=dict(self._seconds))
+        return replace(self._variables.capture(self._is_complete, self.doubt), seconds=dict(self._seconds))
 
     def restore(self, state: State) -> None:
         self._variables.restore(state)
         self._solvers.forget()
-        self._is_complete, self._doubt = state.is_complete, state.doubt
+        self._is_complete, self.doubt = state.is_complete, state.doubt
 
     def begin(self) -> None:
         self._kept_results.disarm()
@@ -202,7 +202,7 @@ class Adapter:
         """The cause of failure, if the run is far from converged. A lesser shortfall stays with its state."""
         doubts = self._doubts_before_loop + self._unsolved.faults_since(lagging)
         shortfalls = self._on_all_ranks(self._solvers.shortfalls() + [Shortfall(doubt, True) for doubt in doubts])
-        self._doubt = shortfalls[0].cause if shortfalls else None
+        self.doubt = shortfalls[0].cause if shortfalls else None
         return next((shortfall.cause for shortfall in shortfalls if not shortfall.is_usable), None)
 
     def _on_all_ranks(self, own: list[Any]) -> list[Any]:
