@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..evaluation._csv_table import check_row_count
+from ..evaluation._csv_body import check_row_count
 from ..evaluation._earlier_data import Columns, by_label, held_columns
 from ..problem._arrays import Array, Mask
 from ..problem._statement import joined, labels_of

@@ -2,21 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import chain, islice, product
 from pathlib import Path
 
 from ._csv_text import Row, half_width, split_rows
+from ._csv_units import Conversion, fits, marked_unit, possible_units
 
 # In a single column no separator shows. A comma there is a decimal mark, so it must not come first.
-_SEPARATORS = ("\t", ";", ",", "|", "\uff0c")
+_SEPARATORS = ("\t", ";", ",", "|", "\uff0c", "\uff1b", "\u3001")
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w\r\n"])', re.IGNORECASE)
-_MAX_TITLE_ROWS = 200
+MAX_TITLE_ROWS = 200
 _MAX_NAMES_SHOWN = 12
-_MAX_NAME_LENGTH = 500
-_WITH_UNIT = re.compile(r"(.+?)(?:\[(?![\d,\s]+\])(.*)\]|\((?![\d,\s]+\))(.*)\)|\s(?:/|in)\s(.+))")
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,13 @@ class Header:
     row: int
     names: list[str]
     separator: str
+    parts: list[tuple[str, str | None]]  # each name without its unit, and that unit
+    above: list[str]  # the cells of the row before
 
     def locate(self, labels: Sequence[str], taken: Sequence[int] = (), exactly: bool = False) -> dict[str, int]:
         """The column of each label that has one, among those not taken. Closer spellings choose first."""
         as_given = {column: _plain(name) for column, name in enumerate(self.names) if column not in taken}
-        without_units = {column: _plain(_split_unit(self.names[column])[0]) for column in as_given}
+        without_units = {column: _plain(self.parts[column][0]) for column in as_given}
         arrays = _array_names([*without_units.values(), *map(_plain, labels)])
 
         def as_scalar(name: str) -> str:
@@ -44,12 +45,8 @@ class Header:
         return found
 
     def unit(self, label: str, column: int) -> str | None:
-        """What follows the label in its column's name, as in ``h [mm]``, ``h (mm)``, ``h / mm`` or ``h in mm``."""
-        return (
-            None
-            if _as_words(_plain(self.names[column])) == _as_words(_plain(label))
-            else _split_unit(self.names[column])[1]
-        )
+        """What follows the label in its column's name."""
+        return None if _as_words(_plain(self.names[column])) == _as_words(_plain(label)) else self.parts[column][1]
 
     def refuse_missing(self, missing: Sequence[str]) -> None:
         if missing:
@@ -78,24 +75,36 @@ class Header:
         return {label: column for column, label in owners.items()}
 
 
-def find_header(path: Path, text: str, labels: Sequence[str]) -> Header:
+def find_header(path: Path, text: str, labels: Sequence[str], others: Sequence[str], convert: Conversion) -> Header:
     """The earliest row that names the most labels, under whichever separator brings that about."""
-    wanted = set(map(_loose, labels))
+    wanted, known = set(map(_loose, labels)), {_loose(label): label for label in (*others, *labels)}
+
+    def parted(name: str, has_indices: bool) -> tuple[str, str | None]:
+        if (marked := marked_unit(name))[1] is not None or _loose(name) in known:
+            return marked
+        ways = (way for way in possible_units(name) if _loose(way[0]) in known and not (has_indices and way[1] == "1"))
+        return next(((stem, unit) for stem, unit in ways if fits(convert, known[_loose(stem)], unit)), marked)
+
+    def headers(separator: str) -> Iterator[Header]:
+        above: list[str] = []
+        for row in _leading_rows(path, text, separator):
+            names = _names_between_spaces(row.cells) if separator == " " else row.cells
+            has_indices = any(re.search(r"[_\[(][02]\W?$", name) for name in names)
+            yield Header(path, row.number, names, separator, [parted(name, has_indices) for name in names], above)
+            above = names
 
     def merit(header: Header) -> tuple[int, int, int]:
-        return len(wanted.intersection(map(_loose, header.names))), -header.row, len(header.names)
+        return len(wanted.intersection(_loose(stem) for stem, _ in header.parts)), -header.row, len(header.names)
 
-    def best_under(separators: Sequence[str]) -> Header | None:
-        rows = ((row, separator) for separator in separators for row in _leading_rows(path, text, separator))
-        headers = (
-            Header(path, row.number, row.cells[separator == " " and row.cells[0] == "#" :], separator)
-            for row, separator in rows
-        )
-        return max((header for header in headers if merit(header)[0]), key=merit, default=None)
+    def best_of(*groups: Iterable[Header]) -> Header | None:
+        return max((header for header in chain(*groups) if merit(header)[0]), key=merit, default=None)
 
     declared = _SEPARATOR_LINE.match(text)
+    best = best_of(*map(headers, declared.groups() if declared else _SEPARATORS))
     # Spaces come last, since they also part the words of a title, and a name from its unit.
-    best = best_under(declared.groups() if declared else _SEPARATORS) or best_under(" ")
+    if best is None or len(best.names) == 1:
+        spaced = best_of(headers(" "))
+        best = spaced if best is None or (spaced and merit(spaced)[0] > merit(best)[0]) else best
     if best is None:
         raise ValueError(
             f"{path}: no row names any of {_listed(labels)}. "
@@ -107,17 +116,23 @@ def find_header(path: Path, text: str, labels: Sequence[str]) -> Header:
 def _leading_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     # A wrong separator can unbalance the quotes. Under the right one, the full read reports them.
     with suppress(ValueError):
-        yield from islice(split_rows(path, text, separator), _MAX_TITLE_ROWS + 1)
+        yield from islice(split_rows(path, text, separator), MAX_TITLE_ROWS + 1)
+
+
+def _names_between_spaces(cells: list[str]) -> list[str]:
+    """A unit in brackets belongs to the name before it, unless the row holds nothing but units."""
+    names: list[str] = []
+    for cell in cells[cells[0] in ("#", "%") :]:
+        if names and cell[0] in "[(" and names[-1][0] not in "[(":
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names
 
 
 def _plain(name: str) -> str:
     """Without spaces, Markdown's marks, the apostrophe that guards against formulas, or the '#' of numpy.savetxt."""
     return re.sub(r"[\s\u200b*`]", "", unicodedata.normalize("NFC", half_width(name))).lstrip("'#")
-
-
-def _split_unit(name: str) -> tuple[str, str | None]:
-    match = _WITH_UNIT.fullmatch(half_width(name).strip("*`")) if len(name) <= _MAX_NAME_LENGTH else None
-    return (match[1], match[match.lastindex or 0].strip()) if match else (name, None)
 
 
 def _as_words(name: str) -> str:
@@ -126,7 +141,7 @@ def _as_words(name: str) -> str:
 
 
 def _loose(name: str) -> str:
-    return _as_words(_plain(_split_unit(name)[0])).removesuffix("[0]")
+    return _as_words(_plain(marked_unit(name)[0])).removesuffix("[0]")
 
 
 def _stem(name: str) -> str:

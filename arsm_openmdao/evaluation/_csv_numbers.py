@@ -7,8 +7,11 @@ from collections.abc import Iterable
 from ._csv_text import half_width
 
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
+NO_VALUE = ("", "none", "null", "-", "--", "\u2013", "\u2014")
+FAILURE_WORDS = r"fail(ed|ure)?|error|diverged|crash(ed)?|aborted|timed? ?out|(un|not[ _])converged"
 _FAILURE = re.compile(
-    r"[+-]?(nan(\(\w*\))?|inf(inity)?|\u221e|1\.#(inf|ind|[qs]nan)\w*)|\*+|#\S+|err:\d+|failed|n/?a", re.IGNORECASE
+    rf"[+-]?(nan(\(\w*\))?|inf(inity)?|\u221e|1\.#(inf|ind|[qs]nan)\w*)|\*+|#\S+|err:\d+|n/?a|{FAILURE_WORDS}",
+    re.IGNORECASE,
 )
 _ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,].*)-")
 _SWITCH = {"true": "1", "false": "0"}
@@ -30,6 +33,8 @@ _NUMBER_BY_DECIMAL_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number. A sign of failure reads as NaN."""
     text = half_width(cell).removeprefix("'").translate(_MINUS_SIGNS)
+    if text[:1] + text[-1:] == "[]":  # how OpenMDAO's values of one element print
+        text = text[1:-1].strip()
     if negative := _ACCOUNTING_NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
     text = _SWITCH.get(text.lower(), text)

@@ -42,7 +42,7 @@ def read_text(path: Path, labels: Sequence[str]) -> str:
     if "\0" in text and ("\ufffd" in text or "\0" in (text := _PADDING.sub("", text))):
         raise ValueError(f"{path} holds binary data, not text. Save the table again as CSV in UTF-8.")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
-    return _inside_fences(text.rstrip("\x1a").replace("\ufeff", ""))
+    return _inside_fences(text.rstrip("\x1a").replace("\ufeff", ""), labels)
 
 
 def half_width(text: str) -> str:
@@ -72,12 +72,22 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise ValueError(f"{path}, row {number}: {error}. Remove or close the quote there.") from None
 
 
-def _inside_fences(text: str) -> str:
-    """Of a Markdown page, only the fenced blocks. The other lines stay as empty ones, to keep the rows' numbers."""
+def _inside_fences(text: str, labels: Sequence[str]) -> str:
+    """Of a Markdown page, the parts that name the most labels: the fenced ones, if others name no more.
+
+    The other lines stay as empty ones, to keep the rows' numbers.
+    """
     parts = _FENCE.split(text)
     if len(parts) < 3:
         return "".join(parts)
-    return "".join(part if place % 2 else re.sub(r"[^\r\n]+", "", part) for place, part in enumerate(parts))
+    wanted = _words(" ".join(labels))
+    counts = [(len(wanted & _words(part)), place % 2) for place, part in enumerate(parts)]
+    most = max(counts)
+    return "".join(part if n == most else re.sub(r"[^\r\n]+", "", part) for n, part in zip(counts, parts, strict=True))
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", half_width(text).casefold()))
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -13,7 +13,8 @@ from ..problem._history import Evaluation
 from ..problem._statement import Statement, Variable, labels_of, units_of
 from ..problem._task import Task
 from . import _journal_format as journal_format
-from ._csv_table import ABOUT_A_RUN, check_row_count, read_csv_columns
+from ._csv_body import check_row_count
+from ._csv_table import ABOUT_A_RUN, read_csv_columns
 from ._restating import Restating, held_texts, held_variables
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
@@ -142,23 +143,16 @@ def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
     outputs = statement.responses + statement.fitted
-    table = read_csv_columns(path, required, optional + labels_of(outputs), [*labels_of(held), *held_texts(statement)])
     variables = (*held, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
-    values, others = dict(table.values), dict(table.held)
-    for label, stated in table.units.items():
-        if label in others and own_units.get(label) is None:
-            del others[label]  # it can't be compared, and the model needs no column for it
-            continue
-        try:
-            factor, offset = conversion(stated, own_units[label])
-        except ValueError as error:
-            raise ValueError(f"{path}, column {label!r}: {error}.") from None
-        if label in others:
-            others[label] = [cell if isinstance(cell, str) else (cell + offset) * factor for cell in others[label]]
-        elif (factor, offset) != (1, 0):  # 700 mm must be the 0.7 m of a bound or a level, and not a bit more
-            values[label] = np.array([float(f"{value:.15g}") for value in (values[label] + offset) * factor])
-    return Columns(values, table.failed, others)
+    table = read_csv_columns(
+        path,
+        required,
+        optional + labels_of(outputs),
+        [*labels_of(held), *held_texts(statement)],
+        convert=lambda label, stated: conversion(stated, own_units.get(label)),
+    )
+    return Columns(table.values, table.failed, table.held)
 
 
 def _from_mapping(source: Any, statement: Statement) -> Columns:

@@ -13,7 +13,7 @@ from ..problem._history import Evaluation
 from ..problem._statement import Statement, joined, labels_of
 from ..problem._structure import Structure
 from ..problem._task import Task
-from ._csv_table import check_row_count
+from ._csv_body import check_row_count
 from ._earlier_data import Columns, required_labels
 from ._parameters import EARLIER_DATA
 from ._recompute import recomputed

@@ -120,6 +120,12 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(content, h):
         "h[0],F [0]\n1,2",
         "H,h,f,h [mm],note,note\n9,1,2,9,a,b",
         "f,made by Ann\nh,f\n1,2",
+        "Here are h, f:\n```csv\nh,f\n1,2\n```\nPlot them by\n```\nplot(h, 3)\n```",
+        "Runs\n\n| h | **f** |\n|-|-|\n| 1 | 2 |\n\nThat is all.\n```\nccx -i beam\n```",
+        "\uff48\uff0c\uff46\n\uff11\uff0c\uff12\uff0e\uff10",
+        "#  h   f\n  1.0  2.0",
+        "run,h,f\n7,1,2\nMean,1,2\nTotal:,1,2",
+        "h,f,note\n1,[2.]",
     ],
 )
 def test_layouts(content):
@@ -163,6 +169,8 @@ def test_a_failed_response_differs_from_an_empty_one(cell):
 
 def test_status_columns_mark_failures():
     assert read("h,f,Failure\n1,2,no licence\n3,4,").failed.tolist() == [True, False]
+    for column, bad, good in [("status", "Diverged at 3", "2"), ("converged", "no", "?"), ("failed", "1", "0")]:
+        assert read(f"h,{column}\n1,{bad}\n2,{good}").failed.tolist() == [True, False]
     rows = "".join(f"1,{word}\n" for word in ["0", "0.0", "FALSE", "no", "1", "True", "yes", ""])
     assert read("h,success\n" + rows).failed.tolist() == [True] * 4 + [False] * 4
 
@@ -181,9 +189,10 @@ def test_a_response_named_like_a_status_column_is_a_response():
         ("h;f\n1;0.5\n1,234;0,5", "row 3, column 1 .* could be"),
         ("h,f,h\n1,2,3", "row 1: columns 1 and 3 both match 'h'"),
         ("h,f\n1,2\n3", "row 3 has 1 cells"),
+        ("h,f,cost\n1,2,7\n3,8", "row 3 has 2 cells"),
         ("h,f\n1,5,2", "row 2 has 3 cells"),
         ("h,f\n1,2\n1,5,", "row 3 has 3 cells"),
-        ("h [mm],f\nm,kg\n1,2", "column 1: the header gives 'h' in 'mm', and the row below it in 'm'"),
+        ("h [mm],f\nm,kg\n1,2", "column 1: the header gives 'h' in 'mm', and the row of units in 'm'"),
         ("height,f\n1,2", "row 1: the header has no column for 'h'; it has 'height', 'f'"),
         ("h,f\n,2", "row 2, column 1 .* an empty cell is no value for a design variable"),
         ("h,f\nnan,2", "row 2, column 1 .* 'nan' is no value for a design variable"),

@@ -5,7 +5,7 @@ import openmdao.api as om
 import pandas as pd
 import pytest
 
-from arsm_openmdao.evaluation import _csv_table
+from arsm_openmdao.evaluation import _csv_body
 from models import BOWL_LEAST, BOWL_OPTIMUM, Function, bowl, bowl_outputs, calls, new_problem
 from processes import JOURNAL, arsm, outcome, run
 
@@ -241,6 +241,6 @@ def test_bad_data_is_refused_before_any_run(source, message):
 @pytest.mark.parametrize("source", [as_dict, as_csv, as_database, as_journal])
 def test_every_source_has_a_limit_on_its_rows(source, monkeypatch):
     matrix = source()
-    monkeypatch.setattr(_csv_table, "MAX_ROWS", 4)
+    monkeypatch.setattr(_csv_body, "MAX_ROWS", 4)
     with pytest.raises(ValueError, match="over the limit of 4 rows"):
         run(including(matrix))
