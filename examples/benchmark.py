@@ -18,6 +18,7 @@ SUITES = (
     "local",
     "aerostructural",
     "scale",
+    "cheap",
     "parallel",
     "loop",
     "pareto",

@@ -54,7 +54,7 @@ class Load:
         return _cells(trial, trial.pauses[1:], self.history)
 
 
-def _peak_megabytes() -> str:
+def peak_megabytes() -> str:
     """On Linux. ``getrusage`` would give the parent's peak, if that is higher."""
     status = Path("/proc/self/status")
     found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
@@ -63,7 +63,7 @@ def _peak_megabytes() -> str:
 
 def _cells(trial: TimedTrial, pauses: list[float], history: int) -> list[object]:
     times = (f"{1000 * pick(pauses):.0f}" for pick in (np.mean, np.max))
-    return [trial.case.size, trial.count, history, *times, _peak_megabytes()]
+    return [trial.case.size, trial.count, history, *times, peak_megabytes()]
 
 
 def _whole_run(case: Case, budget: int) -> list[object]:

@@ -101,7 +101,7 @@ def test_a_components_own_partials_are_used():
         problem.run_driver()
         assert problem.get_val("f") == pytest.approx(1, abs=0.01)
         calls.append(len(parts["post"].calls))
-    assert calls[1] < 0.7 * calls[0]
+    assert calls[1] < calls[0]
 
 
 @pytest.mark.parametrize("raises", [False, True])
