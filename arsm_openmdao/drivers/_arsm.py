@@ -2,6 +2,7 @@
 
 from ..methods._arsm import _arsm
 from ..methods._arsm._stopping import NOISE
+from ..methods._choices._comparison import Comparison
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
@@ -34,6 +35,7 @@ class ARSMDriver(BaseDriver):
     """
 
     _default_evaluations = 25
+    _takes_choices = True
 
     def _declare_options(self) -> None:
         super()._declare_options()
@@ -92,7 +94,12 @@ class ARSMDriver(BaseDriver):
         self._warn_of_no_room(task, first, f"the first {first} runs. {way_out}")
 
     def _search(self, study: Study) -> Termination:
-        return _arsm.optimize(study, self._settings(_arsm.Settings))
+        settings = self._settings(_arsm.Settings)
+        if not study.space.choices:
+            return _arsm.optimize(study, settings)
+        comparison = Comparison(study, settings.model_options, settings.points_per_iteration)
+        comparison.start(settings, settings.together)
+        return comparison.then(lambda winner: _arsm.optimize(winner, settings))
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
         if termination == NOISE:

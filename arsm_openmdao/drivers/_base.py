@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -15,6 +15,7 @@ from ..evaluation._interrupts import sigterm_as_interrupt
 from ..evaluation._ranks import World
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
+from ..problem._choices import Choices
 from ..problem._effects import Effects
 from ..problem._history import History
 from ..problem._statement import Statement
@@ -27,6 +28,7 @@ from ._cheap._option import patterns_in
 from ._cheap._structure import with_structure
 from ._effects import effects_of
 from ._input_constraints import InputConstraint, values_of
+from ._levels import Levels
 from ._local_fit import LocalFit
 from ._options import declare_common
 from ._report import register_report
@@ -45,6 +47,7 @@ class BaseDriver(OpenMDAODriver):
 
     _default_evaluations: ClassVar[int | None] = None
     _takes_several_objectives: ClassVar[bool] = False
+    _takes_choices: ClassVar[bool] = False
     _finishes_iterations: ClassVar[bool] = False  # if so, its method keeps maximum_execution_time itself
 
     def __init__(self, **options: Any) -> None:
@@ -62,7 +65,7 @@ class BaseDriver(OpenMDAODriver):
         self.supports["multiple_objectives"] = self._takes_several_objectives
         self.supports["distributed_design_vars"] = False
         self._input_constraints: dict[str, InputConstraint] = {}
-        self._levels: dict[str, Array] = {}
+        self._levels: dict[str, Levels] = {}
         self._session: Session | None = None
 
     def add_input_constraint(
@@ -97,23 +100,18 @@ class BaseDriver(OpenMDAODriver):
         limits = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
         self._input_constraints[name] = InputConstraint(name, function, *limits)
 
-    def set_levels(self, name: str, levels: ArrayLike) -> None:
-        """Let a design variable take only catalogue values.
+    def set_levels(self, name: str, levels: ArrayLike | Iterable[Any] | Mapping[Any, Any]) -> None:
+        """Let a design variable take only catalogue values, or only some choices that have no order.
 
         Parameters
         ----------
         name : str
             A design variable, or one element of it such as ``"x[2]"``.
-        levels : array_like
-            The values, in the variable's declared units. Those outside its bounds are never run.
+        levels : array_like, list or dict
+            Numbers, in the variable's declared units; those outside its bounds are never run. For a discrete input,
+            also names or any other values, or a dict of values by name. No order is assumed among those.
         """
-        try:
-            values = np.unique(np.asarray(levels, float))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"set_levels: the levels of '{name}' must be numbers.") from error
-        if not values.size or not np.all(np.isfinite(values)):
-            raise ValueError(f"set_levels: '{name}' needs one or more levels, all finite.")
-        self._levels[name] = values
+        self._levels[name] = Levels.of(name, levels)
 
     @property
     def history(self) -> History:
@@ -209,13 +207,27 @@ class BaseDriver(OpenMDAODriver):
         self._check_data_options()
         parameters = self._parameters()
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
-        adapter = Adapter(problem, parameters, grouped=not parameters and not uses_folders(options, world))
+        adapter = Adapter(problem, parameters, not parameters and not uses_folders(options, world), self._choices_for)
         task = self._make_task(adapter, starting_point(options, adapter, world))
         if patterns := patterns_in(options):
             task = with_structure(task, adapter, patterns)
         self._check(task)
         self._warn_of_hard_failures(adapter)
         return Session(options, adapter, task, world, self._cap(task), not self._finishes_iterations)
+
+    def _choices_for(self, name: str, value: Any) -> Choices | None:
+        choices = self._levels[name].choices_for(value) if name in self._levels else None
+        if choices and not self._takes_choices:
+            raise ValueError(
+                f"{type(self).__name__} can't compare the choices of '{name}', which have no order. Run it once for "
+                "each, or use ARSMDriver, ApproximationLoopDriver or GlobalARSMDriver."
+            )
+        return choices
+
+    def _number_of_choice(self, name: str, value: Any) -> int | None:
+        if isinstance(value, int | np.integer) or not (choices := self._choices_for(name, value)):
+            return None
+        return choices.listed.index(choices.names[max(round(choices.place_of(value)), 0)])
 
     def _make_task(self, adapter: Adapter, start: Array) -> Task:
         statement = adapter.statement
@@ -230,12 +242,13 @@ class BaseDriver(OpenMDAODriver):
                 "or find their Pareto front with ApproximationLoopDriver."
             )
         rules = list(self._input_constraints.values())
+        unordered = {variable.name for variable in statement.design if variable.choices}
         statement = replace(statement, input_constraints=tuple(rule.declare(statement, start) for rule in rules))
         check_limits(statement.input_constraints, "input constraint")
         return make_task(
             statement,
             start,
-            self._levels,
+            {name: levels.catalogue() for name, levels in self._levels.items() if name not in unordered},
             functools.partial(values_of, rules, statement),
             self._always_varied(statement),
             self.options["constraint_violation_tol"] / 100,

@@ -40,7 +40,7 @@ def read_cases(path: Path, adapter: Adapter) -> Columns:
     for port in adapter.input_ports + adapter.response_ports + adapter.fitted_ports:
         if name := _recorded_name(cases[0], recorded.source_of(port.path), port.path, _lasting(port.source)):
             try:
-                rows = np.array([np.ravel(case.get_val(name, units=port.variable.units)) for case in cases], float)
+                rows = [case.get_val(name, units=port.variable.units) for case in cases]
                 columns = by_label(port.variable, rows, len(cases), whole=True)
             except (KeyError, TypeError, ValueError) as error:
                 raise ValueError(f"The case database '{path}' has another '{name}': {error}.") from error

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ..problem._arrays import Array, Indices, Mask
 from ..problem._effects import Effects
 from ..problem._history import History
 from ..problem._inequalities import Inequalities
-from ..problem._statement import labels_of
-from ..reporting._margins import LEAST_ACTIVE_MARGIN
+from ..problem._statement import choices_of, labels_of
+from ..reporting._margins import LEAST_ACTIVE_MARGIN, Judge
 from ..surfaces._sensitivity import Prices, Slopes
 from ._local_fit import LocalFit, TooFewResults
 
@@ -22,6 +23,24 @@ MOST_LIMITS, MOST_NAMED = 200, 5
 
 
 def effects_of(history: History, make_fit: Callable[[], LocalFit]) -> Effects:
+    return replace(_of_small_steps(history, make_fit), choices=_best_by_choice(history))
+
+
+def _best_by_choice(history: History) -> dict[str, dict[str, float]]:
+    statement, judge, tables = history._statement, Judge(history), {}
+    for column, choices in choices_of(statement.inputs).items():
+        feasible = (run for run in history if run._candidate and judge.violation(run) <= history._verdict.tolerance)
+        best: dict[str, float] = {}
+        for run in sorted(feasible, key=lambda run: statement.signs[0] * run._y[0]):
+            best.setdefault(choices.name_at(run._x[column]), float(run._y[0]))
+        ranked = {name: value for name, value in best.items() if name in choices.names}
+        tables[labels_of(statement.inputs)[column]] = ranked | {
+            name: np.nan for name in choices.names if name not in best
+        }
+    return tables
+
+
+def _of_small_steps(history: History, make_fit: Callable[[], LocalFit]) -> Effects:
     try:
         fit = make_fit()
     except TooFewResults as error:

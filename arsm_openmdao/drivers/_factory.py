@@ -36,7 +36,8 @@ def adapt_new_problem(
         if not isinstance(problem, om.Problem):
             raise TypeError(f"problem_factory must return an openmdao Problem, not {type(problem).__name__}.")
         set_up_for_worker(problem, model_options)
-    adapter = Adapter(problem, [variable.name for variable in expected.parameters])
+    choices = {variable.name: variable.choices for variable in expected.design}
+    adapter = Adapter(problem, [v.name for v in expected.parameters], choices_for=lambda name, _: choices.get(name))
     for built, wanted in itertools.zip_longest(_elements(adapter.statement), _elements(expected), fillvalue="nothing"):
         if built != wanted:
             raise ValueError(

@@ -38,6 +38,8 @@ class GlobalARSMDriver(BaseDriver):
         Any of the driver's options. ``docs/global.md`` and ``docs/options.md`` list them.
     """
 
+    _takes_choices = True
+
     def _declare_options(self) -> None:
         super()._declare_options()
         options = self.options
@@ -84,6 +86,10 @@ class GlobalARSMDriver(BaseDriver):
             raise ValueError(
                 "Wang's method can't add points to a central composite design, so points_per_iteration and "
                 "asynchronous have nothing to run. Set sampling='lhd_II' or refine=True."
+            )
+        if space.choices and not options["refine"]:
+            raise ValueError(
+                "Choices without an order need refine=True: Wang's method cuts ranges, and they have none."
             )
         if not options["refine"]:
             first, way_out = saturated_size(space.size), "Raise it, or set refine=True, which starts from fewer."

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..methods._choices import _in_loop
 from ..methods._loop import _loop
 from ..methods._loop._criteria import pareto_rows
 from ..methods._loop._settings import Scalarization, Settings
 from ..methods._pareto import _pareto_loop
 from ..problem._history import History, Table, Verdict
-from ..problem._statement import labels_of
+from ..problem._statement import cells_of, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
@@ -37,6 +38,7 @@ class ApproximationLoopDriver(BaseDriver):
     """
 
     _takes_several_objectives = True
+    _takes_choices = True
     _finishes_iterations = True
     _scalarization: Scalarization
 
@@ -72,6 +74,8 @@ class ApproximationLoopDriver(BaseDriver):
 
     def _search(self, study: Study) -> Termination:
         settings = replace(self._settings(Settings), is_late=self._latest.is_late)
+        if study.space.choices:
+            return _in_loop.optimize(study, settings, self._scalarization)
         return (_pareto_loop if self._scalarization.sort else _loop).optimize(study, settings, self._scalarization)
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
@@ -105,7 +109,12 @@ class ApproximationLoopDriver(BaseDriver):
         statement, front = self._latest.task.statement, self.pareto_set
         count = statement.signs.size
         rows = [
-            [run.number or "included", *run._y[:count].tolist(), *run._x.tolist(), "chosen" * (run is front.best)]
+            [
+                run.number or "included",
+                *run._y[:count].tolist(),
+                *cells_of(statement.inputs, run._x),
+                "chosen" * (run is front.best),
+            ]
             for run in front
         ]
         return Table("Pareto set", ["run", *labels_of(statement.objectives + statement.inputs), ""], rows)

@@ -9,6 +9,7 @@ import numpy as np
 from openmdao.utils.units import unit_conversion
 
 from ..problem._arrays import Array, Mask
+from ..problem._choices import Choices
 from ..problem._statement import Variable
 
 NO_LIMIT = 1e30  # OpenMDAO's own mark for a missing limit
@@ -47,6 +48,27 @@ class Port:
             shaped = np.rint(shaped).astype(bool if _is_switch(current) else int)
         # A discrete variable keeps the type that it was given.
         self.model.set_val(self.source, shaped if isinstance(current, np.ndarray) else shaped.tolist())
+
+
+class ChoicePort(Port):
+    """A discrete input that holds one of its choices, whatever their type."""
+
+    @classmethod
+    def of(cls, model: Any, name: str, source: str, choices: Choices) -> "ChoicePort":
+        last = np.array([len(choices.names) - 1.0])
+        variable = Variable(name, (), np.zeros(1), last, np.full(1, np.nan), integer=True, choices=choices)
+        return cls(model, variable, name, source, 1.0, 0.0)
+
+    @property
+    def choices(self) -> Choices:
+        assert self.variable.choices
+        return self.variable.choices
+
+    def declared(self, source_value: Any) -> Array:
+        return np.array([self.choices.place_of(source_value)])
+
+    def set(self, values: Array) -> None:
+        self.model.set_val(self.source, self.choices.value_at(values[0]))
 
 
 def make_port(

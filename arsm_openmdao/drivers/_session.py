@@ -106,6 +106,10 @@ class Session:
     def _decide_success(self, is_normal_end: bool) -> None:
         """The one place where a run becomes a success."""
         store = self.store
+        assert store.verdict.termination
+        if is_normal_end and not (store.study.has_compared_choices or store.verdict.termination.converged):
+            is_normal_end = False
+            store.verdict.remarks.append("The run ended before every choice had had a fair try.")
         if doubt := self.adapter.doubt:
             store.verdict.remarks.append(f"The best design's results can't be trusted: {doubt}.")
             warnings.warn(store.verdict.remarks[-1], stacklevel=2)

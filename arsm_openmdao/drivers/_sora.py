@@ -195,7 +195,9 @@ class SORAARSMDriver(BaseDriver):
 
     def _parameters(self) -> list[str]:
         self._sora = self._reliability = None
-        self._random = RandomInputs(list(self._random_vars.values()), Adapter(self._problem()))
+        self._random = RandomInputs(
+            list(self._random_vars.values()), Adapter(self._problem(), choices_for=self._choices_for)
+        )
         return self._random.parameters
 
     def _always_varied(self, statement: Statement) -> Mask:

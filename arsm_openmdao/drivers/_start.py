@@ -9,17 +9,27 @@ from ..evaluation._journal import start_for_resuming
 from ..evaluation._ranks import World
 from ..evaluation._restating import SAME_VALUE
 from ..problem._arrays import Array
-from ..problem._statement import Statement, joined, labels_of
+from ..problem._choices import UNKNOWN
+from ..problem._statement import Statement, choices_of, joined, labels_of
 from ._adapter import Adapter
 from ._options import Options
 
 
 def starting_point(options: Options, adapter: Adapter, world: World) -> Array:
-    start = inputs = adapter.inputs()
+    start = inputs = _among_choices(adapter.statement, adapter.inputs())
     if options["resume"]:
         path = adapter.problem.get_outputs_dir() / options["journal"]
         start = world.from_root(lambda: start_for_resuming(path, adapter.statement, inputs))
     _check_bounds(adapter.statement, start, options["invalid_desvar_behavior"])
+    return start
+
+
+def _among_choices(statement: Statement, start: Array) -> Array:
+    for column, choices in choices_of(statement.inputs).items():
+        if start[column] == UNKNOWN:
+            name, first = labels_of(statement.inputs)[column], choices.listed[0]
+            warnings.warn(f"The start value of '{name}' is none of its choices, so it is '{first}'.", stacklevel=2)
+            start[column] = choices.place_named(first)
     return start
 
 

@@ -49,11 +49,14 @@ def read_columns(source: Any, task: Task, read_cases: Callable[[Path], Columns],
 def required_labels(task: Task) -> list[str]:
     """Fixed variables and random parameters may be left out: they then have their set values."""
     moving = task.space.lower < task.space.upper
-    return [label for label, moves in zip(task.labels, moving, strict=True) if moves]
+    labels = labels_of(task.statement.inputs)
+    return [labels[column] for column in np.unique(task.columns[moving])]
 
 
 def by_label(variable: Variable, values: Any, count: int, whole: bool = False) -> dict[str, Array]:
     """Split a row per result into columns. Where only some indices are used, whole rows serve too."""
+    if variable.choices:
+        return {variable.name: np.array([variable.choices.place_in_table(value) for value in values], float)}
     table = np.asarray(values, float).reshape(count, -1) if count else np.empty((0, variable.size))
     whole = whole or table.shape[1] != variable.size
     if whole and variable.indices and table.shape[1] > max(variable.indices):
@@ -142,6 +145,7 @@ def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
     statement, required = task.statement, required_labels(task)
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
+    named = {variable.name: variable.choices.place_in_table for variable in statement.design if variable.choices}
     outputs = statement.responses + statement.fitted
     variables = (*held, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
@@ -150,6 +154,7 @@ def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
         required,
         optional + labels_of(outputs),
         [*labels_of(held), *held_texts(statement)],
+        named,
         convert=lambda label, stated: conversion(stated, own_units.get(label)),
     )
     return Columns(table.values, table.failed, table.held)

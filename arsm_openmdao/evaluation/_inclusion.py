@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..problem._arrays import Array, Mask
+from ..problem._choices import UNKNOWN
 from ..problem._history import Evaluation
-from ..problem._statement import Statement, joined, labels_of
+from ..problem._statement import Statement, choices_of, joined, labels_of
 from ..problem._structure import Structure
 from ..problem._task import Task
 from ._csv_body import check_row_count
@@ -41,6 +42,7 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     details = {} if columns.is_of_this_model else {"unconfirmed": True}
     results: dict[bytes, Evaluation] = {}
     to_run, elsewhere = [], 0
+    other_case |= _with_another_choice(inputs, task.statement, where)
     for row in np.flatnonzero(~other_case):
         if (x := task.reduce(inputs[row])) is None:
             elsewhere += 1
@@ -81,7 +83,8 @@ def _as_arrays(columns: Columns, task: Task, where: str, has_fitted: bool) -> tu
     defaults = zip(inputs, task.template, strict=True)
     x = np.column_stack([values.get(label, np.full(count, default)) for label, default in defaults])
     for row, column in np.argwhere(~np.isfinite(x)):
-        raise ValueError(f"{where}, data row {row + 1}, column '{inputs[column]}': a finite number is needed.")
+        needed = "a choice" if column in choices_of(task.statement.inputs) else "a finite number"
+        raise ValueError(f"{where}, data row {row + 1}, column '{inputs[column]}': {needed} is needed.")
     return x, _table(columns, responses)
 
 
@@ -95,6 +98,19 @@ def _recomputed(structure: Structure, inputs: Array, responses: Array, fitted: A
     """A failure of the cheap components is infinite, since NaN would ask for a run."""
     computed = recomputed(structure, inputs, responses, fitted)
     return np.where(np.isnan(computed) & structure.is_exact, np.inf, computed)
+
+
+def _with_another_choice(inputs: Array, statement: Statement, where: str) -> Mask:
+    is_other = np.zeros(len(inputs), bool)
+    for column, choices in choices_of(statement.inputs).items():
+        if (rows := inputs[:, column] == UNKNOWN).any():
+            is_other |= rows
+            warnings.warn(
+                f"{where}: {rows.sum()} rows, the first being data row {np.argmax(rows) + 1}, are left out: their "
+                f"'{labels_of(statement.inputs)[column]}' is none of {', '.join(choices.names)}.",
+                stacklevel=2,
+            )
+    return is_other
 
 
 def _of_another_case(columns: Columns, statement: Statement, among: Mask, is_recomputed: Mask, where: str) -> Mask:

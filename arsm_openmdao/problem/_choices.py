@@ -16,7 +16,7 @@ class Choices:
     def __init__(self, named: Mapping[str, Any]) -> None:
         self.names = tuple(sorted(named))
         self.values = tuple(named[name] for name in self.names)
-        self.first = self.names.index(next(iter(named)))
+        self.listed = tuple(named)
 
     @classmethod
     def of(cls, variable: str, levels: Iterable[Any] | Mapping[Any, Any]) -> "Choices":
@@ -53,6 +53,15 @@ class Choices:
     def place_named(self, name: str) -> float:
         return float(self.names.index(name)) if name in self.names else UNKNOWN
 
+    def place_in_table(self, cell: Any) -> float:
+        """Of a cell of earlier data, whose spelling a spreadsheet or a person may have changed. NaN if it is empty."""
+        if (place := self.place_of(cell)) != UNKNOWN:
+            return place
+        if cell is None or (spelling := _spelling(cell)) in ("", "nan"):
+            return np.nan
+        places = [place for place, name in enumerate(self.names) if _spelling(name) == spelling]
+        return float(places[0]) if len(places) == 1 else UNKNOWN
+
 
 def name_of(value: Any) -> str:
     if isinstance(value, enum.Enum):
@@ -61,8 +70,21 @@ def name_of(value: Any) -> str:
     return own if isinstance(own, str) else str(value)
 
 
-def _is_same(one: Any, other: Any) -> bool:
+def _spelling(cell: Any) -> str:
+    text = str(cell).strip().removeprefix("'").casefold()
     try:
-        return one is other or bool(np.array_equal(one, other) if isinstance(one, np.ndarray) else one == other)
+        return repr(float(text))
+    except ValueError:
+        return text
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """An object that came back from a worker or a saved state is a copy."""
+    if one is other:
+        return True
+    if type(one) is type(other) and type(one).__eq__ is object.__eq__ and not callable(one):
+        return bool(getattr(one, "__dict__", None)) and _is_same(vars(one), vars(other))
+    try:
+        return bool(np.array_equal(one, other) if isinstance(one, np.ndarray) else one == other)
     except ValueError:  # a comparison of arrays inside them has no one answer
         return repr(one) == repr(other)

@@ -19,6 +19,9 @@ class Effects:
     gains : dict
         For each active limit and bound, named as in ``"stress <= 6"``, how much the objective improves if that limit
         alone is loosened by 1 % and the design is optimized again. The largest gain comes first.
+    choices : dict of dict
+        For each variable whose choices have no order, the best feasible value of the first objective that was run with
+        each choice, or NaN. The best comes first. Only the winner was optimized to the end.
     notes : list of str
         What the fit can't tell, and why.
     """
@@ -26,4 +29,5 @@ class Effects:
     changes: dict[str, dict[str, float]] = field(default_factory=dict)
     slopes: dict[str, dict[str, float]] = field(default_factory=dict)
     gains: dict[str, float] = field(default_factory=dict)
+    choices: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

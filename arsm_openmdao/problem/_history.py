@@ -9,7 +9,7 @@ from typing import Any, overload
 import numpy as np
 
 from ._arrays import Array
-from ._statement import Statement, by_name, labels_of
+from ._statement import Statement, by_name, cells_of, labels_of
 from ._termination import Termination
 
 
@@ -128,8 +128,8 @@ class History(Sequence[Evaluation]):
         """
         statement = self._statement
         labels = labels_of(statement.inputs + statement.responses)
-        values = np.array([np.r_[e._x, e._y] for e in self]).reshape(len(self), len(labels))
-        columns = dict(zip(labels, values.T.tolist(), strict=True))
+        rows = [cells_of(statement.inputs, e._x) + e._y.tolist() for e in self]
+        columns = {label: [row[i] for row in rows] for i, label in enumerate(labels)}
         if fitted := labels_of(statement.fitted):
             # An empty cell, since NaN would mark the whole run as failed.
             table = np.array([np.full(len(fitted), np.nan) if e._fitted is None else e._fitted for e in self])

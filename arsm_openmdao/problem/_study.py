@@ -60,6 +60,7 @@ class Study:
         self.chosen: int | None = None  # a method with its own idea of the best row keeps it here
         self.held: set[int] = set()  # rows that it may yet choose, though others look better
         self.outlook = ""  # the evidence so far, for the summary of a run that is stopped
+        self.has_compared_choices = not space.choices  # no success before each has had a fair try
         self.count = 0
         self._run = run
         self._rows: dict[bytes, int] = {}

@@ -45,7 +45,7 @@ def _grid(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> Markup:
     kinds = {}
     for i, cells in enumerate(zip(*rows, strict=True)):
         if filled := [cell for cell in cells if cell is not None and cell != ""]:
-            kinds[i] = "number" if isinstance(filled[0], int | float) else ""
+            kinds[i] = "number" if any(isinstance(cell, int | float) for cell in filled) else ""
     head = tag("tr", *(tag("th", columns[i], class_=kind) for i, kind in kinds.items()))
     body = (tag("tr", *(tag("td", row[i], class_=kind) for i, kind in kinds.items())) for row in rows)
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")

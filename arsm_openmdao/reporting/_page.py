@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..problem._effects import Effects
 from ..problem._history import Evaluation, History, Table
-from ..problem._statement import describe, labels_of
+from ..problem._statement import cells_of, describe, labels_of
 from . import _result_plots, _run_plots
 from ._canvas import NO_MATPLOTLIB, NothingToPlot, Plot, loose_figure
 from ._effect_tables import effect_parts
@@ -100,6 +100,8 @@ def _dressed(source: Table, kind: str, pictures: Sequence[Markup] = (), key: str
 
 def _gauge(place: Place) -> Markup:
     """A line from bound to bound, with the start and the best design on it."""
+    if isinstance(place.value, str):
+        return Markup()
     ends = ["no-lower"] * (place.lower == -float("inf")) + ["no-upper"] * (place.upper == float("inf"))
     start = tag("i", class_="start", style=f"left:{place.start_share:.1%}")
     best = tag("i", class_="active" if place.standing else "inactive", style=f"left:{place.share:.1%}")
@@ -131,7 +133,8 @@ def _all_runs(history: History) -> Markup:
         results = [*run._y[: len(objectives)], percent(judge.violation(run))]
         note = "failed" if run.failure else "best" if run is history.best else ""
         about = [run.number, run.iteration, run.phase, note, float(f"{run.time:.3g}")]
-        rows.append([*about, *([None] * len(results) if run.failure else results), *run._x[: len(inputs)]])
+        design = cells_of(statement.inputs, run._x) if inputs else []
+        rows.append([*about, *([None] * len(results) if run.failure else results), *design])
     columns = ["run", "iteration", "phase", "", "seconds", *objectives, "violation %", *inputs]
     return table(Table("", columns, rows), open_rows=0) if rows else Markup()
 

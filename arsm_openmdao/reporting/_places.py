@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem._history import Evaluation, History
-from ..problem._statement import joined, labels_of, units_of
+from ..problem._statement import choices_of, joined, labels_of, units_of
 
 AT_BOUND = 1e-9
 
@@ -13,9 +13,9 @@ AT_BOUND = 1e-9
 @dataclass(frozen=True)
 class Place:
     label: str
-    value: float
+    value: float | str  # a choice by its name
     units: str | None
-    lower: float
+    lower: float  # a choice has no bounds
     upper: float
     standing: str  # "fixed", "at lower", "at upper" or ""
     share: float  # 0 at the lower bound and 1 at the upper; the runs' own extreme stands in for a missing one
@@ -37,4 +37,7 @@ def places(history: History, run: Evaluation) -> list[Place]:
     at_lower, at_upper = (np.abs(value - bound) <= AT_BOUND * np.abs(value) for bound in (lower, upper))
     standing = np.select([lower == upper, at_lower, at_upper], ["fixed", "at lower", "at upper"], "")
     columns = (labels_of(design), value.tolist(), units_of(design), lower.tolist(), upper.tolist(), standing.tolist())
-    return [Place(*row) for row in zip(*columns, *shares.tolist(), strict=True)]
+    every = [Place(*row) for row in zip(*columns, *shares.tolist(), strict=True)]
+    for column, choices in choices_of(design).items():
+        every[column] = Place(every[column].label, choices.name_at(value[column]), None, -np.inf, np.inf, "", 0.5, 0.5)
+    return every

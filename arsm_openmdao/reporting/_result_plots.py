@@ -28,7 +28,8 @@ def design(history: History, canvas: Canvas) -> "Figure":
     moved_most = np.argsort([-abs(place.share - place.start_share) for place in every], kind="stable")
     shown = [every[i] for i in sorted(moved_most[:MOST_VARIABLES])]
     figure, ax = _list_of(canvas, [place.label for place in shown], len(every), "variables that moved most")
-    rows, (best, start) = np.arange(len(shown), dtype=float), np.transpose([(p.share, p.start_share) for p in shown])
+    best, start = np.transpose([(place.share, place.start_share) for place in shown])
+    rows = np.where([isinstance(place.value, str) for place in shown], np.nan, np.arange(len(shown)))  # no range
     at_bound = np.array([bool(place.standing) for place in shown])
 
     ax.hlines(rows, 0, 1, color=GREY, linewidth=1)
@@ -37,7 +38,7 @@ def design(history: History, canvas: Canvas) -> "Figure":
     draw.dots(ax, start, rows, "start", GREY, markerfacecolor="white")
     draw.dots(ax, best[~at_bound], rows[~at_bound], "best design", BLUE, markersize=7)
     draw.dots(ax, best[at_bound], rows[at_bound], "at a bound", ORANGE, markersize=7)
-    _values_beside(ax, [f"{place.value:.5g} {draw.literal(place.units or '')}" for place in shown])
+    _values_beside(ax, [draw.literal(f"{_short(place.value)} {place.units or ''}") for place in shown])
     ax.set_xticks([0, 1], ["lower", "upper"])
     ax.grid(False)
     draw.legend(figure)
@@ -95,6 +96,10 @@ def reliability(history: History, canvas: Canvas) -> "Figure":
     ax.set(xlabel="reliability index β", xlim=np.clip(ax.get_xlim(), -longest, longest))
     draw.legend(figure)
     return figure
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.5g}"
 
 
 def _best(history: History) -> Evaluation:

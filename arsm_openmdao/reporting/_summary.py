@@ -65,7 +65,10 @@ def objective_table(history: History, best: Evaluation) -> Table:
 
 
 def design_table(places: Sequence[Place]) -> Table:
-    rows = [[p.label, p.value, p.units, p.lower, p.upper, p.standing] for p in places]
+    rows = [
+        [p.label, p.value, p.units, *((None, None) if isinstance(p.value, str) else (p.lower, p.upper)), p.standing]
+        for p in places
+    ]
     return Table("Design", ["name", "value", "units", "lower", "upper", ""], rows)
 
 

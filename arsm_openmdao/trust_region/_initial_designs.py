@@ -104,15 +104,16 @@ def moved(space: Space, variable: int, move: float) -> Array:
 def _uncovered(study: Study, moves: Array) -> list[int]:
     """The variables whose moves would add a direction to the results that are there."""
     offsets = (study.x[study.informative] - study.space.start) / np.abs(moves)
-    return sorted({int(block[i]) for block in study.blocks for i in _missing_axes(offsets[:, block])})
+    return sorted({int(block[i]) for block in study.blocks for i in missing_axes(offsets[:, block], ENGINE.spanned)})
 
 
-def _missing_axes(offsets: Array) -> list[int]:
+def missing_axes(offsets: Array, reach: float) -> list[int]:
+    """The axes that complete the directions in which the offsets reach so far."""
     size = offsets.shape[1]
     if not offsets.any():
         return list(range(size))
     _, sizes, directions = np.linalg.svd(offsets, full_matrices=False)
-    covered = directions[sizes > ENGINE.spanned]
+    covered = directions[sizes > reach]
     missing, wanted = np.eye(size) - covered.T @ covered, []
     for _ in range(size - len(covered)):
         wanted.append(i := int(np.argmax(np.diag(missing))))

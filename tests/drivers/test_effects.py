@@ -31,7 +31,8 @@ def effects_after(prob):
     return prob.driver.effects
 
 
-def test_the_i_beams_effects_and_prices_match_its_closed_forms(no_matplotlib):
+def test_the_i_beams_effects_and_prices_match_its_closed_forms(monkeypatch):
+    monkeypatch.setenv("OPENMDAO_REPORTS", "0")
     prob = ibeam.build_problem(ARSMDriver(disp=False))
     effects, best = effects_after(prob), {name: prob.get_val(name).item() for name in ibeam.BOUNDS}
     assert list(effects.changes) == ["deflection", "area"]

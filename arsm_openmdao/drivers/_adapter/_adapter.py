@@ -1,7 +1,7 @@
 """An OpenMDAO problem as the evaluation core's model."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,10 @@ from openmdao.core.driver import Driver
 
 from ...evaluation._model import State
 from ...problem._arrays import Array
+from ...problem._choices import Choices
 from ...problem._statement import Statement, joined, labels_of, slices_of
-from .._ports import Port, check_design_ports, make_port, positions_in_source, warn_if_declared_on_an_input
+from .._levels import holds_numbers
+from .._ports import ChoicePort, Port, check_design_ports, make_port, positions_in_source, warn_if_declared_on_an_input
 from . import _derivatives as derivatives
 from ._held import HeldInputs
 from ._recording import Recording
@@ -32,9 +34,15 @@ MOVED = 1e-6  # of a design variable's size or range: a solver at the top of the
 class Adapter:
     """Values move in the declared units, unscaled. ``grouped`` lets components run outside the loop."""
 
-    def __init__(self, problem: om.Problem, parameters: Sequence[str] = (), grouped: bool = False) -> None:
+    def __init__(
+        self,
+        problem: om.Problem,
+        parameters: Sequence[str] = (),
+        grouped: bool = False,
+        choices_for: Callable[[str, Any], Choices | None] = lambda name, value: None,
+    ) -> None:
         self.problem, self._model, self._driver = problem, problem.model, problem.driver
-        design = [self._declared_port(name, meta, is_input=True) for name, meta in self._driver._designvars.items()]
+        design = [self._design_port(name, meta, choices_for) for name, meta in self._driver._designvars.items()]
         objectives, constraints = (
             [self._declared_port(name, meta) for name, meta in group.items()]
             for group in (self._driver._objs, self._driver._cons)
@@ -230,6 +238,20 @@ class Adapter:
     def _ranges(self) -> Array:
         ranges = joined(variable.upper - variable.lower for variable in self.statement.inputs)
         return np.where(ranges > 0, np.minimum(ranges, 1.0), 1.0)
+
+    def _design_port(
+        self, name: str, meta: Mapping[str, Any], choices_for: Callable[[str, Any], Choices | None]
+    ) -> Port:
+        if (source := meta["source"]) in self._model._var_allprocs_discrete["output"]:
+            value = self._model.get_val(source, get_remote=True)
+            if meta.get("indices") is None and (choices := choices_for(name, value)):
+                return ChoicePort.of(self._model, name, source, choices)
+            if not holds_numbers(value):
+                raise ValueError(
+                    f"The design variable '{name}' holds {value!r}, which is no number. "
+                    f"List its choices with driver.set_levels('{name}', [...])."
+                )
+        return self._declared_port(name, meta, is_input=True)
 
     def _declared_port(self, name: str, meta: Mapping[str, Any], is_input: bool = False) -> Port:
         limits_are_scaled = not hasattr(Driver, "autoscaler")  # up to OpenMDAO 3.43

@@ -22,6 +22,10 @@ class OpenMDAODriver(Driver):
     def _check_before_recording(self, recorder_files: list[Path]) -> None:
         """Called just before recorders empty their files."""
 
+    def _number_of_choice(self, name: str, value: Any) -> int | None:
+        """For OpenMDAO's getters and reports, which take nothing but whole numbers for a discrete design variable."""
+        return None
+
     def _model_comm(self, comm: Any) -> Any:
         return comm
 
@@ -55,6 +59,15 @@ class OpenMDAODriver(Driver):
             return super()._run()
         finally:
             options["group_by_pre_opt_post"] = self._may_group
+
+    def _get_voi_val(self, name: str, meta: Mapping[str, Any], *more: Any, **options: Any) -> Any:
+        discrete = self._problem().model._discrete_outputs
+        if (
+            meta["source"] in discrete
+            and (number := self._number_of_choice(name, discrete[meta["source"]])) is not None
+        ):
+            return number
+        return super()._get_voi_val(name, meta, *more, **options)
 
     def _get_name(self) -> str:
         return type(self).__name__.removesuffix("Driver")

@@ -60,6 +60,9 @@ class Runner:
     def _discrete_at(self, inputs: Array) -> Discrete:
         discrete = dict(self._discrete)
         for port, part in self._discrete_ports:
+            if port.variable.choices:
+                discrete[port.source] = port.variable.choices.value_at(inputs[part][0])
+                continue
             whole = np.array(discrete[port.source], float if not port.variable.integer else int)
             values = np.rint(inputs[part]) if port.variable.integer else inputs[part]
             whole.flat[list(port.variable.indices or range(whole.size))] = values

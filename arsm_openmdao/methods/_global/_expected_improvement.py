@@ -12,6 +12,7 @@ from ...problem._space import Space
 from ...problem._study import Study
 from ...surfaces._kriging import Kriging, log_improvement
 from ...surfaces._scaling import VariableScaling, step_scaling
+from .._choices._combinations import with_choices_dealt
 from ._parameters import PARAMETERS
 
 LAST_RESORT = 1e8  # below any logarithm of an expected improvement
@@ -72,6 +73,7 @@ class ExpectedImprovementSearch:
         if len(best):
             u = np.vstack([u, self._mutate(best, PARAMETERS.mutations[0]), self._mutate(best[:1], PARAMETERS.leap)])
         x = space.snap(scaling.from_unit(u))
+        x[: PARAMETERS.candidates] = with_choices_dealt(space, x[: PARAMETERS.candidates], rng)
         scores = self._acquisition(x, models)
         for size in PARAMETERS.mutations:
             parents = x[self._leaders(x, scores, PARAMETERS.parents)]

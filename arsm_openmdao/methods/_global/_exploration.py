@@ -4,6 +4,7 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Note, Study
+from .._choices._combinations import with_choices_dealt
 from ._box import Box
 from ._expected_improvement import ExpectedImprovementSearch
 from ._parameters import PARAMETERS
@@ -26,7 +27,8 @@ class Exploration:
         study, space, workers = self._study, self._study.space, self._study.workers
         box, size = Box(space.lower, space.upper), PARAMETERS.first_sample * (space.size + 1)
         inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)]]), axis=0)
-        for x in (space.start, *box.plan(sampling, size + -size % workers.slots, inherited, study.rng)):
+        plan = box.plan(sampling, size + -size % workers.slots, inherited, study.rng)
+        for x in (space.start, *with_choices_dealt(space, plan, study.rng)):
             self._designs.append(design := study.admit(x))
             workers.submit(design, Note(0, "sample"))
         wanted = study.count + len(workers.pending)

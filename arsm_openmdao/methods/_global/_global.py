@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from ...problem._study import Note, Study
 from ...problem._termination import NO_NEW_DESIGNS, Termination
+from ...trust_region._local_model import ModelOptions
+from .._choices._comparison import Comparison
 from . import _wang
 from ._exploration import Exploration
 from ._multistart import Multistart
@@ -59,6 +61,8 @@ def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | N
     exploration.sample(settings.sampling)
     yield None
     for iteration in itertools.count(1):
+        if not study.has_compared_choices and study.eligible.any():
+            yield from Comparison(study, ModelOptions(settings.transform == "auto")).steps()
         known, proposed = study.count, exploration.proposals
         explorations = PARAMETERS.least_explorations * (study.space.size + 1)
         if (row := multistart.new_best()) is not None:
