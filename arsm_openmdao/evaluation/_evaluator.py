@@ -114,7 +114,7 @@ class Evaluator:
             self._schedule.complete()
             if (run := self._repeat(row)) is None:
                 return False
-            self._confirmation.is_settled = True
+            self._confirmation.note_repeat(row)
             if not run.failure and not at_the_end:  # a finite difference would magnify the file's rounding
                 self._store.study.y[row] = run._y
         return True

@@ -78,7 +78,8 @@ def _as_arrays(columns: Columns, task: Task, where: str, has_fitted: bool) -> tu
     if missing := [label for label in required_labels(task) + (needed if given else []) if label not in values]:
         raise ValueError(
             f"{where} has no column {', '.join(map(repr, missing[:8]))}. "
-            "It needs one for each design variable, and for all responses or none."
+            "It needs one for each design variable, and for all responses or none. "
+            "For an input that was held then, give the journal, which has its value."
         )
     defaults = zip(inputs, task.template, strict=True)
     x = np.column_stack([values.get(label, np.full(count, default)) for label, default in defaults])

@@ -9,12 +9,17 @@ class EarlierDataParameters:
 
     agreement: float = 0.01  # of a response's size or spread: a repeat that is further off is of another model
     own_agreement: float = 0.05  # likewise for a study's own run, of a model that is not in doubt
-    rounding: float = 1e-6  # of a response's size: what the digits of a table lose
+    spread_agreement: float = 0.02  # of the spread: no more is allowed, however large the response
+    own_spread_agreement: float = 0.5
+    rounding: float = 1e-6  # of a response's size: what the digits of any table may lose
+    least_digits: int = 3  # a table is taken to have so many, where a value shows fewer
     round_off: float = 1e-14  # a balance that holds exactly comes out as anything below this
     held_rounding: float = 1e-3  # relative: a table may give a held input to no more than four digits
     runs_before_a_check: int = 3  # they may bear the data out, and are needed either way
     visible_shift: float = 1e-3  # of a response's spread: a common surface confirms data if it would show this shift
     most_terms: int = 120  # of that surface
+    surprise: float = 10.0  # standard deviations: a new result that is so far off the earlier ones calls for a check
+    spare_rows: int = 3  # beyond a quadratic's terms, to tell those deviations
     step_steepness: float = 5.0  # times the steepest other slope: a step between earlier and new runs
     neighbours: int = 40  # the runs of each kind among which a step is sought
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 from scipy.linalg import null_space
@@ -21,22 +22,31 @@ class Confirmation:
 
     def __init__(self, study: Study, included: Iterable[Evaluation], rows: Indices) -> None:
         self._study, self._rows = study, rows[study.succeeded[rows]]
+        self._terms = (study.space.size + 1) * (study.space.size + 2) // 2
         self._is_trusted = not any(run._details.get("unconfirmed") for run in included)
-        self.is_settled = not self._rows.size
+        self._is_settled = not self._rows.size
+        self._repeated: list[int] = []
+
+    def note_repeat(self, row: int) -> None:
+        self._repeated.append(row)
+        self._is_settled = True
 
     def row_to_run(self, at_the_end: bool) -> int | None:
         """The earlier design that must be run now, if any."""
-        if self.is_settled:
+        wants_a_second = at_the_end and len(self._repeated) == 1 and not self._is_trusted
+        if self._is_settled and not wants_a_second:
             return None
         study = self._study
         is_earlier = np.isin(np.arange(study.count), self._rows)
         new = np.flatnonzero(study.succeeded & ~is_earlier)
+        if self._is_settled:  # two load cases may happen to agree at one design
+            return self._beside_a_surprise(new)
         if not self._is_trusted and not at_the_end and new.size < EARLIER_DATA.runs_before_a_check:
             return None
         if self._is_trusted and not self._has_a_step(new):
             return None
-        self.is_settled = not self._is_trusted and self._lie_on_one_surface(new)
-        return None if self.is_settled else self._best_that_may_run(is_earlier)
+        self._is_settled = not self._is_trusted and self._lie_on_one_surface(new)
+        return None if self._is_settled else self._best_that_may_run(is_earlier)
 
     def _best_that_may_run(self, among: Mask) -> int | None:
         study = self._study
@@ -49,18 +59,33 @@ class Confirmation:
             among[row] = False
         return None
 
+    def _beside_a_surprise(self, new: Indices) -> int | None:
+        """The earlier design nearest to a new result that the earlier ones fail to predict (Chow's test, 1960)."""
+        study, best = self._study, self._study.best()
+        if best is None or not new.size or self._terms > EARLIER_DATA.most_terms:
+            return None
+        rows = self._nearest(best, 3 * self._terms)
+        known, asked = np.split(self._quadratic_terms(np.r_[rows, new], best), [rows.size])
+        if (spare := rows.size - self._terms) < EARLIER_DATA.spare_rows or np.linalg.matrix_rank(known) < self._terms:
+            return None
+        inverse = np.linalg.pinv(known)
+        coefficients, leverage = inverse @ study.y[rows], np.sum((asked @ inverse) ** 2, axis=1)
+        scatter = np.linalg.norm(known @ coefficients - study.y[rows], axis=0) / np.sqrt(spare)
+        allowed = np.maximum(EARLIER_DATA.surprise * scatter, _allowance(study.y[best], study))
+        is_surprise = np.any(np.abs(asked @ coefficients - study.y[new]) > allowed, axis=1)
+        for run in new[is_surprise & (leverage <= 1)][-1:]:  # an extrapolation may fail for any data
+            for row in self._nearest(run, rows.size):
+                is_inside = np.all((study.space.lower <= study.x[row]) & (study.x[row] <= study.space.upper))
+                if row not in self._repeated and is_inside and study.space.input_constraints.allow(study.x[row]):
+                    return int(row)
+        return None
+
     def _lie_on_one_surface(self, new: Indices) -> bool:
         """Whether one quadratic fits both so well that a small shift of the earlier results would show."""
-        size = self._study.space.size
-        terms = (size + 1) * (size + 2) // 2
-        if not new.size or terms > EARLIER_DATA.most_terms:
+        if not new.size or self._terms > EARLIER_DATA.most_terms:
             return False
-        rows = np.r_[self._nearest(new, 2 * terms), new[-terms:]]
-        u = np.column_stack(
-            [np.ones(rows.size), (self._study.x[rows] - self._study.x[new[-1]]) / self._study.space.span]
-        )
-        first, second = np.triu_indices(size + 1)
-        unexplained = null_space((u[:, first] * u[:, second]).T).T
+        rows = np.r_[self._nearest(new[-1], 2 * self._terms), new[-self._terms :]]
+        unexplained = null_space(self._quadratic_terms(rows, new[-1]).T).T
         of_a_shift = np.linalg.norm(unexplained @ np.isin(rows, self._rows))
         if of_a_shift < np.sqrt(np.finfo(float).eps):
             return False
@@ -75,7 +100,7 @@ class Confirmation:
         if new.size <= max(study.space.size, 1):
             return False
         new = new[-max(EARLIER_DATA.neighbours, study.space.size + 1) :]
-        rows = np.r_[self._nearest(new, EARLIER_DATA.neighbours), new]
+        rows = np.r_[self._nearest(new[-1], EARLIER_DATA.neighbours), new]
         u, is_new = study.x[rows] / study.space.span, np.isin(rows, new)
         distance, across = cdist(u, u), is_new[:, None] != is_new
         for y, allowed in zip(study.y[rows].T, _allowance(study.y[new[-1]], study), strict=True):
@@ -85,20 +110,24 @@ class Confirmation:
                 return True
         return False
 
-    def _nearest(self, new: Indices, count: int) -> Indices:
+    def _quadratic_terms(self, rows: Indices, centre: int) -> Array:
+        x = self._study.x
+        u = np.column_stack([np.ones(rows.size), (x[rows] - x[centre]) / self._study.space.span])
+        first, second = np.triu_indices(u.shape[1])
+        return u[:, first] * u[:, second]
+
+    def _nearest(self, row: int, count: int) -> Indices:
         x, span = self._study.x, self._study.space.span
-        distance = np.linalg.norm((x[self._rows] - x[new[-1]]) / span, axis=1)
+        distance = np.linalg.norm((x[self._rows] - x[row]) / span, axis=1)
         return self._rows[np.argsort(distance, kind="stable")[:count]]
 
 
-def contradiction(
-    earlier: Evaluation, rerun: Evaluation, study: Study, agreement: float = EARLIER_DATA.agreement
-) -> str | None:
+def contradiction(earlier: Evaluation, rerun: Evaluation, study: Study) -> str | None:
     """How two results of one design differ, if by more than a solver's noise."""
     if rerun.failure or earlier.failure:
         return None
     y, limits = rerun._y, study.limits
-    differs = np.abs(y - earlier._y) > _allowance(earlier._y, study, agreement)
+    differs = np.abs(y - earlier._y) > _allowance(earlier._y, study, is_own=bool(earlier.number))
     was_met, is_met = (limits.excess(each) / study.sizes <= study.tolerance for each in (earlier._y, y))
     if np.any(
         broken := was_met & ~is_met & (limits.excess(y) - limits.excess(earlier._y) > study.tolerance * study.sizes)
@@ -121,9 +150,7 @@ def is_borne_out(history: History, study: Study) -> bool:
     if reruns[-1].failure:
         verdict.remarks.append("The best design came from a file, and failed when the model ran it.")
         return False
-    if difference := contradiction(
-        best, reruns[-1], study, EARLIER_DATA.own_agreement if best.number else EARLIER_DATA.agreement
-    ):
+    if difference := contradiction(best, reruns[-1], study):
         verdict.remarks.append(
             f"The best design came from a file, which {difference}. Check that the file is of this model, in its units."
         )
@@ -135,9 +162,18 @@ def is_borne_out(history: History, study: Study) -> bool:
     return True
 
 
-def _allowance(y: Array, study: Study, agreement: float = EARLIER_DATA.agreement) -> Array:
+def _allowance(y: Array, study: Study, is_own: bool = False) -> Array:
     """A share of each response's size or spread. A large constant part must not hide all that varies."""
     known = study.y[study.succeeded]
     spread = known.std(axis=0) if len(known) else np.zeros(y.size)
-    most = np.where(spread > 0, np.maximum(spread / 2, EARLIER_DATA.rounding * np.abs(y)), np.inf)
+    agreement = EARLIER_DATA.own_agreement if is_own else EARLIER_DATA.agreement
+    of_spread = EARLIER_DATA.own_spread_agreement if is_own else EARLIER_DATA.spread_agreement
+    most = np.where(spread > 0, np.maximum(of_spread * spread, _last_digit(y)), np.inf)
     return np.minimum(agreement * np.maximum(np.abs(y), spread), most) + EARLIER_DATA.round_off
+
+
+def _last_digit(y: Array) -> Array:
+    """What a table may have rounded away: a unit in the last place that each value shows."""
+    shown = (Decimal(repr(value)).normalize().as_tuple() for value in np.nan_to_num(y).tolist())
+    places = [int(number.exponent) - max(EARLIER_DATA.least_digits - len(number.digits), 0) for number in shown]
+    return np.maximum(10.0 ** np.array(places), EARLIER_DATA.rounding * np.abs(y))
