@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..evaluation._journal_history import read_history, study_of
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN, Choices
 from ..problem._statement import by_name, cells_of, choices_of, labels_of, places_of
 from ..reporting._summary import cell_text
+from ..surfaces._checked_solvers import nonnegative_least_squares
 from ..surfaces._composite._surface import RULED_OUT
 from ._local_fit import LocalFit
 
@@ -167,7 +167,8 @@ class ResponseSurface:
         """From the runs' convex hull: each variable's value may have been run, and the design still lie far off."""
         x, columns = self._coordinates.point(inputs), self._coordinates.columns
         offsets = ((self._runs - x) / np.where(self._coordinates.is_indicator, 1, self._span[columns])).T
-        shares = nnls(np.vstack([offsets, np.full(len(self._runs), ON_HULL)]), np.r_[0 * x, ON_HULL])[0]
+        matrix = np.vstack([offsets, np.full(len(self._runs), ON_HULL)])
+        shares = nonnegative_least_squares(matrix, np.r_[0 * x, ON_HULL])[0]
         gaps = np.abs(offsets @ shares / shares.sum())
         if not np.any(gaps > SAFE_REACH):
             return None

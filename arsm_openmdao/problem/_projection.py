@@ -30,7 +30,8 @@ def shortest_step(excess: Callable[[Array], Array], bounds: Array, at_most_zero:
     slope = np.where(slope > 0, slope, 1.0)
     constraints = [{"type": "ineq", "fun": lambda step: (-excess(step) / slope - MARGIN)[at_most_zero]}]
     # SLSQP fails on dependent equalities, and overruns its workspace if they outnumber the variables.
-    if (rows := np.flatnonzero(zero)[independent_rows(differences.T[zero])]).size:
+    movable = np.nan_to_num(differences[bounds[:, 0] < bounds[:, 1]])  # SciPy takes the fixed ones out
+    if (rows := np.flatnonzero(zero)[independent_rows(movable.T[zero])]).size:
         constraints.append({"type": "eq", "fun": lambda step: (excess(step) / slope)[rows]})
     found = minimize(
         lambda step: (step @ step / 2, step),

@@ -1,9 +1,9 @@
 """Learns where a model fails: planes between the runs that succeeded and those that didn't."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..problem._arrays import Array, Mask
+from ._checked_solvers import nonnegative_least_squares
 from ._parameters import SURFACES
 from ._step_constraints import HalfSpaces
 
@@ -48,10 +48,7 @@ def _plane(good: Array, bad: Array) -> tuple[Array, float] | None:
     sums = np.repeat(np.eye(2), [len(good), len(bad)], axis=1)
     heavy = 1e3  # makes each hull's weights add up to 1
     matrix = np.vstack([np.vstack([-good, bad]).T / scale, heavy * sums])
-    try:
-        weights = nnls(matrix, np.r_[np.zeros(good.shape[1]), heavy, heavy])[0]
-    except RuntimeError:
-        return None
+    weights = nonnegative_least_squares(matrix, np.r_[np.zeros(good.shape[1]), heavy, heavy])[0]
     gap = matrix[:-2] @ weights
     if np.linalg.norm(gap) < LEAST_GAP:
         return None

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx
 
 from ..problem._arrays import Array
+from ._checked_solvers import descend
 from ._parameters import SURFACES
 from ._surface import ShiftedLog
 
@@ -42,11 +42,8 @@ class Kriging:
         usual, _, lower, upper = likelihood.prior
         short = usual + np.r_[SURFACES.short_start, -usual[1], 0, np.zeros(u.shape[1])]
         bounds, options = np.column_stack([lower, upper]), {"maxiter": SURFACES.most_tuning_steps, "ftol": 1e-3}
-        found = [
-            minimize(likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-            for start in (usual, short)
-        ]
-        return likelihood.model(min(found, key=lambda result: result.fun).x)
+        found = [descend(likelihood.loss, start, bounds, options) for start in (usual, short)]
+        return likelihood.model(min(found, key=lambda pair: pair[0])[1])
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         """The transformed responses' means and standard deviations, a row per point."""

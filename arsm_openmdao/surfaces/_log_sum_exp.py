@@ -100,9 +100,10 @@ class _Search:
 
     def refine(self, terms: Array) -> tuple[float, Array]:
         """The likeliest terms nearby, and their log evidence by Laplace's method."""
-        terms = leastsq(
+        found, *_, status = leastsq(
             self._residuals, terms, Dfun=self._jacobian, maxfev=SURFACES.plane_iterations, ftol=1e-3, full_output=True
-        )[0]
+        )
+        terms = found if status and np.isfinite(found).all() else terms  # any status but 0 has made some descent
         residuals, jacobian, count = self._residuals(terms), self._jacobian(terms), len(self._offsets)
         spread = np.linalg.slogdet(jacobian.T @ jacobian)[1] + count * np.log(residuals @ residuals / count)
         return -self._log_determinant - spread / 2, terms

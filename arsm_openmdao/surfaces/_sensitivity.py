@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from ..problem._arrays import Array, Indices, Mask
+from ._checked_solvers import nonnegative_least_squares
 from ._quadratic import Quadratic
 
 DEVIATIONS = 2.0  # an error is this many standard deviations
@@ -55,7 +56,7 @@ class Prices:
         lengths[lengths == 0] = np.inf
         size = float(np.linalg.norm(gradient)) or 1.0
         normals = normals / lengths
-        multipliers, imbalance = nnls(normals, -gradient / size)
+        multipliers, imbalance = nonnegative_least_squares(normals, -gradient / size)
         weights = np.r_[1.0, multipliers * size / lengths]
         covariance = np.tensordot(weights**2, slopes.covariances, 1)[np.ix_(free, free)]
         inverse = np.linalg.pinv(normals, DEPENDENT)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._inequalities import Inequalities
 from ..problem._space import Space
+from ._checked_solvers import SLSQP_BREAKDOWNS
 from ._parameters import SURFACES
 from ._redundancy import redundant_slopes
 from ._scaling import VariableScaling
@@ -199,6 +200,7 @@ class _Program:
             constraints=constraint,
             options={"ftol": 1e-8, "maxiter": SURFACES.slsqp_iterations},
         ).x[:-1]
+        # Whatever the status, a point that is less violating will do.
         return found if self._values(found)[1:].max() < worst else np.zeros(found.size)
 
     def _lowest(self, origin: Array, allowed: Array, scales: Array, rival: Array) -> tuple[Array, Array] | None:
@@ -219,7 +221,8 @@ class _Program:
         )
         to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
         is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
-        return (result.x, np.nan_to_num(result.multipliers[: allowed.size])) if is_good else None
+        multipliers = np.nan_to_num(result.multipliers[: allowed.size]) * (result.get("status") not in SLSQP_BREAKDOWNS)
+        return (result.x, multipliers) if is_good else None
 
     def _split(self, multipliers: Array) -> tuple[Array, bool]:
         first_cut, cuts = self._kept.size + len(self._problem.space.input_constraints.limits), self._problem.cuts

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
-from scipy.optimize import minimize
 from scipy.special import exprel
 
 from ....problem._arrays import Array
+from ....surfaces._checked_solvers import descend
 from ....surfaces._scaling import VariableScaling
 from .._parameters import SORA
 
@@ -91,8 +91,8 @@ class WarpedKriging:
             return value + pull @ (parameters - usual) / 2, gradient + pull
 
         options = {"maxiter": SORA.tuning_steps, "ftol": 1e-5}
-        found = minimize(loss, self.parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return found.fun, WarpedKriging(self.inputs, self.response, found.x)
+        least, parameters = descend(loss, self.parameters, bounds, options)
+        return least, WarpedKriging(self.inputs, self.response, parameters)
 
     @property
     def noise(self) -> float:
