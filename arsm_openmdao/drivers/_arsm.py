@@ -13,6 +13,7 @@ from ._options import (
     FINITE,
     POSITIVE,
     check_start_up,
+    declare_concurrency,
     declare_confirmation,
     declare_count,
     declare_number,
@@ -70,7 +71,7 @@ class ARSMDriver(BaseDriver):
             values=("SQP", "Hybrid"),
             desc="How the surface is searched. Hybrid adds a global, mixed-integer search.",
         )
-        declare_count(options, "points_per_iteration", 1, 1, "The runs of each iteration, made as one batch.")
+        declare_concurrency(options)
         options.declare(
             "revision",
             "A-multi",
@@ -82,11 +83,12 @@ class ARSMDriver(BaseDriver):
         settings = self._settings(_arsm.Settings)
         check_start_up(self.options)
         check_size(task, settings.model_options.cross_terms)
-        if settings.points_per_iteration > 1 and not settings.together:
-            raise ValueError(
-                f"points_per_iteration={settings.points_per_iteration} needs a revision that runs batches. "
-                f"Set revision='{settings.revision}-multi'."
-            )
+        for name, usual in (("points_per_iteration", 1), ("asynchronous", False)):
+            if self.options[name] != usual and not settings.together:
+                raise ValueError(
+                    f"{name}={self.options[name]} needs a revision that runs batches. "
+                    f"Set revision='{settings.revision}-multi'."
+                )
         if settings.sample_points and settings.response_surface == "SORS":
             raise ValueError("sample_points has no effect on SORS. Set response_surface='SRSM', or leave it at 0.")
         first = settings.first_runs(task.space.size)
@@ -97,7 +99,7 @@ class ARSMDriver(BaseDriver):
         settings = self._settings(_arsm.Settings)
         if not study.space.choices:
             return _arsm.optimize(study, settings)
-        comparison = Comparison(study, settings.model_options, settings.points_per_iteration)
+        comparison = Comparison(study, settings.model_options, study.workers.slots)
         comparison.start(settings, settings.together)
         return comparison.then(lambda winner: _arsm.optimize(winner, settings))
 

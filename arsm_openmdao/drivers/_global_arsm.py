@@ -13,8 +13,7 @@ from ._cheap._option import declare_cheap
 from ._options import (
     FINITE,
     between,
-    declare_asynchronous,
-    declare_count,
+    declare_concurrency,
     declare_flag,
     declare_number,
     declare_transform,
@@ -58,8 +57,7 @@ class GlobalARSMDriver(BaseDriver):
             "The share of each range at which a basin is finished. With refine=False, the run ends there.",
         )
         declare_number(options, "target_objective", None, FINITE, "Stop at a feasible design that is this good.")
-        declare_count(options, "points_per_iteration", 1, 1, "The runs that are made at a time, as one batch.")
-        declare_asynchronous(options)
+        declare_concurrency(options)
         declare_transform(options)
         declare_cheap(options)
 

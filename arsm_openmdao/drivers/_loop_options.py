@@ -17,6 +17,7 @@ from ._options import (
     POSITIVE,
     Options,
     between,
+    declare_concurrency,
     declare_confirmation,
     declare_count,
     declare_flag,
@@ -45,7 +46,6 @@ NUMBERS = (
 COUNTS = (
     ("maximum_iterations", "The most sub-optimizations."),
     ("converged_cycles", "The iterations in a row that must meet convergence_tolerance."),
-    ("points_per_iteration", "The runs of each iteration, made as one batch."),
 )
 # A whole number is the least that a count may be; a function checks a real number; None is left to SciPy.
 AMGA_KEYS: dict[str, Any] = {
@@ -81,6 +81,7 @@ def declare_loop(options: Options) -> None:
     declare_transform(options)
     declare_cheap(options)
     declare_confirmation(options)
+    declare_concurrency(options)
     options.declare(
         "fit",
         "adaptive",

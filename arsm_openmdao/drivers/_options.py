@@ -136,7 +136,8 @@ def _declare_workers(options: Options) -> None:
     options.declare("run_files", (), types=(list, tuple), desc="Files and folders to copy into each run's folder.")
 
 
-def declare_asynchronous(options: Options) -> None:
+def declare_concurrency(options: Options) -> None:
+    declare_count(options, "points_per_iteration", 1, 1, "The runs of each iteration, made as one batch.")
     declare_flag(
         options,
         "asynchronous",

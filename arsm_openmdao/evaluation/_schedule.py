@@ -79,8 +79,8 @@ class Schedule:
             self._take_in()
 
     def finish(self) -> None:
-        """Once the method has ended: take in the runs that have begun, and forget the others."""
         self._pending.clear()
+        self.abandon()
 
     def abandon(self) -> None:
         """End the runs under way."""

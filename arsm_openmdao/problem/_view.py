@@ -139,6 +139,10 @@ class _WorkersOfView:
         self._workers.wait(self._view._earlier_iterations + iteration, self._lifted(spare))
         self._view.catch_up()
 
+    def finish(self) -> None:
+        self._workers.finish()
+        self._view.catch_up()
+
     def _lifted(self, spare: Spare | None) -> Spare | None:
         view = self._view
 

@@ -29,3 +29,6 @@ class Workers(Protocol):
 
     def wait(self, iteration: int, spare: Spare | None = None) -> None:
         """Fill the free slots, and take in the next result, or all of a batch. ``spare`` overrides the usual one."""
+
+    def finish(self) -> None:
+        """Take in the runs that have begun, and forget the other pending ones."""

@@ -11,16 +11,19 @@ from ..surfaces._mixed_search import branch_and_bound
 from ._local_model import LocalModeller
 from ._parameters import ENGINE
 from ._search import Solver, TrustRegionSearch
+from ._spares import rationed
 from ._trial import Trial
 
 STEP_BACK = "step back"
 
 
 def new_search(
-    modeller: LocalModeller, centre: int, radius: float, solve: Solver = branch_and_bound
+    modeller: LocalModeller, centre: int, radius: float, solve: Solver = branch_and_bound, is_alone: bool = True
 ) -> TrustRegionSearch:
-    kind = AsynchronousSearch if modeller.study.workers.is_asynchronous else TrustRegionSearch
-    return kind(modeller, centre, radius, solve)
+    """One that is alone takes over the runs under way, and fills every slot."""
+    if modeller.study.workers.is_asynchronous:
+        return AsynchronousSearch(modeller, centre, radius, solve, is_alone)
+    return TrustRegionSearch(modeller, centre, radius, solve)
 
 
 class AsynchronousSearch(TrustRegionSearch):
@@ -29,36 +32,38 @@ class AsynchronousSearch(TrustRegionSearch):
     Meanwhile it keeps ``count`` runs under way, each chosen on a model of all the results so far.
     """
 
-    def __init__(self, modeller: LocalModeller, centre: int, radius: float, solve: Solver = branch_and_bound) -> None:
+    def __init__(self, modeller: LocalModeller, centre: int, radius: float, solve: Solver, is_alone: bool) -> None:
         super().__init__(modeller, centre, radius, solve)
-        self._workers = self.study.workers
+        self._workers, self._is_alone = self.study.workers, is_alone
         self._steps: list[Trial] = []  # under way
-        self._samples: list[Array] = []  # under way too, and no steps
+        self._samples = self._workers.pending if is_alone else []  # under way too, and no steps
         self._latest: Trial
-        self._asked_at = 0
+        self._asked_at = self._iteration = 0
 
     def ask(self) -> Trial:
-        self._take_in()
+        if self._asked_at:
+            self._take_in()
         self._latest, self._asked_at = super().ask(), self.study.count
+        if self._is_alone:
+            self._workers.spare = rationed(self._propose, self.study)
         return self._latest
 
     def take(self, trial: Trial, iteration: int, count: int = 1) -> int | None:
         if self._is_new(trial):
             self._workers.submit(*self._order_step(trial, iteration))
-        while self._steps:
+        while True:
             self._wait(iteration, count)
-            for row in self._take_in(iteration):
-                return row if self.study.succeeded[row] else None
-        return None
+            rows = self._take_in()
+            if rows or not self._steps:
+                return next((row for row in rows if self.study.succeeded[row]), None)
 
     def improve_geometry(self, trial: Trial, iteration: int, count: int = 1, phase: str = "spreading") -> None:
         spanned, known = self._spanned, self.study.count
         for x in self.geometry_points(trial, self.x, self.radius, max(count - self._under_way, 1)):
             self._workers.submit(*self._order_sample(x, replace(trial, phase=phase), iteration))
-        waiting = len(self._samples)
-        while all(map(self._workers.is_pending, self._samples[:waiting])):
+        while all(map(self._workers.is_pending, self._samples)):
             self._wait(iteration, count)
-        self._take_in(iteration)
+        self._take_in()
         self._rejections = 0
         if self.study.succeeded[known:].any():
             self._fruitless = 0 if self._spanned > spanned else self._fruitless + 1
@@ -74,10 +79,11 @@ class AsynchronousSearch(TrustRegionSearch):
 
     def _wait(self, iteration: int, count: int) -> None:
         def spare(iteration: int) -> tuple[Array, Note] | None:
-            if self._under_way >= count and (other := self._workers.spare):
-                return other(iteration)
+            if self._is_alone or self._under_way >= count:
+                return self._workers.spare(iteration) if self._workers.spare else None
             return self._propose(iteration)
 
+        self._iteration = iteration
         self._workers.wait(iteration, spare)
 
     def _propose(self, iteration: int) -> tuple[Array, Note]:
@@ -100,7 +106,7 @@ class AsynchronousSearch(TrustRegionSearch):
     def _is_new(self, trial: Trial) -> bool:
         x = trial.step.x
         gap = min((self.scaling.distance(x, other.step.x) for other in self._steps), default=np.inf)
-        return gap > ENGINE.distinct_step * trial.length and not (trial.is_repeat or self._workers.is_pending(x))
+        return bool(gap > ENGINE.distinct_step * trial.length) and not (trial.is_repeat or self._workers.is_pending(x))
 
     def _order_step(self, trial: Trial, iteration: int) -> tuple[Array, Note]:
         x = self.study.admit(trial.step.x)
@@ -111,14 +117,14 @@ class AsynchronousSearch(TrustRegionSearch):
         self._samples.append(x := self.study.admit(x))
         return x, self.note(x[None], trial, iteration)
 
-    def _take_in(self, iteration: int = 0) -> list[int]:
+    def _take_in(self) -> list[int]:
         """Adapt to the results that have come. Returns the rows of the steps among them."""
         is_pending, steps, samples = self._workers.is_pending, self._steps, self._samples
         self._steps = [trial for trial in steps if is_pending(trial.step.x)]
         self._samples = list(filter(is_pending, samples))
         arrived = [(trial, row) for trial in steps if (row := self._row_of(trial.step.x)) is not None]
         for trial, row in arrived:
-            self._judge(trial, row, iteration)
+            self._judge(trial, row)
         if sampled := [row for x in samples if (row := self._row_of(x)) is not None]:
             self._recentre(self._latest, np.array(sampled))
         return [row for _, row in arrived]
@@ -127,7 +133,7 @@ class AsynchronousSearch(TrustRegionSearch):
         """None while it is pending, as a failed design is until its last retry."""
         return None if self._workers.is_pending(x) else self.study.row_of(x)
 
-    def _judge(self, trial: Trial, row: int, iteration: int) -> None:
+    def _judge(self, trial: Trial, row: int) -> None:
         rows, has_failed = np.array([row]), not self.study.succeeded[row]
         if trial.phase == STEP_BACK:
             if has_failed:
@@ -139,4 +145,4 @@ class AsynchronousSearch(TrustRegionSearch):
         # That a step in a wider region gained nothing says nothing against the present one.
         if (there < here or has_failed or trial.radius <= self.radius) and self.tell(trial, rows):
             halfway = replace(trial.step, x=(trial.step.x + self.x) / 2)
-            self._workers.submit(*self._order_step(replace(trial, step=halfway, phase=STEP_BACK), iteration))
+            self._workers.submit(*self._order_step(replace(trial, step=halfway, phase=STEP_BACK), self._iteration))

@@ -39,7 +39,7 @@ class ConvergenceCheck:
         """In batches of ``count``, until the verdict or the last of ``iterations``."""
         try:
             for iteration in iterations:
-                if termination := self.advance(iteration, count):
+                if (termination := self.advance(iteration, count)) and not self._is_overtaken():
                     return termination
         except Stop as stop:
             if not stop.termination.is_a_cap:
@@ -92,6 +92,16 @@ class ConvergenceCheck:
             grounds = evidence.confirmed(wide.offer, tolerance, self.is_limited_by_noise, wide.step.is_cut)
             return replace(self._rule, evidence=grounds)
         return None
+
+    def _is_overtaken(self) -> bool:
+        """Whether the asynchronous runs that were still under way at the verdict bring real progress."""
+        if not self._study.workers.pending:
+            return False
+        self._mark = judged = self._search.centre
+        self._study.workers.finish()
+        trial = self._search.ask()
+        self._note_progress(trial, max(self._negligible(trial), trial.noise))
+        return self._mark != judged
 
     def _cut_short(self, cap: Termination) -> Termination:
         """No run is left for what the model lacks, so its doubts count as gains."""

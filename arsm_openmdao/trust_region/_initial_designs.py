@@ -15,6 +15,7 @@ from ..surfaces._scaling import VariableScaling
 from . import _evidence as evidence
 from ._blocks import combined_moves, separable_groups
 from ._parameters import ENGINE
+from ._spares import outrun_start_up
 
 START = Note(0, "start-up")
 NOTHING_RAN = replace(
@@ -50,12 +51,17 @@ def run_linear_start(study: Study, moves: Array, together: bool = True) -> None:
     rows = run_all(study, points, START, together)
     made = np.zeros(space.size)
     for group, row in zip(groups, rows[1:], strict=True):
-        made[group] = (study.x[row] - start)[group]
-    failed = [group for group, row in zip(groups, rows[1:], strict=True) if not study.succeeded[row]]
+        if row is not None:
+            made[group] = (study.x[row] - start)[group]
+    failed = _failed(study, groups, rows[1:])
     for multiple in ENGINE.after_failure:
         if failed and study.succeeded.any():
             rows = run_all(study, moved_together(space, failed, multiple * made), Note(0, "step back"), together)
-            failed = [group for group, row in zip(failed, rows, strict=True) if not study.succeeded[row]]
+            failed = _failed(study, failed, rows)
+
+
+def _failed(study: Study, groups: Sequence[Sequence[int]], rows: Sequence[int | None]) -> list[Sequence[int]]:
+    return [group for group, row in zip(groups, rows, strict=True) if row is not None and not study.succeeded[row]]
 
 
 def moved_together(space: Space, groups: Sequence[Sequence[int]], moves: Array) -> Array:
@@ -79,9 +85,12 @@ def find_a_success(
         study.evaluate(latin_hypercube(count, lower, upper, scaling, study.rng), Note(0, "search", radius))
 
 
-def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int]:
+def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int | None]:
+    """The points' rows. An asynchronous run that is still under way has none."""
     if note.phase == START.phase:
         study.outlook = evidence.start_up(len(points))
+    if study.workers.is_asynchronous:
+        return outrun_start_up(study, points, note)
     batches = [points] if together else list(points)
     return [int(row) for batch in batches for row in study.evaluate(batch, note)]
 

@@ -40,6 +40,8 @@ class EngineParameters:
     spanned: float = 0.1  # of a start-up move: earlier results that reach so far in a direction take its place
 
     # Asynchronous runs
+    spare_rounds: int = 3  # for each slot, while a method waits: enough for a run ten times as long as the shortest
+    stand_in_move: float = 0.05  # of a variable that the start-up leaves alone
     distinct_step: float = 0.25  # of its length: a step nearer than this to one under way would tell nothing new
     companion_reach: float = 0.25  # of the step: how far from it the other points lie
     least_companion_reach: float = 0.05  # of the radius

@@ -14,6 +14,7 @@ from ...surfaces._mixed_search import branch_and_bound, evolve
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...trust_region import _evidence as evidence
+from ...trust_region._asynchronous import new_search
 from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
@@ -30,7 +31,6 @@ class Settings(StartUp, Tolerances):
     response_surface: str = "SORS"
     sample_points: int = 0
     solver: str = "SQP"
-    points_per_iteration: int = 1
     revision: str = "A-multi"
     transform: str = "auto"
     confirm_convergence: bool = True
@@ -55,7 +55,7 @@ class Settings(StartUp, Tolerances):
 
 def optimize(study: Study, settings: Settings) -> Termination:
     search, stopping = _start(study, settings), StoppingCriteria(study, settings)
-    iterations, count, resampled_at = itertools.count(1), settings.points_per_iteration, None
+    iterations, count, resampled_at = itertools.count(1), study.workers.slots, None
     for iteration in iterations:
         trial = search.ask()
         study.outlook = evidence.unchecked(trial.offer)
@@ -90,7 +90,7 @@ def _verdict(
         return rule
     if settings.confirm_convergence:
         check = ConvergenceCheck(search, rule, stopping.tolerance)
-        termination = check.run(iterations, settings.points_per_iteration)
+        termination = check.run(iterations, search.study.workers.slots)
         is_mistaken = termination == NOISE and not check.is_limited_by_noise
         return replace(RELATIVE, evidence=termination.evidence) if is_mistaken else termination
     if neighbour := search.untried_neighbour(trial):
@@ -110,11 +110,11 @@ def _start(study: Study, settings: Settings) -> TrustRegionSearch:
         run_linear_start(study, settings.moves(study.space), settings.together)
     else:
         _run_samples(study, settings, scaling)
-    find_a_success(study, scaling, radius, settings.points_per_iteration)
+    find_a_success(study, scaling, radius, study.workers.slots)
     centre = study.best()
     assert centre is not None
     solve = partial(evolve, rng=study.rng) if settings.solver == "Hybrid" else branch_and_bound
-    return TrustRegionSearch(LocalModeller(study, settings.model_options), centre, radius, solve)
+    return new_search(LocalModeller(study, settings.model_options), centre, radius, solve)
 
 
 def _run_samples(study: Study, settings: Settings, scaling: VariableScaling) -> None:

@@ -16,7 +16,7 @@ from ._comparison import Comparison
 
 
 def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
-    options, count = ModelOptions(settings.transform == "auto"), settings.points_per_iteration
+    options, count = ModelOptions(settings.transform == "auto"), study.workers.slots
     comparison = Comparison(study, options, count, scalarization.weighted_sum.score if study.signs.size > 1 else None)
     comparison.start(StartUp(), most_tries=settings.maximum_iterations)
     if not scalarization.sort:

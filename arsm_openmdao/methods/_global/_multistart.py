@@ -60,12 +60,12 @@ class Multistart:
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
         radius = float(np.clip(self._reach(row, self._study.space.size), *FIRST_RADII))
-        yield from self._follow(new_search(self._modeller, row, radius), iteration, np.inf)
+        yield from self._follow(new_search(self._modeller, row, radius, is_alone=False), iteration, np.inf)
 
     def polish(self, iteration: int) -> Iterator[None]:
         """Look at the best floor more closely than before: a fit from afar may have stalled short of it."""
         if self._next_radius >= self._tolerance:
-            search = new_search(self._modeller, int(ranking(self._study)[0]), self._next_radius)
+            search = new_search(self._modeller, int(ranking(self._study)[0]), self._next_radius, is_alone=False)
             search.improve_geometry(search.ask(), iteration, self._study.space.size)
             yield
             yield from self._follow(search, iteration, self._next_radius)

@@ -36,6 +36,12 @@ class Approximator:
         self.study, self.settings = study, settings
         self.modeller = LocalModeller(study, ModelOptions(settings.transform == "auto"))
         self.hidden_constraints: HiddenConstraints | None = None  # without them, cuts lapse by themselves
+        self.under_way: list[Pick] = []  # of asynchronous runs
+
+    @property
+    def room(self) -> int:
+        """How many runs to ask for now."""
+        return max(self.study.workers.slots - len(self.study.workers.pending), 1)
 
     @property
     def scaling(self) -> VariableScaling:
@@ -60,9 +66,7 @@ class Approximator:
         if has_data := np.any(study.x[study.informative] != space.start):
             points = self._adding_directions(points, LOOP.array_reach * size)
         run_all(study, points, replace(START, move_limits=size / 2), together=True)
-        find_a_success(
-            study, self.scaling, size / 2, self.settings.points_per_iteration, self.settings.maximum_iterations
-        )
+        find_a_success(study, self.scaling, size / 2, study.workers.slots, self.settings.maximum_iterations)
         for _ in range(3 * space.size):
             rows, needed = np.flatnonzero(study.succeeded), sum(map(len, study.blocks))
             if self._rank(study.x[study.informative], LOOP.array_reach * size * 1e-3) == needed:
@@ -101,7 +105,7 @@ class Approximator:
     def spread(self, centre: int, size: float, iteration: int) -> Indices:
         """Run a batch of the points that the data in a local space lack most."""
         around = self.study.x[centre]
-        points = self.geometry_points(around, size, self.settings.points_per_iteration)
+        points = self.geometry_points(around, size, self.room, self.study.workers.pending)
         return self.study.evaluate(points, Note(iteration, "spreading", size / 2))
 
     def geometry_points(self, around: Array, size: float, count: int, planned: Sequence[Array] = ()) -> Array:
@@ -210,11 +214,14 @@ class Pick(NamedTuple):
     x: Array
     local: Approximation
     phase: str = OPTIMUM
+    promise: float | None = None  # the gain in hypervolume for which it was preferred to the other kinds
 
 
 def run_picks(picks: Sequence[Pick], iteration: int) -> Indices:
+    return picks[0].local.study.evaluate(np.array([pick.x for pick in picks]), note_of(picks, iteration))
+
+
+def note_of(picks: Sequence[Pick], iteration: int) -> Note:
     first = picks[0].local
     predicted = np.array([pick.local.surface.values(pick.x)[: first.study.signs.size] for pick in picks])
-    return first.study.evaluate(
-        np.array([pick.x for pick in picks]), Note(iteration, picks[0].phase, first.size / 2, predicted)
-    )
+    return Note(iteration, picks[0].phase, first.size / 2, predicted)

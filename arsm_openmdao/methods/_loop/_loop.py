@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,16 @@ from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, UNBOUNDED, Stop, Termination
 from ...surfaces._surface import Surface
 from ...trust_region import _evidence as evidence
+from ...trust_region._asynchronous import new_search
 from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._merit import PowerPenalty
-from ...trust_region._search import TrustRegionSearch
 from ...trust_region._tolerance import Tolerance
 from ._approximation import Approximation, Approximator, Pick, run_picks
 from ._parameters import LOOP
+from ._pipeline import Pipeline, passes
 from ._settings import Scalarization, Settings
 from ._stopping import StoppingCriteria
 
@@ -31,7 +33,9 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
     kept = approximator.initialize()  # 2
     merit = PowerPenalty(study, scalarization.weighted_sum.score, settings)
     centre = merit.best()  # 3
-    for iteration in range(1, settings.maximum_iterations + 1):
+    is_asynchronous = study.workers.is_asynchronous
+    analyze = Pipeline(approximator).analyze if is_asynchronous else partial(_analyze, approximator)
+    for iteration in passes(study, 1, settings.maximum_iterations):
         choose(study, scalarization)
         if settings.is_late():
             return OUT_OF_TIME
@@ -41,12 +45,15 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         elif share < 1 and not is_poised(study, approximator.scaling, study.x[centre], share * size / 2):
             centre = merit.best(np.r_[centre, approximator.spread(centre, LOOP.nearby * share * size, iteration)])
             kept = None
-        x, local, _ = _sub_optimize(approximator, scalarization, centre, size, share, kept)  # 4
+        x, local, *_ = _sub_optimize(approximator, scalarization, centre, size, share, kept)  # 4
         study.outlook = _outlook(local, x, scalarization)
         if study.space.is_runaway(x):
             return UNBOUNDED
         x, is_doubtful = hidden_constraints.review(x, centre)
-        optimum, rows = _analyze(approximator, local, study.admit(x), iteration)  # 5
+        local, optimum, rows = analyze(local, study.admit(x), iteration)  # 5
+        if optimum is None:
+            centre, kept = merit.best(np.r_[centre, rows]), None
+            continue
         hidden_constraints.judge(study.x[optimum], study.succeeded[optimum])
 
         merit.insist_on_feasibility(centre, optimum)
@@ -54,7 +61,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         if not is_doubtful and (termination := stopping.judge(merit, local, optimum, centre)):  # 7
             return _confirm(approximator, scalarization, centre, size, iteration, termination)
         has_improved, is_accurate = centre != previous, local.error(optimum) <= settings.acceptable_error
-        kept = local.surface if has_improved and is_accurate else None  # 8
+        kept = local.surface if has_improved and is_accurate and not is_asynchronous else None  # 8
         size = settings.next_size(size, has_improved, is_accurate)  # 9
     return MAXIMUM_ITERATIONS  # 10
 
@@ -72,9 +79,7 @@ def _confirm(
     if not settings.confirm_convergence:
         return rule
     weights = scalarization.weighted_sum.factors if study.signs.size > 1 else None
-    search = TrustRegionSearch(
-        LocalModeller(study, approximator.modeller.options, weights), centre, LOOP.check_share * size
-    )
+    search = new_search(LocalModeller(study, approximator.modeller.options, weights), centre, LOOP.check_share * size)
     search.hidden_constraints = approximator.hidden_constraints or search.hidden_constraints
     tolerance = Tolerance(settings.convergence_tolerance, LOOP.near_zero * settings.convergence_tolerance)
     stated = Tolerance(
@@ -82,14 +87,14 @@ def _confirm(
     )
 
     def iterations() -> Iterator[int]:
-        for number in range(iteration + 1, settings.maximum_iterations + 1):
+        for number in passes(study, iteration + 1, settings.maximum_iterations):
             choose(study, scalarization)
             if settings.is_late():
                 raise Stop(OUT_OF_TIME)
             yield number
 
     check = ConvergenceCheck(search, rule, replace(tolerance, as_stated=stated))
-    return check.run(iterations(), settings.points_per_iteration)
+    return check.run(iterations(), study.workers.slots)
 
 
 def choose(study: Study, scalarization: Scalarization) -> None:
@@ -120,11 +125,13 @@ def _sub_optimize(
     return Pick(x, local)
 
 
-def _analyze(approximator: Approximator, local: Approximation, x: Array, iteration: int) -> tuple[int, Indices]:
+def _analyze(
+    approximator: Approximator, local: Approximation, x: Array, iteration: int
+) -> tuple[Approximation, int | None, Indices]:
     """Run the optimum, and return its row and the batch's. One that was run before is tested by runs around it."""
     if local.was_run(x):
-        return local.nearest_row(x), approximator.spread(local.centre, LOOP.nearby**2 * local.size, iteration)
+        return local, local.nearest_row(x), approximator.spread(local.centre, LOOP.nearby**2 * local.size, iteration)
     step = float(approximator.scaling.distance(x, local.study.x[local.centre]))
-    others = approximator.geometry_points(x, LOOP.nearby * step, approximator.settings.points_per_iteration - 1, [x])
+    others = approximator.geometry_points(x, LOOP.nearby * step, approximator.room - 1, [x])
     rows = run_picks([Pick(point, local) for point in (x, *others)], iteration)
-    return int(rows[0]), rows
+    return local, int(rows[0]), rows

@@ -38,7 +38,6 @@ class Settings(FixedFactorRule, PenaltySettings):
     transform: str = "auto"
     optimizer: str | Callable[..., Any] = "SLSQP"
     optimizer_options: Mapping[str, Any] | None = None
-    points_per_iteration: int = 1
     amga_options: Mapping[str, Any] | None = None
     is_late: Callable[[], bool] = field(default=lambda: False)  # it can end a run, but never steers one
 

@@ -37,8 +37,8 @@ def approximate_front(local: Approximation, settings: Settings) -> Population:
 
 
 def is_spaced(pick: Pick, earlier: Sequence[Pick]) -> bool:
-    """Whether it is new, and 1 % of some variable's range away from each earlier pick and each failed run."""
+    """Whether it is new, and 1 % of some variable's range away from each earlier pick, and failed or pending run."""
     study = pick.local.study
-    others = np.vstack([study.x[~study.succeeded], *(other.x for other in earlier)])
+    others = np.vstack([study.x[~study.succeeded], *study.workers.pending, *(other.x for other in earlier)])
     is_close = np.all(np.abs(others - pick.x) < PARAMETERS.spacing * study.space.span, axis=1)
     return not is_close.any() and not pick.local.was_run(pick.x)

@@ -47,24 +47,27 @@ class Coverage:
         self._measure = measure = Hypervolume.of(
             self._study.objectives[pareto_rows(self._study)], self._objectives, self._credit
         )
+        for other in self._approximator.under_way:
+            measure = measure.joined_by(other.local.objectives(other.x))
         picks: list[Pick] = []
         fits = {local.centre: local.backed_off()}
         pick = self._guesser.choose(self._next(measure, picks, fits), local, measure)
         while pick:
             picks.append(pick)
             measure = measure.joined_by(pick.local.objectives(pick.x))
-            pick = self._next(measure, picks, fits) if len(picks) < self._settings.points_per_iteration else None
+            pick = self._next(measure, picks, fits) if len(picks) < self._approximator.room else None
         return picks
 
     def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
         study, size = self._study, self._size(self._centre)
         improvements = np.zeros(rows.size)
         improvements[study.feasible[rows]] = -self._measure.score(study.objectives[rows[study.feasible[rows]]])
-        predicted = [-float(self._measure.score(pick.local.objectives(pick.x))) for pick in picks]
-        if picks:
-            predicted[0] = self._guesser.predicted
-            self._guesser.learn(picks[0], improvements[0])
+        predicted = [
+            -float(self._measure.score(pick.local.objectives(pick.x))) if pick.promise is None else pick.promise
+            for pick in picks
+        ]
         for pick, row, improvement, prediction in zip(picks, rows, improvements, predicted, strict=False):
+            self._guesser.learn(pick, improvement)
             self._merit.insist_on_feasibility(pick.local.centre, row)
             if pick.phase == OPTIMUM:
                 self._resize(pick, row, bool(improvement >= PARAMETERS.good_ratio * prediction))

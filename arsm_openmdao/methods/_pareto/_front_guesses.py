@@ -21,20 +21,21 @@ class Guesser:
 
     def __init__(self, study: Study) -> None:
         self._study, self._trust = study, dict.fromkeys((OPTIMUM, MIDPOINT, LEAP), 1.0)
-        self.predicted = 0.0  # the improvement in hypervolume that the last choice stands for
 
     def choose(self, optimum: Pick | None, local: Approximation, measure: Hypervolume) -> Pick | None:
-        self.predicted = -float(measure.score(optimum.local.objectives(optimum.x))) if optimum else 0.0
-        best, worth = optimum, self._trust[OPTIMUM] * np.clip(self.predicted, 0, PARAMETERS.most_improvement)
+        promise = -float(measure.score(optimum.local.objectives(optimum.x))) if optimum else 0.0
+        best, worth = optimum, self._trust[OPTIMUM] * np.clip(promise, 0, PARAMETERS.most_improvement)
         for phase, x, prediction in self._guesses(local.problem.scaling, measure):
             pick = Pick(self._study.admit(x), local, phase)
             own = self._trust[phase] * min(prediction, PARAMETERS.most_improvement)
             if own > worth and is_spaced(pick, []):
-                best, worth, self.predicted = pick, own, prediction
-        return best
+                best, worth, promise = pick, own, prediction
+        return best._replace(promise=promise) if best else None
 
     def learn(self, pick: Pick, improvement: float) -> None:
-        kept = np.clip(improvement / self.predicted, 0, 1) if self.predicted > 0 else 0.0
+        if pick.promise is None:
+            return
+        kept = np.clip(improvement / pick.promise, 0, 1) if pick.promise > 0 else 0.0
         self._trust[pick.phase] += PARAMETERS.learning_rate * (kept - self._trust[pick.phase])
 
     def _guesses(self, scaling: VariableScaling, measure: Hypervolume) -> Iterator[tuple[str, Array, float]]:

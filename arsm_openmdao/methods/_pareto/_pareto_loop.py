@@ -12,6 +12,7 @@ from ...surfaces._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import Approximation, Approximator, Pick, run_picks
 from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
+from .._loop._pipeline import Pipeline, passes
 from .._loop._settings import Scalarization, Settings
 from .._loop._stopping import StoppingCriteria
 from ._amga import Population
@@ -37,20 +38,25 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
     """The numbers are those of the published steps. The last, the exact Pareto set, is ``pareto_rows``."""
     approximator = Approximator(study, settings)
     surface = approximator.initialize()  # 1, 2
+    initialized = study.count
     start = PowerPenalty(study, scalarization.weighted_sum.score, settings).best()  # 3
     sort: Sort = (Coverage if scalarization.sort == "hypervolume" else Aim)(approximator, scalarization, start)
-    for iteration in range(1, settings.maximum_iterations + 1):
+    pipeline = Pipeline(approximator) if study.workers.is_asynchronous else None
+    for iteration in passes(study, 1, settings.maximum_iterations):
         choose(study, scalarization)
         if settings.is_late():
             return OUT_OF_TIME
         centre, size = sort.local_space()
-        if iteration > 1:  # 8
+        if study.count > initialized or iteration > 1:  # 8
             surface = approximator.reinitialize(centre, size, iteration) if settings.always_reinitialize else None
         local = approximator.around(centre, size, surface)
         front = approximate_front(local, settings)  # 4
         picks = sort.select(local, front)  # 5, 6
-        rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
-        if termination := sort.judge(picks, rows):  # 7, 9
+        if pipeline:
+            picks, rows = pipeline.advance(picks, study.x[centre], size / 4, iteration)
+        else:
+            rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
+        if rows.size and (termination := sort.judge(picks, rows)):  # 7, 9
             return termination
     return MAXIMUM_ITERATIONS  # 10
 
@@ -70,7 +76,7 @@ class Aim:
     """The two published sorts: the local space follows the best weighted sum, or the least Chebyshev distance."""
 
     def __init__(self, approximator: Approximator, scalarization: Scalarization, start: int) -> None:
-        self._study, self._settings = approximator.study, approximator.settings
+        self._approximator, self._study, self._settings = approximator, approximator.study, approximator.settings
         self._criterion = scalarization.criterion
         self._merit = PowerPenalty(self._study, self._criterion.score, self._settings)
         self._stopping = StoppingCriteria(self._study, self._settings)
@@ -85,12 +91,14 @@ class Aim:
         self._best = ranked[0]
         picks: list[Pick] = []
         for pick in ranked:
-            if len(picks) < self._settings.points_per_iteration and is_spaced(pick, picks):
+            if len(picks) < self._approximator.room and is_spaced(pick, picks):
                 picks.append(pick)
         return picks
 
     def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
-        local, best = self._best.local, self._best.local.nearest_row(self._best.x)
+        is_to_come = self._approximator.under_way and not self._best.local.was_run(self._best.x)
+        leader = picks[0] if is_to_come else self._best
+        local, best = leader.local, leader.local.nearest_row(leader.x)
         self._merit.insist_on_feasibility(local.centre, best)
         self._centre = self._merit.best(self._undominated(np.r_[local.centre, best, rows]))
         termination = self._stopping.judge(self._merit, local, best, self._centre)
