@@ -126,6 +126,7 @@ class Cycles:
             plans.add_mpps(batch, expected, SORA.far_beta, 0.0)
         else:
             plans.add_mpps(batch, expected, SORA.active_beta, 0.0 if is_close else SORA.apart * trial.length)
+        plans.add_unmoved(batch, self.assessor, expected)
         if is_close:
             plans.probe_spheres(batch, expected)
         predicted = self.assessor.models.around(self.centre.row).values(x)[:1]

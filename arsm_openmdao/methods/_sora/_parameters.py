@@ -65,12 +65,14 @@ class SoraParameters:
     look_beyond: float = 0.75  # the target's beta, when sampling: a region farther out adds under a tenth
     looked_as_far: float = 0.8  # of the look's radius: a run that went so far in a direction stands for it
     looked_nearby: float = 0.25  # if its design was no farther off than this
+    most_diagonals: int = 12  # that a look runs besides
     lean: float = 0.3  # the cosine from which an MPP leans toward one side of an input
     far_off: float = 2.0  # times the target's probability: first order has then failed
     audit_batches: int = 3  # that may be run to show whether it has
 
     # Sampling. Errors are shares of the target's probability.
     handover: float = 0.01  # of the objective: first-order steps that gain less are left to sampling
+    most_setbacks: int = 3  # rejected steps, after which so are all
     sampled_within: float = 1.5  # a limit that can't be passed within this beta of its target isn't sampled
     surface_error: float = 0.08  # half the width of the interval that the surfaces may leave
     widest_surface_error: float = 0.4
@@ -81,6 +83,7 @@ class SoraParameters:
     verdict_samples: tuple[int, ...] = (2**14, 2**15)
     resolved_beta: float = 0.02  # a step that gains less than this much beta would is not worth its runs
     hidden_gain: float = 2.0  # times that: what slopes in doubt may still hide
+    quantile_band: float = 0.25  # the deviation of the logarithm of the probability, among the points on a quantile
     quantile_points: int = 192  # that carry a quantile to other designs
     doubtful_points: int = 192  # on which paths are drawn, and among which runs are chosen
     paths: int = 400
@@ -102,6 +105,7 @@ class SoraParameters:
 
     # The Gaussian processes, and their test against each new run
     most_kriging_runs: int = 400
+    pole_beyond: float = 0.1  # of the limit: a pole nearer to results of 0 would make outliers of them
     design_width: float = 0.15  # how far a design variable is taken to matter
     tuning_steps: int = 30
     restart_growth: float = 1.5  # of the runs, after which tuning starts from the prior again as well
@@ -119,6 +123,7 @@ class SoraParameters:
     bend_prior: Prior = (0.0, 0.15, -2.0, 2.0)  # the rate of any other input's exponential transform
     harmless_error: float = 0.02  # in units of beta
     surprise: float = 3.0  # standard deviations
+    first_errors: tuple[float, ...] = (3.0, 3.0)  # taken as seen, since a process that is tuned on few runs is too sure
     remembered_errors: int = 8
     spare_tests: int = 3  # beyond one per random input: the runs near an active limit before its process is believed
 

@@ -23,6 +23,15 @@ def add_mpps(batch: Batch, measures: Sequence[PerformanceMeasure], within: float
             batch.add_active(mpp, measure, apart)
 
 
+def add_unmoved(batch: Batch, assessor: Assessor, measures: Sequence[PerformanceMeasure]) -> None:
+    """Under loads whose means are 0, every design gives the same result. Only an MPP shows what the design does."""
+    study = assessor.study
+    for measure in measures:
+        values = study.y[:, measure.goal.column]
+        if np.ptp(values[study.eligible]) == 0 and np.ptp(values[study.succeeded]) > 0:
+            batch.add_active(measure.mpps[0], measure)
+
+
 def add_percentile(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
     """Designs are compared by it, so it is always run: on both sides, since either may be worse near a minimum."""
     for mpps in (measure.mpps for measure in measures if measure.goal.limit is None):

@@ -134,13 +134,15 @@ class Sora:
 
     def _approach(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination | None:
         """First-order cycles, for as long as their steps gain much. They end the run only if it is unbounded."""
-        checks = FinalChecks(cycles, self._settings.move_limit_fraction)
+        checks, setbacks = FinalChecks(cycles, self._settings.move_limit_fraction), 0
         for iteration in range(1, self._settings.maximum_iterations + 1):
             self._iteration, termination = iteration, stopping.termination(trial := cycles.propose())
             if termination and not termination.converged:
                 return termination
-            if not termination and not stopping.is_nearly_done(trial):
+            if not (termination or setbacks >= SORA.most_setbacks or stopping.is_nearly_done(trial)):
+                centre = cycles.centre
                 self._step(cycles, stopping, checks, trial)
+                setbacks += cycles.centre is centre
             elif not checks.hop(self._iteration):
                 break
         return None

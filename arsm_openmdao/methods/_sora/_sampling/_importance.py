@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtri, softmax
 from scipy.stats import qmc
 
 from ....problem._arrays import Array, Indices
@@ -32,12 +32,25 @@ class Sample:
 
     def quantile(self, probability: float) -> float:
         """The excess that is passed with this probability."""
-        order = np.argsort(-self.worst, kind="stable")
-        return float(np.interp(probability, np.cumsum(self.weights[order]), self.worst[order]))
+        return float(np.interp(probability, self._tails[self._order], self.worst[self._order]))
+
+    def near_quantile(self, probability: float) -> Array:
+        """Shares that stand for the density along that level. A band by rank suits steep and flat tails alike."""
+        distances = np.log(self._tails / probability) / SORA.quantile_band
+        return softmax(np.log(self.weights) - distances**2 / 2)
 
     def chances(self, level: float, blur: float = 0.0) -> Array:
         """For each point, how likely it is that some limit is truly above ``level``."""
         return -np.expm1(log_ndtr((level - self.means) / np.hypot(self.deviations, blur)).sum(axis=0))
+
+    @functools.cached_property
+    def _order(self) -> Indices:
+        return np.argsort(-self.worst, kind="stable")
+
+    @functools.cached_property
+    def _tails(self) -> Array:
+        """For each point, the probability of an excess at least as large."""
+        return np.cumsum(self.weights[self._order])[np.argsort(self._order)]
 
 
 @dataclass(frozen=True, eq=False)

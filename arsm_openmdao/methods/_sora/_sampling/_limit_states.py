@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....problem._arrays import Array, Indices
+from ....problem._arrays import Array, Indices, Mask
 from ....surfaces._fit import are_stand_ins
 from ....surfaces._scaling import VariableScaling
 from .._assessment import Assessor, Design
@@ -22,14 +22,16 @@ class Record:
     latest: WarpedKriging | None = None  # the latest that was tuned
     tuned_at: int = 0  # the study's count of rows
     restarted_at: int = 0  # likewise, when the tuning last started from the prior too
-    errors: deque[float] = field(default_factory=lambda: deque(maxlen=SORA.remembered_errors))  # in deviations
+    errors: deque[float] = field(
+        default_factory=lambda: deque(SORA.first_errors, SORA.remembered_errors)
+    )  # in deviations
     tests: int = 0  # runs near the limit that it has been held against, since the design last moved far
     is_surprised: bool = False  # by the latest runs near the limit
 
     @property
     def inflation(self) -> float:
         """The factor by which the process has lately understated its errors."""
-        return max(float(np.sqrt(np.mean(np.square(self.errors)))), 1.0) if self.errors else 1.0
+        return max(float(np.sqrt(np.mean(np.square(self.errors)))), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +77,13 @@ class LimitStates:
 
     def at(self, design: Design, goals: Sequence[ProbabilisticConstraint], within: float) -> list[LimitState]:
         """A process is tuned only if its limit may be passed near its target, or at a beta under ``within``."""
-        inputs, rows = self._inputs(design, max(goal.radius for goal in goals))
+        near, rows = self._inputs(design, max(goal.radius for goal in goals))
         states = []
         for goal in goals:
             record = self._records.setdefault(goal.limit, Record())
             level = goal.level if goal.limit is not None else float(self._study.y[design.row, 0])
-            responses = _responses(self._study.y[rows, goal.column], level)
+            inputs, values = _without_repeats(near, self._study.y[rows, goal.column], self._study.eligible[rows])
+            responses = _responses(values, level)
             fresh = [WarpedKriging.untuned(inputs, response, self._has_warps) for response in responses]
             kriging = fresh[0]
             if latest := record.latest:
@@ -145,11 +148,19 @@ class LimitStates:
         return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach)
 
 
+def _without_repeats(inputs: Inputs, values: Array, is_design: Mask) -> tuple[Inputs, Array]:
+    """Under loads whose means are 0, every design gives the same result. That says nothing of the design's effect."""
+    designs = np.flatnonzero(is_design)
+    kept = np.ones(values.size, bool)
+    kept[designs[1:]] = values[designs[1:]] != values[designs[:1]]
+    return replace(inputs, points=inputs.points[kept], remoteness=inputs.remoteness[kept]), values[kept]
+
+
 def _responses(values: Array, level: float) -> list[Response]:
     """With each pole that is natural: 0, or for a margin the one that makes it a ratio. Or else with one far off."""
     low, high = min(values.min(), level), max(values.max(), level)
     spread = high - low or abs(level) or 1.0
-    poles = [-1e-3 * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
+    poles = [-SORA.pole_beyond * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
     poles = [pole for pole in poles if not low <= pole <= high and abs(level - pole) < 1e6 * spread]
     return [Response(values, level, pole) for pole in poles or [low - spread]]
 

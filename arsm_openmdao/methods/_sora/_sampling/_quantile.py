@@ -56,7 +56,8 @@ class Quantile(Surface):
     exponentially with its excess, and the quantile moves by a soft maximum. Its gradient is the exact one.
     """
 
-    def __init__(self, shifts: Sequence[Shifts], first: float, hazard: float) -> None:
+    def __init__(self, shifts: Sequence[Shifts], first: float, hazard: float, per_beta: float = 1.0) -> None:
+        self._per_beta = per_beta
         self.shifts, self.excess, self._hazard, self.transform = shifts, first, hazard, ShiftedLog.none(1)
         self._log_shares = np.concatenate([np.full(s.first.size, np.log(s.share / s.first.size)) for s in shifts])
 
@@ -66,16 +67,15 @@ class Quantile(Surface):
         first = sample.quantile(probability)
         slope = (sample.quantile(ndtr(-beta - BETA_STEP)) - sample.quantile(ndtr(BETA_STEP - beta))) / (2 * BETA_STEP)
         hazard = max(beta, 0.5) / max(slope, 0.01)
-        weights = sample.weights * np.exp(-2 * (hazard * (sample.worst - first)) ** 2) + 1e-300
-        owners, shifts = sample.means.argmax(axis=0), []
+        weights, owners, shifts = sample.near_quantile(probability), sample.means.argmax(axis=0), []
         for place, state in enumerate(analysis.states):
-            own = weights * (owners == place) / weights.sum()
+            own = weights * (owners == place)
             if (share := own.sum()) > 1e-4:
                 u = sample.u[resampled(own, int(SORA.quantile_points * max(share, 1 / 8)))]
             else:  # no sample speaks for this limit yet, but a step may make it matter
                 u, share = beta * state.directions[:1], np.exp(np.clip(hazard * (state.worst - first), -600, -9))
             shifts.append(Shifts.of(state, analysis.nataf, analysis.x, u, share))
-        return cls(shifts, first, hazard)
+        return cls(shifts, first, hazard, max(slope, 0.01))
 
     @classmethod
     def first_order(cls, state: LimitState, nataf: NatafTransform, x: Array) -> "Quantile":
@@ -99,6 +99,9 @@ class Quantile(Surface):
     def slope(self, x: Array) -> float:
         """The response's change for a unit of excess."""
         return self._in_units(self._exponents(x))[1]
+
+    def change_per_beta(self, x: Array) -> float:
+        return self._per_beta * self.slope(x)
 
     def _exponents(self, x: Array) -> Array:
         return self._log_shares + self._hazard * np.concatenate([shifts.changes(x) for shifts in self.shifts])

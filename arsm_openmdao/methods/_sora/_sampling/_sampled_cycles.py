@@ -18,8 +18,10 @@ from ....trust_region._probe import probe
 from ....trust_region._radius import RatioRule, reduction_ratio
 from ....trust_region._trial import Trial
 from .._assessment import Design
+from .._batch import Batch
 from .._other_regions import look_around
 from .._parameters import SORA
+from .._plans import all_ways
 from .._stopping import STALLED
 from ._analysis import Analysis
 from ._sampled_problem import SampledProblem
@@ -42,7 +44,7 @@ class SampledCycles:
         self._region, self._penalty = RatioRule(radius, SORA.contraction), ExactPenalty()
         self._hidden_constraints = HiddenConstraints(self._study)
         self._mpps = [mpp.u for measure in start.measures for mpp in measure.active]
-        self._tried = [start.x]
+        self._tried, self._has_moved_each = [start.x], False
         self._move_to(start)
         self.iteration, self.is_reliable, self.left = 0, False, np.nan
 
@@ -59,10 +61,11 @@ class SampledCycles:
                 return UNBOUNDED
             if self._is_worth_a_run(model, trial, negligible):
                 self._take(model, trial)
-            elif unsettled := [analysis for analysis in unsettled if model.is_met or not analysis.is_surely_missed]:
+            elif unsettled := [a for a in unsettled if not (a.is_surely_missed and a.is_tested)]:
                 self._refine(model, unsettled, self.best.x)
             elif not model.is_met:
-                return STALLED
+                if not self._move_each_variable(model):
+                    return STALLED
             elif not (self._look() or self._try_neighbour(model) or (confirms and self._probe(trial, negligible))):
                 return SAMPLED
         return MAXIMUM_ITERATIONS
@@ -128,6 +131,23 @@ class SampledCycles:
         beside = [study.admit(np.where(move, scaling.from_unit(scaling.to_unit(x) + move), x)) for move in moves]
         designs = np.array([design for other in beside for design in (x, other)])
         return int(self._sampler.refine(analyses, designs, Note(self.iteration, "optimum", self._region.radius), x)[0])
+
+    def _move_each_variable(self, model: SampledProblem) -> bool:
+        """Before giving up, run each missed target's likeliest failure here, and with one design variable moved."""
+        study, batch = self._study, Batch(self._assessor, self.best.x)
+        if self._has_moved_each:
+            return False
+        ways = all_ways(study.space)
+        for u in [analysis.likeliest for analysis in model.analyses if analysis.level] or [
+            np.zeros(self._assessor.nataf.size)
+        ]:
+            batch.add_mpp(u, "probe")
+            for way in ways.T:
+                batch.probe_design(u, way[:, None], self._first_radius, 1)
+        batch.run(Note(self.iteration, "optimum"), self.best)
+        self._region.widen_to(self._first_radius)
+        self._has_moved_each = True
+        return True
 
     def _look(self) -> bool:
         radius = max(goal.radius for goal in self._assessor.goals) + SORA.look_beyond

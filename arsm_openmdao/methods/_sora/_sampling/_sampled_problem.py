@@ -71,7 +71,9 @@ class SampledProblem(Stacked):
     def worth_of_beta(self, step: Step) -> float:
         """What the objective would gain if every sampled target were one unit of beta lower."""
         x = self.centre.x
-        return sum(abs(step.weights[place] * quantile.slope(x)) for place, quantile in self._quantiles.items())
+        return sum(
+            abs(step.weights[place] * quantile.change_per_beta(x)) for place, quantile in self._quantiles.items()
+        )
 
     def noise(self, step: Step) -> float:
         """Of the merit: from the responses at the means, and from sampling."""
@@ -84,7 +86,7 @@ class SampledProblem(Stacked):
         x, slopes = self.centre.x, [np.zeros(self.centre.x.size)]
         for quantile in list(self._quantiles.values()):
             if quantile.excess > -SORA.sampled_within or quantile.shifts[0].state.goal.limit is None:
-                slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.slope(x)))
+                slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.change_per_beta(x)))
         return np.max(slopes, axis=0)
 
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
