@@ -88,9 +88,9 @@ class SampledCycles:
         cost, relief = step.objective - objective, violation - step.violation
         reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, not violation)
         length = float(model.problem.scaling.distance(step.x, centre.x))
-        origin = centre.row, self._region.radius, self._penalty.weight
-        is_doubtful = self._hidden_constraints.spend(step.is_cut)
-        return Trial(model, model.problem, step, *origin, length, reduction, length < ENGINE.same_design, is_doubtful)
+        origin = centre.row, centre.x, self._region.radius, self._penalty.weight
+        flags = length < ENGINE.same_design, self._hidden_constraints.spend(step.is_cut), model.is_met
+        return Trial(model, model.problem, step, *origin, length, reduction, *flags, np.zeros(step.weights.size))
 
     def _is_worth_a_run(self, model: SampledProblem, trial: Trial, negligible: float) -> bool:
         if trial.is_repeat:
