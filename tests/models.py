@@ -25,6 +25,38 @@ class Function(om.ExplicitComponent):
             outputs[name] = value
 
 
+class Discrete(om.ExplicitComponent):
+    """``f = function(x, setting)``, with a discrete ``setting``. Every value of it is kept in ``seen``."""
+
+    def __init__(self, setting, function):
+        super().__init__()
+        self._setting, self.function, self.seen = setting, function, []
+
+    def setup(self):
+        self.add_input("x", 1.0)
+        self.add_discrete_input("setting", self._setting)
+        self.add_output("f")
+
+    def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+        self.seen.append(discrete_inputs["setting"])
+        outputs["f"] = self.function(inputs["x"].item(), self.seen[-1])
+
+
+def of_parts(driver, **parts):
+    """A problem, not yet set up, that minimizes ``f`` over ``x`` from 0 to 5."""
+    prob = om.Problem(driver=driver, reports=False, name="problem")
+    for name, part in parts.items():
+        prob.model.add_subsystem(name, part, promotes=["*"])
+    prob.model.add_design_var("x", lower=0.0, upper=5.0)
+    prob.model.add_objective("f")
+    return prob
+
+
+def solved(prob):
+    prob.setup()
+    return prob.run_driver()
+
+
 def new_problem(driver, component):
     prob = om.Problem(driver=driver, reports=False, name="problem")
     prob.model.add_subsystem("solver", component, promotes=["*"])

@@ -13,6 +13,7 @@ from ..problem._choices import Choices
 from ..problem._statement import Variable
 
 NO_LIMIT = 1e30  # OpenMDAO's own mark for a missing limit
+NO_QUANTITY = 1e90  # a limit such as 1e99, or the largest float, is meant as none
 STAND_IN = 1e20  # other optimizers' mark, which users type too
 STAND_IN_RATIO = 1e8  # a bound of that size is meant as none if it is so many times the variable's own size
 
@@ -81,9 +82,10 @@ def make_port(
 ) -> Port:
     value = np.asarray(model.get_val(meta["source"], get_remote=True))
     indices, shape = None, value.shape
-    if meta.get("indices") is not None:
+    if (indexer := meta.get("indices")) is not None:
         positions = np.arange(value.size).reshape(value.shape or 1)
-        indices = tuple(np.ravel(meta["indices"].indexed_val(positions)).tolist())
+        picked = positions.ravel()[indexer.flat()] if indexer._flat_src else positions[indexer()]
+        indices = tuple(np.ravel(picked).tolist())
         shape = (len(indices),)
     size, units = int(np.prod(shape)), meta.get("units") or source_units
 
@@ -99,7 +101,7 @@ def make_port(
     for limit, missing in ((lower, -np.inf), (upper, np.inf)):
         given = spread(limit, missing)
         typed = _unscaled(given, spread(scaler, 1.0), spread(adder, 0.0)) if limits_are_scaled else given
-        is_none = _means_none(given, typed, spread(scaler, 1.0), missing) & (meta.get("equals") is None)
+        is_none = _means_none(given, typed, missing) & (meta.get("equals") is None)
         limits.append(np.where(is_none, missing, typed))
     is_integer = np.issubdtype(value.dtype, np.integer) or _is_switch(value)
     if is_input and _is_switch(value):
@@ -159,10 +161,10 @@ def _is_switch(value: Any) -> bool:
     return bool(np.asarray(value).dtype == bool)
 
 
-def _means_none(given: Array, typed: Array, scaler: Array, missing: float) -> Mask:
-    """OpenMDAO's mark, scaled or not, or anything beyond it that the declared scaling doesn't make ordinary."""
+def _means_none(given: Array, typed: Array, missing: float) -> Mask:
+    """OpenMDAO's mark, scaled or not, or a number that no quantity reaches."""
     is_mark = np.isclose(np.abs(given), NO_LIMIT) | np.isclose(np.abs(typed), NO_LIMIT)
-    is_beyond = (np.abs(typed) > NO_LIMIT) & (np.abs(typed) > STAND_IN / np.abs(scaler))
+    is_beyond = np.abs(typed) > NO_QUANTITY
     return (is_mark | is_beyond) & (np.sign(typed) == np.sign(missing)) | (given == np.sign(missing) * NO_LIMIT)
 
 

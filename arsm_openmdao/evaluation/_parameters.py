@@ -11,7 +11,8 @@ class EarlierDataParameters:
     own_agreement: float = 0.05  # likewise for a study's own run, of a model that is not in doubt
     spread_agreement: float = 0.02  # of the spread: no more is allowed, however large the response
     own_spread_agreement: float = 0.5
-    rounding: float = 1e-6  # of a response's size: what the digits of any table may lose
+    rounding: float = 2e-7  # of a response's size: single precision, however many digits a table shows
+    last_digit: float = 0.6  # of a unit in the last place that a table shows
     least_digits: int = 3  # a table is taken to have so many, where a value shows fewer
     round_off: float = 1e-14  # a balance that holds exactly comes out as anything below this
     held_rounding: float = 1e-3  # relative: a table may give a held input to no more than four digits

@@ -33,7 +33,7 @@ class Confirmation:
 
     def row_to_run(self, at_the_end: bool) -> int | None:
         """The earlier design that must be run now, if any."""
-        wants_a_second = at_the_end and len(self._repeated) == 1 and not self._is_trusted
+        wants_a_second = len(self._repeated) == 1 and not self._is_trusted
         if self._is_settled and not wants_a_second:
             return None
         study = self._study
@@ -173,7 +173,7 @@ def _allowance(y: Array, study: Study, is_own: bool = False) -> Array:
 
 
 def _last_digit(y: Array) -> Array:
-    """What a table may have rounded away: a unit in the last place that each value shows."""
+    """What a table may have rounded away, by the digits that each value shows."""
     shown = (Decimal(repr(value)).normalize().as_tuple() for value in np.nan_to_num(y).tolist())
     places = [int(number.exponent) - max(EARLIER_DATA.least_digits - len(number.digits), 0) for number in shown]
-    return np.maximum(10.0 ** np.array(places), EARLIER_DATA.rounding * np.abs(y))
+    return np.maximum(EARLIER_DATA.last_digit * 10.0 ** np.array(places), EARLIER_DATA.rounding * np.abs(y))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from all_drivers import DRIVERS
@@ -42,10 +42,11 @@ class Declared:
         return picks | {"units": self.units} | self.scaling
 
     def read(self, prob, name):
-        value = prob.get_val(name, units=self.units)
+        value = prob.get_val(prob.model.get_source(name), units=self.units)
         return np.ravel(value if self.indices is None else (value.ravel() if self.flat else value)[self.indices])
 
     def write(self, prob, name, values):
+        name = prob.model.get_source(name)  # OpenMDAO 3.39 may read a promoted name in its input's units
         value = prob.get_val(name, units=self.units).copy()
         view, place = value.reshape(-1) if self.flat else value, ... if self.indices is None else self.indices
         view[place] = np.reshape(values, np.shape(view[place]))
@@ -120,7 +121,6 @@ def build(recipe):
     return prob, ("table.x" if recipe.has_own_source else "x", "group.count", f"{prefix}f", f"{prefix}g")
 
 
-@settings(max_examples=60)
 @given(recipes(), st.sampled_from(list(DRIVERS)))
 @pytest.mark.filterwarnings("ignore:number_of_evaluations", "ignore:Only the")
 def test_the_journal_holds_what_run_model_gives(recipe, kind):

@@ -105,6 +105,8 @@ def failure_behind(error: Exception) -> str | None:
     """The cause, if ``error`` is how OpenMDAO reports a failed run. None for a bug in the model."""
     if isinstance(error, om.AnalysisError):
         return str(error) or "AnalysisError"
+    if isinstance(error, TypeError) and isinstance(error.__context__, UnicodeDecodeError):
+        error = error.__context__  # OpenMDAO 3.39 stumbles as it raises that one anew
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     last = next((f for f in reversed(frames) if f.f_globals.get("__name__", "").startswith("openmdao.")), None)
     if last is None:
