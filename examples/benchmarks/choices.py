@@ -111,9 +111,9 @@ def build_problem(driver: Any, beam: Beam, has_choices: bool = True) -> om.Probl
 def exact_optima(duty: Duty) -> dict[tuple[str, str], float]:
     """Of each combination, by SLSQP on the equations. Infinite where it finds nothing feasible."""
 
-    def least(*combination: str) -> float:
+    def least(material: str, kind: str) -> float:
         def logs(sizes: Array) -> Array:
-            return np.log(np.hstack(duty(*combination, np.exp(sizes))))  # type: ignore[call-arg]
+            return np.log(np.append(*duty(material, kind, np.exp(sizes))))
 
         bounds, limits = np.log([LOWER, UPPER]).T, {"type": "ineq", "fun": lambda sizes: -logs(sizes)[1:]}
         found = minimize(

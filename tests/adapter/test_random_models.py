@@ -35,6 +35,7 @@ class Declared:
     flat: bool
     units: str | None
     scaling: dict
+    source_units: str | None  # unless told, OpenMDAO 3.39 may read a promoted name in its input's units
 
     @property
     def keywords(self):
@@ -42,15 +43,14 @@ class Declared:
         return picks | {"units": self.units} | self.scaling
 
     def read(self, prob, name):
-        value = prob.get_val(prob.model.get_source(name), units=self.units)
+        value = prob.get_val(name, units=self.units or self.source_units)
         return np.ravel(value if self.indices is None else (value.ravel() if self.flat else value)[self.indices])
 
     def write(self, prob, name, values):
-        name = prob.model.get_source(name)  # OpenMDAO 3.39 may read a promoted name in its input's units
-        value = prob.get_val(name, units=self.units).copy()
+        value = prob.get_val(name, units=self.units or self.source_units).copy()
         view, place = value.reshape(-1) if self.flat else value, ... if self.indices is None else self.indices
         view[place] = np.reshape(values, np.shape(view[place]))
-        prob.set_val(name, value, units=self.units)
+        prob.set_val(name, value, units=self.units or self.source_units)
 
 
 @dataclass
@@ -74,15 +74,16 @@ def recipes(draw):
         return draw(st.sampled_from(values))
 
     shape, units = one_of(*PICKS), one_of(*UNITS)
+    of_source, of_input = one_of(*units), one_of(*units)
 
-    def declared(pick):
-        return Declared(*pick, one_of(None, *units), one_of(*SCALINGS))
+    def declared(pick, source_units):
+        return Declared(*pick, one_of(None, *units), one_of(*SCALINGS), source_units)
 
     picks = [one_of(*PICKS[shape])] if one_of(False, True) else [([0], True), ([-1], True)][: np.prod(shape)]
     flags = [one_of(False, True) for _ in range(3)]
     count = (one_of(2, np.int32(2), True, np.array([1, 2])), one_of(False, True))
-    design, limits = declared(one_of(*PICKS[shape])), list(map(declared, picks))
-    return Recipe(shape, one_of(*units), one_of(*units), *flags, one_of(1.0, 30.0), *count, design, limits)
+    design, limits = declared(one_of(*PICKS[shape]), of_source), [declared(pick, of_input) for pick in picks]
+    return Recipe(shape, of_source, of_input, *flags, one_of(1.0, 30.0), *count, design, limits)
 
 
 class Part(om.ExplicitComponent):
