@@ -50,6 +50,8 @@ class Iterate:
     jacobian: Array
     zeroed: Mask  # the variables whose derivatives failed, and count as 0
     is_blocked: bool = False  # whether the input constraints left a direction unmeasured
+    steps: Array | float = 0.0  # the perturbations
+    is_forward: bool = False
 
 
 def values_at(study: Study, row: int) -> Array:
@@ -95,18 +97,13 @@ class Gradients:
             return documented_steps(self._study.space, x, self._size)
         return self._schemes[0].step * typical_sizes(self._study.space, x)
 
-    @property
-    def is_forward(self) -> bool:
-        return self._schemes[0].name == "forward"
-
     def runs_each(self) -> int:
         """The runs that one gradient takes."""
         return 0 if self._analytical else self._study.space.size * len(STENCILS[self._schemes[0].name][0])
 
     def refine(self, here: Iterate, iteration: int, weights: Array) -> bool:
         """Go over to better differences: narrower if the model is smooth, else wider. False if there are none."""
-        scheme = self._schemes[0]
-        if not self._is_noisy(here, iteration, weights) and self._schemes[0].step < scheme.step:
+        if not self._is_noisy(here, iteration, weights) and np.any(self.steps(here.x) < here.steps):
             self._has_switched = True
             return True
         return self.widen()
@@ -141,7 +138,8 @@ class Gradients:
             found = differentiate(study, row, self._schemes[0].name, steps, Note(iteration, "gradient"))
             self._sides[found.zeroed] *= -1  # the model may run on the other side
         jacobian = np.vstack([found.jacobian, input_constraint_jacobian(study.space, x)])
-        return Iterate(row, x, values_at(study, row), jacobian, found.zeroed, found.is_blocked)
+        scheme = self.steps(x), self._schemes[0].name == "forward"
+        return Iterate(row, x, values_at(study, row), jacobian, found.zeroed, found.is_blocked, *scheme)
 
     def _disagree(self, before: Iterate, after: Iterate, weights: Array) -> bool:
         """Whether the trapezoidal rule on the slopes fails to explain what a short step did."""

@@ -14,6 +14,7 @@ from ...problem._study import Note
 from ._local_model import LocalModel
 from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
+from ._stopping import has_run_off
 
 _Trial = tuple[float, Array]  # a length, and the step that goes with it
 
@@ -58,7 +59,9 @@ class LineSearch:
             is_better = reduction > max(found.reduction, sufficient)
             if is_better:
                 found.row, found.length, found.reduction = row, length, reduction
-            goes_on = self.refines if is_better else found.row is None and not is_shortest
+            goes_on = (
+                self.refines and not has_run_off(study, row) if is_better else found.row is None and not is_shortest
+            )
             if not goes_on or not (planned := self._plan(found, length, step, error, is_first=trial == 0)):
                 break
             length, step = planned
@@ -69,7 +72,10 @@ class LineSearch:
         multiples = PARAMETERS.shorter
         multiples += PARAMETERS.alike if found.reduction or is_first else ()
         multiples += PARAMETERS.longer if found.reduction and not found.failures else ()
-        options = [option for multiple in multiples for option in self._options(multiple * length, tried, error)]
+        # Outside the limits the merit function may fall without end, so a search that is leaving them is held back.
+        study, here = self.model.study, self.model.here.row
+        may_grow = found.row is not None and study.violation[found.row] <= max(study.violation[here], study.tolerance)
+        options = [each for multiple in multiples for each in self._options(multiple * length, tried, error, may_grow)]
         expected, best = max(options, key=lambda option: option[0])
         if expected < self.negligible and best[0] < PARAMETERS.longer[-1] * length:
             return None
@@ -97,15 +103,12 @@ class LineSearch:
         curvature = 2 * (error[0] + self.solution.multipliers @ error[1:])
         return max(float(curvature / (step @ self.model.program.hessian @ step)), 1.0)
 
-    def _options(self, length: float, tried: Array, error: Array) -> list[tuple[float, _Trial]]:
+    def _options(self, length: float, tried: Array, error: Array, may_grow: bool) -> list[tuple[float, _Trial]]:
         """Predicted reductions and their trials: straight, and corrected for the ``error`` that ``tried`` showed."""
         program, share = self.model.program, min(length, 1.0)
+        lower, upper = self.model.move_limits(length if may_grow else share)
         scaled = replace(
-            program,
-            hessian=program.hessian / length,
-            excess=share * program.excess,
-            lower=share * program.lower,
-            upper=share * program.upper,
+            program, hessian=program.hessian / length, excess=share * program.excess, lower=lower, upper=upper
         )
         steps = [straight := length * self.solution.step if length <= 1 else scaled.solve().step]
         error = error * (straight @ program.hessian @ straight) / (tried @ program.hessian @ tried)

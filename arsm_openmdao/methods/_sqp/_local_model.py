@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import numpy as np
+from scipy.linalg import qr
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Mask
 from ...problem._inequalities import Inequalities
 from ...problem._study import Study
 from ._gradients import Iterate, values_at
@@ -41,7 +42,18 @@ class LocalModel:
         hessian = self._hessian(pairs, weights, float(np.linalg.norm(gradient)) / PARAMETERS.move_limit or 1.0)
         reach = np.where(here.zeroed, 0.0, PARAMETERS.move_limit)  # nothing is known of a zeroed variable's effects
         lower, upper = (np.clip(self.step_to(bound), -reach, reach) for bound in (study.space.lower, study.space.upper))
-        self.program = QuadraticProgram(hessian, gradient, normals, excess, lower, upper)
+        self.program = QuadraticProgram(
+            hessian, gradient, normals, excess, lower, upper, self._redundant(normals, excess)
+        )
+
+    def move_limits(self, length: float) -> tuple[Array, Array]:
+        """For a step ``length`` times the subproblem's. Without a range, they grow with the step."""
+        lower, upper, x, space = self.program.lower, self.program.upper, self.here.x, self.study.space
+        if length <= 1:
+            return length * lower, length * upper
+        is_open, step_to = np.isinf(space.upper - space.lower), self.step_to
+        far_lower, far_upper = (step_to(space.snap(x + length * (self.design(side) - x))) for side in (lower, upper))
+        return np.where(is_open, far_lower, lower), np.where(is_open, far_upper, upper)
 
     def step_to(self, x: Array) -> Array:
         return self._scales.step_to(x)
@@ -68,10 +80,25 @@ class LocalModel:
         """From a multiplier per limit to one per value: positive at an upper limit, negative at a lower one."""
         return np.bincount(self.limits.column, self.limits.sign * multipliers, self.here.values.size).astype(float)
 
+    def _redundant(self, normals: Array, excess: Array) -> Mask:
+        """The equalities that follow from others. Their differences never quite agree, which would pin the step."""
+        study, limits, lengths = self.study, self.limits, np.linalg.norm(normals, axis=1)
+        rows = np.flatnonzero(limits.equality & (limits.sign > 0) & (lengths > 0))
+        if rows.size < 2:
+            return np.zeros(excess.size, bool)
+        triangle, order = qr((normals[rows] / lengths[rows, None]).T, mode="r", pivoting=True)
+        angle = PARAMETERS.redundant_angle if np.any(self.here.steps) else PARAMETERS.exact_redundant_angle
+        kept, others = np.split(rows[order], [np.sum(np.abs(triangle.diagonal()) > angle)])
+        # Limits that are parallel here but lie apart are different limits.
+        shares = np.linalg.solve(triangle[: kept.size, : kept.size], triangle[: kept.size, kept.size :])
+        implied = (excess[kept] / lengths[kept]) @ shares * lengths[others]
+        tolerance = study.tolerance * np.r_[study.sizes, study.input_constraint_sizes][others]
+        allowed = PARAMETERS.redundant_mismatch * (np.abs(excess[others]) + np.abs(implied) + tolerance)
+        return np.isin(limits.column, limits.column[others[np.abs(excess[others] - implied) <= allowed]])
+
     def _hessian(self, pairs: Sequence[tuple[Iterate, Iterate]], weights: Array, guess: float) -> Array:
         """Built anew from all the steps, so that early, poor multipliers leave no trace in it."""
         steps, changes = np.empty((2, len(pairs), self.here.x.size))
         for i, (before, after) in enumerate(pairs):
-            steps[i] = self.step_to(after.x) - self.step_to(before.x)
-            changes[i] = weights @ (self._scales.slopes(after) - self._scales.slopes(before))
+            steps[i], changes[i] = self._scales.secant(before, after, weights)
         return damped_bfgs(steps, changes, guess)

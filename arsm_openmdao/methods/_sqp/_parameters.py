@@ -41,11 +41,17 @@ class Parameters:
     diagonal_steps: int = 4  # the latest steps, which set the diagonal that the updates start from
     uniform_weight: float = 0.05  # draws a variable that has hardly moved toward the curvature of the others
     least_curvature: float = 1e-3  # of the first guess, for a Lagrangian that is linear so far
+    most_softening: float = 0.01  # the least factor that scales that diagonal to the last step's curvature
+    shortest_cubic: float = 2e-3  # of the range: over a shorter step, the gradients' error hides a change of curvature
+    cubic_factors: tuple[float, float] = (0.3, 3.0)  # the limits on the curvature at a step's end over its mean
     worst_condition: float = 1e8  # the largest eigenvalue over the smallest
 
     # The subproblem
     move_limit: float = 0.5  # a share of the range, and the length of a first step that meets no constraint
     exact_margin: float = 1e-9  # how far inside its limits a step aims if the tolerance has no room for rounding
+    redundant_angle: float = 1e-3  # between an equality's normal and the others', which differences can't tell from 0
+    exact_redundant_angle: float = 1e-8  # the same with analytical derivatives
+    redundant_mismatch: float = 0.5  # of their distances from the design, or of the tolerance, for equalities to agree
 
     # Its solution, in units in which the objective's slope is about 1
     elastic_penalty: float = 1e3  # for a unit of distance outside a limit
@@ -69,6 +75,8 @@ class Parameters:
     near_zero: float = 1e-3  # of the objective's variation: a smaller value is no measure of its size
     heading_for_zero: float = 0.5  # of the objective's value: the Kuhn-Tucker sum of one that is about to vanish
     vanishing: float = 0.1  # takes the place of near_zero for such an objective
+    endless_variable: float = 1e30  # OpenMDAO's infinity
+    endless_objective: float = 1e70  # a step four times as long still leaves an exponential finite
     least_restoration: float = 1e-3  # of the violation, in an iteration whose limits contradict each other
 
     # Confirmation

@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Mask
 from ._parameters import PARAMETERS
 
 
@@ -31,12 +31,13 @@ class QuadraticProgram:
     excess: Array
     lower: Array
     upper: Array
+    is_redundant: Mask | np.bool_ = np.False_  # the limits that follow from others, and are left out
 
     def solve(self) -> Solution:
         """The solver's tolerances are absolute, so the objective and each limit are scaled for it."""
         size = max(np.linalg.norm(self.gradient), np.diag(self.hessian).mean())
         lengths = np.linalg.norm(self.normals, axis=1)
-        movable = lengths > 0  # no step changes the others
+        movable = (lengths > 0) & ~self.is_redundant  # no step changes the others
         lengths = lengths[movable]
         normals, excess = self.normals[movable] / lengths[:, None], self.excess[movable] / lengths
         scaled = QuadraticProgram(self.hessian / size, self.gradient / size, normals, excess, self.lower, self.upper)

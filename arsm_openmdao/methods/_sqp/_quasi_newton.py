@@ -14,6 +14,8 @@ def damped_bfgs(steps: Array, changes: Array, guess: float) -> Array:
         return guess * np.eye(steps.shape[1])
     latest = slice(-PARAMETERS.diagonal_steps, None)
     hessian = np.diag(_diagonal(steps[latest], changes[latest], PARAMETERS.least_curvature * guess))
+    # Too stiff a start is the slowest fault for BFGS to mend, so it is scaled to the last step (Oren and Luenberger).
+    hessian *= np.clip(abs(steps[-1] @ changes[-1]) / (steps[-1] @ hessian @ steps[-1]), PARAMETERS.most_softening, 1)
     for step, change in zip(steps, changes, strict=True):
         expected = hessian @ step
         modelled, measured = step @ expected, step @ change

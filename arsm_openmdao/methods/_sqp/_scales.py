@@ -40,6 +40,20 @@ class Scales:
         stretch = np.maximum(1 + self.inverse_shifts * (iterate.values - self.here.values), PARAMETERS.response_knee)
         return iterate.jacobian / self.scaling.slope(iterate.x) / stretch[:, None]
 
+    def secant(self, before: Iterate, after: Iterate, weights: Array) -> tuple[Array, Array]:
+        """A step, and the change of the Lagrangian's gradient over it.
+
+        The two values tell how the curvature at the step's end differs from its mean (Zhang, Deng and Chen, 1999).
+        """
+        step = self.step_to(after.x) - self.step_to(before.x)
+        first, last = weights @ self.slopes(before), weights @ self.slopes(after)
+        curvature = step @ (last - first)
+        if curvature <= 0 or np.abs(step).max() <= PARAMETERS.shortest_cubic:
+            return step, last - first
+        rise = weights @ (self.changes(after.values) - self.changes(before.values))
+        factor = 1 + (3 * (first + last) @ step - 6 * rise) / curvature
+        return step, (last - first) * np.clip(factor, *PARAMETERS.cubic_factors)
+
     def off_straight(self, other: Iterate) -> Array:
         """Per value, how far the way to ``other`` is from a plane."""
         return np.abs(self.slopes(other) - self.slopes(self.here)) @ np.abs(self.step_to(other.x))

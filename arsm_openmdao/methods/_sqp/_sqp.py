@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Note, Study
-from ...problem._termination import BUDGET, MAXIMUM_ITERATIONS, UNBOUNDED, Stop, Termination
+from ...problem._termination import BUDGET, INFEASIBLE, MAXIMUM_ITERATIONS, UNBOUNDED, Stop, Termination
 from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import find_a_success
 from ._confirmation import Confirmation, Neighbourhood
@@ -19,14 +19,12 @@ from ._stopping import (
     BLOCKED_GRADIENT,
     DESIGN_VARIABLE,
     FAILED_GRADIENT,
-    INFEASIBLE,
     KUHN_TUCKER,
     NO_DESCENT,
+    has_run_off,
     kuhn_tucker_sum,
     objective_size,
 )
-
-ENDLESS_VARIABLE, ENDLESS_OBJECTIVE = 1e30, 1e100  # OpenMDAO's infinity; well short of where squares overflow
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class SQP:
             model, solution = self._solve_subproblem(here)
             found = self._search(model, solution, iteration)
             row = here.row if found.row is None else found.row
-            if self._has_run_off(row):
+            if has_run_off(self._study, row):
                 return UNBOUNDED
             termination = self._judge(model, solution, found, row, iteration)
             if self._settings.confirm_convergence:
@@ -148,10 +146,6 @@ class SQP:
         self._starts.add(row)
         return row
 
-    def _has_run_off(self, row: int) -> bool:
-        study = self._study
-        return bool(np.abs(study.x[row]).max() > ENDLESS_VARIABLE or study.objectives[row, 0] < -ENDLESS_OBJECTIVE)
-
     def _has_passed_a_better_design(
         self, model: LocalModel, solution: Solution, row: int, termination: Termination
     ) -> bool:
@@ -189,6 +183,9 @@ class SQP:
         )
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
+        if is_closing and self._settings.confirm_convergence:
+            near = Neighbourhood(model, solution)
+            refines &= not near.is_level(self._threshold(model, solution))
         penalties, negligible = (
             np.maximum(self._penalties, least),
             self._threshold(model, solution) if is_closing else -np.inf,
@@ -252,10 +249,10 @@ class SQP:
 
     def _may_be_biased(self, model: LocalModel, solution: Solution) -> bool:
         """A forward difference is off by half its step times the curvature, which moves the apparent optimum."""
-        if not (self._settings.confirm_convergence and self._gradients.is_forward):
+        if not (self._settings.confirm_convergence and model.here.is_forward):
             return False
         program, x = model.program, model.here.x
-        bias = np.diag(program.hessian) * self._gradients.steps(x) * model.scaling.slope(x) / 2
+        bias = np.diag(program.hessian) * model.here.steps * model.scaling.slope(x) / 2
         shift = replace(program, gradient=program.gradient - bias).solve().step - solution.step
         return bool(shift @ program.hessian @ shift / 2 > self._threshold(model, solution))
 

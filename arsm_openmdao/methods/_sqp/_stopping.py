@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...problem._study import Study
 from ...problem._termination import TIGHTEN, Termination
 from ._local_model import LocalModel
 from ._parameters import PARAMETERS
@@ -20,11 +21,6 @@ NO_DESCENT = Termination(
     "The gradients are too rough to go further. Accept the design, or try another sensitivity or perturbation_size; "
     "check analytical ones with check_totals. For a noisy model, use ARSMDriver.",
 )
-INFEASIBLE = Termination(
-    "INFEASIBLE",
-    "no step from here lessens the violation",
-    "Look for constraints that contradict each other.",
-)
 FAILED_GRADIENT = Termination(
     "FAILED_GRADIENT",
     "the gradient failed for every variable that could still improve the design",
@@ -35,6 +31,11 @@ BLOCKED_GRADIENT = Termination(
     "the input constraints leave no room for a difference in some direction, so the design may not be optimal",
     "Where two limits meet, state them as one with equals=, or hold the variable with equal bounds.",
 )
+
+
+def has_run_off(study: Study, row: int) -> bool:
+    is_far = np.abs(study.x[row]).max() > PARAMETERS.endless_variable
+    return bool(is_far or study.objectives[row, 0] < -PARAMETERS.endless_objective)
 
 
 def kuhn_tucker_sum(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
