@@ -20,7 +20,8 @@ from ..problem._effects import Effects
 from ..problem._history import History
 from ..problem._statement import Statement
 from ..problem._study import Note, Study
-from ..problem._task import Task, check_limits, make_task
+from ..problem._task import Task
+from ..problem._task_setup import check_limits, make_task
 from ..problem._termination import Termination
 from ._adapter import Adapter, OpenMDAODriver
 from ._backends import check_workers, split_comm, uses_folders
@@ -48,6 +49,7 @@ class BaseDriver(OpenMDAODriver):
     _default_evaluations: ClassVar[int | None] = None
     _takes_several_objectives: ClassVar[bool] = False
     _takes_choices: ClassVar[bool] = False
+    _keeps_equalities: ClassVar[bool] = True  # among the inputs, in every run
     _finishes_iterations: ClassVar[bool] = False  # if so, its method keeps maximum_execution_time itself
 
     def __init__(self, **options: Any) -> None:
@@ -78,7 +80,8 @@ class BaseDriver(OpenMDAODriver):
     ) -> None:
         """Add a constraint that is computed from the design variables alone, without a model run.
 
-        Once a design is known that meets these constraints, no run breaks an inequality among them.
+        Once a design is known that meets these constraints, no run breaks one. Only SQP, and the scatter of
+        SORA's random variables, step across an equality.
 
         Parameters
         ----------
@@ -253,6 +256,7 @@ class BaseDriver(OpenMDAODriver):
             self._always_varied(statement),
             self.options["constraint_violation_tol"] / 100,
             self.options["seed"],
+            self._keeps_equalities,
         )
 
     def _search_or_run_once(self, study: Study) -> Termination:

@@ -87,7 +87,7 @@ class RandomInputs:
         }
         if not owners or (base in slices and index is None):
             return list(varied.values())
-        if base in slices:
+        if base in slices and index is not None:
             positions = [index]
         else:
             positions = self._positions(base)[slice(None) if index is None else slice(index, index + 1)]

@@ -32,6 +32,8 @@ class SQPDriver(BaseDriver):
         Any of the driver's options. ``docs/sqp.md`` and ``docs/options.md`` list them.
     """
 
+    _keeps_equalities = False  # an equality's multiplier comes from the slopes across it
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._method: _sqp.SQP | None = None

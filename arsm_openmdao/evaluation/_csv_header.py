@@ -36,7 +36,13 @@ class Header:
         def as_scalar(name: str) -> str:
             return name if _stem(name) in arrays else name.removesuffix("[0]")
 
-        spellings = [str, str.casefold, as_scalar, lambda name: as_scalar(name.casefold()), _as_words]
+        spellings: list[Callable[[str], str]] = [
+            str,
+            str.casefold,
+            as_scalar,
+            lambda name: as_scalar(name.casefold()),
+            _as_words,
+        ]
         found: dict[str, int] = {}
         for spelling, names in product([str] if exactly else spellings, (as_given, without_units)):
             claimed = set(found.values())

@@ -50,7 +50,7 @@ def required_labels(task: Task) -> list[str]:
     """Fixed variables and random parameters may be left out: they then have their set values."""
     moving = task.space.lower < task.space.upper
     labels = labels_of(task.statement.inputs)
-    return [labels[column] for column in np.unique(task.columns[moving])]
+    return [labels[column] for column in np.union1d(task.columns[moving], task.coordinates.dependent)]
 
 
 def by_label(variable: Variable, values: Any, count: int, whole: bool = False) -> dict[str, Array]:

@@ -62,7 +62,8 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
             stacklevel=2,
         )
     if elsewhere:
-        warnings.warn(f"{where}: {elsewhere} rows give a fixed variable another value, and are left out.", stacklevel=2)
+        fault = "give a fixed variable another value" + (" or break an equality" if task.statement.dependent else "")
+        warnings.warn(f"{where}: {elsewhere} rows {fault}, and are left out.", stacklevel=2)
     is_useless = not to_run and all(run.failure for run in results.values())
     if replaces_start and is_useless and not (other_case.any() or columns.has_left_out):
         raise ValueError(f"{where} has no usable row, so use_inclusion_matrix='without_initial' has no start.")
@@ -84,8 +85,8 @@ def _as_arrays(columns: Columns, task: Task, where: str, has_fitted: bool) -> tu
     defaults = zip(inputs, task.template, strict=True)
     x = np.column_stack([values.get(label, np.full(count, default)) for label, default in defaults])
     for row, column in np.argwhere(~np.isfinite(x)):
-        needed = "a choice" if column in choices_of(task.statement.inputs) else "a finite number"
-        raise ValueError(f"{where}, data row {row + 1}, column '{inputs[column]}': {needed} is needed.")
+        kind = "a choice" if column in choices_of(task.statement.inputs) else "a finite number"
+        raise ValueError(f"{where}, data row {row + 1}, column '{inputs[column]}': {kind} is needed.")
     return x, _table(columns, responses)
 
 

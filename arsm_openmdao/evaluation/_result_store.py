@@ -134,7 +134,7 @@ class ResultStore:
         best = self.study.best()
         self.verdict.best = None if best is None else self._positions[best]
         self.verdict.feasible = best is not None and bool(self.study.feasible[best])
-        self.verdict.sizes = np.r_[self.study.sizes, self.study.input_constraint_sizes]
+        self.verdict.sizes = self.task.limit_sizes(self.study)
 
     def show_in_model(self, run: Evaluation, state: State | None) -> None:
         self._model.restore(state or self.initial_state)

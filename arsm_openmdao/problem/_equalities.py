@@ -150,7 +150,7 @@ class Elimination:
 
     @cached_property
     def _inverse(self) -> Array:
-        return np.linalg.inv(self.matrix)
+        return np.asarray(np.linalg.inv(self.matrix), float)
 
 
 def kept_by_projection(equalities: Equalities, rows: Mask) -> Space:

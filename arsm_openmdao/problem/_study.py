@@ -139,7 +139,7 @@ class Study:
     def admit(self, x: Array) -> Array:
         """The design that would be run for ``x``."""
         x = self.space.repair(x, self._anchor)
-        if self._anchor is None and self.space.input_constraints.allow(x):
+        if self._anchor is None and self.space.input_constraints.are_met(x):
             self._anchor = x
         return x
 
@@ -193,11 +193,8 @@ class Study:
 
     def shares(self, rows: slice | Indices) -> Array:
         """By how much each limit is passed, as a share of its size: the model's, then the input constraints."""
-        on_inputs = (
-            self.space.input_constraints.limits.excess(self._input_constraint_values[rows])
-            / self.input_constraint_sizes
-        )
-        on_inputs = np.where(np.isnan(on_inputs), np.inf, on_inputs)
+        violations = self.space.input_constraints.violations(self._input_constraint_values[rows])
+        on_inputs = violations / self.input_constraint_sizes
         return np.hstack([self.limits.excess(self._y[rows]) / self.sizes, on_inputs])
 
     def _settle_sizes(self) -> None:

@@ -150,11 +150,3 @@ class Task:
 
         slack = np.r_[users.slack[self._limits_left], ROUNDING * bounds.size, 0 * most]
         return InputConstraints(values, Inequalities.chain(*limits), slack)
-
-
-def __getattr__(name: str) -> Callable[..., "Task"]:
-    if name not in ("make_task", "check_limits"):
-        raise AttributeError(name)
-    from . import _task_setup
-
-    return getattr(_task_setup, name)

@@ -24,7 +24,7 @@ def make_task(
     always_varied: Mask,
     tolerance: float,
     seed: int,
-    keeps_equalities: bool = False,
+    keeps_equalities: bool,
 ) -> Task:
     """Check the bounds, levels and start, and build the space. The arrays cover every input."""
     inputs, labels = statement.inputs, labels_of(statement.inputs)

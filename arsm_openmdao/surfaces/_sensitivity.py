@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from ..problem._arrays import Array, Indices, Mask
 from ._checked_solvers import nonnegative_least_squares
-from ._quadratic import Quadratic
+from ._surface import FittedSurface
 
 DEVIATIONS = 2.0  # an error is this many standard deviations
 CLOSE_RUNS = 0.01  # of the range: a plane through runs this near has the slopes of finite differences
@@ -22,7 +22,7 @@ class Slopes:
     covariances: Array
 
     @classmethod
-    def of(cls, surface: Quadratic, columns: Indices, x: Array, span: Array) -> "Slopes":
+    def of(cls, surface: FittedSurface, columns: Indices, x: Array, span: Array) -> "Slopes":
         """At the surface's centre. ``x`` holds the points that its rows refer to."""
         centre, chosen = x[surface.rows[0]], surface.select(columns)
         values = chosen.jacobian(centre) * span

@@ -1,5 +1,6 @@
 """Earlier runs after the study, or the model behind it, has changed."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,16 @@ def test_a_variable_is_frozen_and_set_free_again():
     free = study(arsm(journal=journal(), resume=True), "xy")
     assert free.get_val("f") == pytest.approx(1, rel=0.01) and not repeats(first, frozen, free)
     assert len(free.driver.history) == sum(len(calls(each)) for each in (first, frozen, free))
+
+
+@pytest.mark.parametrize("kind", ["arsm", "loop", "sqp"])
+def test_a_journal_of_the_first_release_resumes_without_a_repeat(kind):
+    """That release wrote the file, with a cap of six runs. Never write it anew."""
+    shutil.copy(Path(__file__).with_name("first_release.jsonl"), journal())
+    prob = study(DRIVERS[kind](journal=journal(), resume=True), "xy")
+    designs = [(run.design["x"].item(), run.design["y"].item()) for run in prob.driver.history]
+    assert len(set(designs)) == len(designs) == 6 + len(calls(prob))
+    assert prob.get_val("f") == pytest.approx(1, rel=0.01)
 
 
 GRID = np.linspace(-4, 4, 9)

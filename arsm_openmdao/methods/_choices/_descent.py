@@ -34,7 +34,7 @@ class Descent:
         centre = study.best_by(study.objectives[:, 0], np.isin(np.arange(study.count), self._rows))
         first = self._standings.forecasts.get(self._combination, (None,))[0]
         assert centre is not None
-        self._centre = first if first == self._rows[-1] and not self._leads else centre
+        self._centre: int = int(self._rows[-1]) if first == self._rows[-1] and not self._leads else centre
         if self._combination not in self._standings.apart:
             yield from self._on_shared_surface()
         if self._combination in self._standings.apart:
