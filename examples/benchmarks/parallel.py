@@ -1,103 +1,141 @@
-"""What four workers gain: in time on a model that sleeps, and in rounds of runs to the optimum."""
+"""What workers gain: in rounds with batches, and in time with asynchronous runs whose lengths differ tenfold."""
 
-import math
+import tempfile
 import time
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import gmean
 
-from arsm_openmdao import ARSMDriver
+from arsm_openmdao import ARSMDriver, GlobalARSMDriver
 
 from .local import ENDLESS
+from .multimodal import WANG
 from .problems import CASES, Array, Case, Responses
+from .simulated_workers import SimulatedWorkers, busy_share, tenfold
 from .tables import announce, section, table
 from .trial import Trial, run_driver
 
-WORKERS = 4
+BATCH, WORKERS = 4, 8
 SEEDS = 3
-SLEEP_SECONDS, TIMED_RUNS = 1.0, 25
+TARGET = 0.01
+PATIENCE = 3  # times a serial trial's budget
+
+
+class Entrant(NamedTuple):
+    name: str
+    make: Callable[..., Any]
+    cases: Sequence[Case]
+    sleeping: Case
+
+
+class Result(NamedTuple):
+    time: float
+    runs: int
+    busy: float
+    has_missed: bool
+
+
+def arsm(seed: int, **options: Any) -> ARSMDriver:
+    return ARSMDriver(seed=seed, **ENDLESS, **options)
+
+
+def global_search(seed: int, **options: Any) -> GlobalARSMDriver:
+    return GlobalARSMDriver(seed=seed, constraint_violation_tol=0.05, disp=False, **options)
+
+
+ENTRANTS = (
+    Entrant("ARSM", arsm, list(CASES.values()), CASES["welded beam"]),
+    Entrant("Global search", global_search, list(WANG.values()), WANG["GP"]),
+)
 
 
 class SleepingTrial(Trial):
-    def __init__(self, case: Case, seconds: float) -> None:
-        super().__init__(case, seed=0)
-        self.seconds = seconds
+    """Each run notes its start and end in a file, since it has a process of its own."""
+
+    def __init__(self, case: Case, seed: int, unit: float, notes: Path) -> None:
+        super().__init__(case, seed)
+        self.unit, self.notes = unit, notes
 
     def __call__(self, x: Array) -> Responses:
-        time.sleep(self.seconds)
+        seconds, now = self.unit * tenfold(x), time.monotonic()
+        with self.notes.open("a") as file:
+            print(now, now + seconds, file=file)
+        time.sleep(seconds)
         return self.case.function(x)
 
 
-class BatchCounter(ARSMDriver):
-    """Notes how many runs had been made when each batch began."""
-
-    def _search(self, study: Any) -> Any:
-        self.batch_starts: list[int] = []
-        evaluate = study.evaluate
-
-        def counting(*arguments: Any, **keywords: Any) -> Any:
-            self.batch_starts.append(study.count)
-            return evaluate(*arguments, **keywords)
-
-        study.evaluate = counting
-        return super()._search(study)
+def new_trial(case: Case, seed: int) -> Trial:
+    trial = Trial(case, seed, target=TARGET)
+    trial.budget *= PATIENCE
+    return trial
 
 
-def seconds_taken(workers: int, sleep: float, runs: int) -> float:
-    driver = ARSMDriver(workers=workers, points_per_iteration=WORKERS, number_of_evaluations=runs, **ENDLESS)
-    began = time.perf_counter()
-    run_driver(driver, SleepingTrial(CASES["I-beam"], sleep))
-    return time.perf_counter() - began
+def simulate(
+    make: Callable[..., Any], case: Case, seed: int, count: int, duration: Callable[[Any], float], **options: Any
+) -> Result:
+    trial, workers = new_trial(case, seed), SimulatedWorkers(count, duration)
+    driver = make(seed, points_per_iteration=count, number_of_evaluations=trial.budget, journal=None, **options)
+    with workers.in_use():
+        run_driver(driver, trial)
+    return Result(workers.now, len(trial.gaps), workers.busy, trial.has_missed)
 
 
-def rounds_and_runs(case: Case, seed: int, batch: int) -> tuple[int, int, bool]:
-    """The rounds that ``WORKERS`` workers need to reach the target, the runs in them, and whether it was missed."""
-    trial = Trial(case, seed)
-    trial.budget *= batch
-    driver = BatchCounter(points_per_iteration=batch, number_of_evaluations=trial.budget, journal=None, **ENDLESS)
-    run_driver(driver, trial)
-    sizes = np.diff([*driver.batch_starts, len(trial.gaps)])
-    return sum(math.ceil(size / WORKERS) for size in sizes), len(trial.gaps), trial.has_missed
+def sleep(make: Callable[..., Any], case: Case, seed: int, unit: float, **options: Any) -> Result:
+    """On real workers, from the first run's start until the driver has a result on target."""
+    trial, arrivals = new_trial(case, seed), []
+
+    def score(run: Any) -> None:
+        arrivals.append(time.monotonic())
+        trial(run.design["x"])
+
+    options |= {"workers": WORKERS, "points_per_iteration": WORKERS, "number_of_evaluations": trial.budget}
+    with tempfile.TemporaryDirectory() as folder:
+        run_driver(make(seed, callback=score, **options), SleepingTrial(case, seed, unit, notes := Path(folder, "log")))
+        spans = np.loadtxt(notes, ndmin=2)
+    seconds = arrivals[-1] - spans.min()
+    return Result(seconds, len(trial.gaps), busy_share(spans - spans.min(), seconds, WORKERS), trial.has_missed)
 
 
-def speed_up(quick: bool) -> list[str]:
-    sleep, runs = (0.01, 6) if quick else (SLEEP_SECONDS, TIMED_RUNS)
-    announce("parallel: a model that sleeps")
-    alone, together = (seconds_taken(workers, sleep, runs) for workers in (1, WORKERS))
+def compare(name: str, old: Sequence[Sequence[Result]], new: Sequence[Sequence[Result]]) -> list[str]:
+    """Results by case and start."""
+    before, after = np.median(old, axis=1), np.median(new, axis=1)
+    times, runs = (after[:, :2] / before[:, :2]).T
+    busy = f"{100 * before[:, 2].mean():.0f} % and {100 * after[:, 2].mean():.0f} %"
+    misses = " and ".join(f"{np.array(results)[..., 3].sum():.0f}" for results in (old, new))
+    return [name, f"{gmean(times):.2f}", f"{times.max():.2f}", f"{gmean(runs):.2f}", busy, misses]
+
+
+def rows(entrant: Entrant, quick: bool) -> list[list[str]]:
+    cases, seeds = ([CASES["three-bar truss"]], range(1)) if quick else (entrant.cases, range(SEEDS))
+    name, make = entrant.name, entrant.make
+
+    def simulated(count: int, duration: Callable[[Any], float], **options: Any) -> list[list[Result]]:
+        announce(f"parallel: {name}, {count} at a time")
+        return [[simulate(make, case, seed, count, duration, **options) for seed in seeds] for case in cases]
+
+    def slept(**options: Any) -> list[list[Result]]:
+        announce(f"parallel: {name}, sleeping")
+        case, unit = (cases[0], 0.001) if quick else (entrant.sleeping, 1.0)
+        return [[sleep(make, case, seed, unit, **options) for seed in seeds]]
+
     return [
-        f"Wall time of {runs} runs of the I-beam with `points_per_iteration={WORKERS}`, each {sleep:g} s long.",
-        table(
-            ["`workers=1`", f"`workers={WORKERS}`", "Speed-up"],
-            [[f"{alone:.1f} s", f"{together:.1f} s", f"{alone / together:.2f}"]],
-        ),
-    ]
-
-
-def rounds(quick: bool) -> list[str]:
-    cases, seeds = ([CASES["three-bar truss"]], 1) if quick else (list(CASES.values()), SEEDS)
-    rows, ratios = [], []
-    for case in cases:
-        announce(f"parallel: {case.name}")
-        ones, fours = (
-            np.array([rounds_and_runs(case, seed, batch) for seed in range(seeds)]) for batch in (1, WORKERS)
-        )
-        (shared, serial, _), (batched, runs, _) = np.median(ones, axis=0), np.median(fours, axis=0)
-        ratios.append([batched / serial, batched / shared, runs / serial])
-        missed = f"{ones[:, 2].sum()} and {fours[:, 2].sum()}" if ones[:, 2].any() or fours[:, 2].any() else ""
-        rows.append(
-            [case.name, f"{serial:g}", f"{shared:g}", f"{batched:g}", *(f"{r:.2f}" for r in ratios[-1]), missed]
-        )
-    rows.append(["geometric mean", "", "", "", *(f"{ratio:.2f}" for ratio in gmean(ratios)), ""])
-    header = ["Case", "A", "B", "C", "C over A", "C over B", "Runs, C over A", "Misses in A and C"]
-    return [
-        f"Rounds to a feasible design within 0.1 % of the optimum: the median of {seeds} starts. A round is the "
-        f"time of one model run. A is one worker with batches of 1. B is {WORKERS} workers with batches of 1, who "
-        f"share only the start-up. C is {WORKERS} workers with batches of {WORKERS}. A miss counts as the rounds that "
-        "it was allowed, about 40 (n + 1).",
-        table(header, rows),
+        compare(f"{name}, batches of {BATCH}", simulated(1, lambda x: 1.0), simulated(BATCH, lambda x: 1.0)),
+        compare(f"{name}, asynchronous", simulated(WORKERS, tenfold), simulated(WORKERS, tenfold, asynchronous=True)),
+        compare(f"The same, sleeping: {entrant.sleeping.name}", slept(), slept(asynchronous=True)),
     ]
 
 
 def run(quick: bool = False) -> str:
-    return section("Parallel runs", *speed_up(quick), *rounds(quick))
+    header = ["", "Time", "Time, worst case", "Runs", "Workers busy, before and after", "Misses, before and after"]
+    return section(
+        "Parallel runs",
+        f"The cost of a feasible design within 1 % of the optimum, as a ratio: the geometric mean over the cases of "
+        f"the median of {SEEDS} starts. ARSM has the {len(CASES)} local cases, and the global search Wang's "
+        f"{len(WANG)}. Batches of {BATCH} are compared with one run at a time, with runs of equal length. Asynchronous "
+        f"runs are compared with batches, on {WORKERS} workers and with runs of 1 to 10 s. The clock is simulated and "
+        "leaves out the driver's own time, except where the model really sleeps.",
+        table(header, [row for entrant in ENTRANTS for row in rows(entrant, quick)]),
+    )

@@ -2,7 +2,7 @@
 
 import contextlib
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 from unittest import mock
 
@@ -16,6 +16,11 @@ def tenfold(x: Any) -> float:
     return float(10 ** np.random.default_rng(np.array(x, float).view(np.uint64)).random())
 
 
+def busy_share(spans: Iterable[Sequence[float]], until: float, workers: int) -> float:
+    """How much of the workers' time, from 0 to ``until``, the runs with these starts and ends take."""
+    return sum(max(min(end, until) - start, 0) for start, end in spans) / until / workers
+
+
 class SimulatedWorkers:
     """A back end. It makes each run at the moment when that would end."""
 
@@ -27,8 +32,7 @@ class SimulatedWorkers:
 
     @property
     def busy(self) -> float:
-        """The share of the workers' time so far."""
-        return sum(max(min(end, self.now) - start, 0) for start, end in self._spans) / self.now / len(self._free_at)
+        return busy_share(self._spans, self.now, len(self._free_at))
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
