@@ -57,8 +57,8 @@ def solved(prob):
     return prob.run_driver()
 
 
-def new_problem(driver, component):
-    prob = om.Problem(driver=driver, reports=False, name="problem")
+def new_problem(driver, component, reports=False):
+    prob = om.Problem(driver=driver, reports=reports, name="problem")
     prob.model.add_subsystem("solver", component, promotes=["*"])
     return prob
 

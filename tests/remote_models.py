@@ -9,7 +9,7 @@ import numpy as np
 import openmdao.api as om
 
 from models import new_problem
-from processes import run_number
+from processes import journalled, run_number, wait_until
 
 
 def in_own_file(x, count):
@@ -34,17 +34,27 @@ def raise_in_run_2(x, count):
         raise ZeroDivisionError
 
 
+def outlast_run_5(journal, x, count):
+    if run_number() == 2:
+        wait_until(lambda: 5 in journalled(journal))
+
+
+def solvers():
+    return [pid for path in Path().glob("*.pids") for pid in path.read_text().split()]
+
+
 class SleepingSolver(om.ExternalCodeComp):
     """Answers at the start. Anywhere else, a script and the program that it starts note their ids and hang."""
 
-    def __init__(self, folder):
-        super().__init__()
+    def __init__(self, folder, ignores_sigterm=False, **options):
+        super().__init__(**options)
+        self.preamble = "trap '' TERM; " * ignores_sigterm
         self.notes = Path(folder, "solver.pids")
 
     def setup(self):
         self.add_input("x", np.ones(2))
         self.add_output("f")
-        self.options["command"] = ["sh", "-c", 'sleep 100 & echo $$ $! >> "$0"; wait', str(self.notes)]
+        self.options["command"] = ["sh", "-c", self.preamble + 'sleep 100 & echo $$ $! >> "$0"; wait', str(self.notes)]
         self.options["poll_delay"] = 0.01
 
     def compute(self, inputs, outputs):
@@ -53,8 +63,8 @@ class SleepingSolver(om.ExternalCodeComp):
         outputs["f"] = inputs["x"].sum()
 
 
-def sleeping_solver(driver, folder):
-    prob = new_problem(driver, SleepingSolver(folder))
+def sleeping_solver(driver, folder, reports=False, **options):
+    prob = new_problem(driver, SleepingSolver(folder, **options), reports)
     prob.model.add_design_var("x", lower=0.0, upper=5.0)
     prob.model.add_objective("f")
     prob.setup()

@@ -2,12 +2,11 @@
 
 import functools
 import json
-import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -17,24 +16,30 @@ import pytest
 from arsm_openmdao.drivers import _backends
 from arsm_openmdao.evaluation import _processes
 from models import bowl, bowl_outputs, new_problem
-from processes import JOURNAL, Log, arsm, child, is_running, journalled, needs_fork, outcome, run, wait_until
-from remote_models import die_in_run_5, fail_in_run_1, in_own_file, raise_in_run_2, sleeping_solver
+from processes import (
+    JOURNAL,
+    Log,
+    arsm,
+    dask_client,
+    is_running,
+    journalled,
+    needs_fork,
+    outcome,
+    process_pool,
+    run,
+    wait_until,
+)
+from remote_models import (
+    die_in_run_5,
+    fail_in_run_1,
+    in_own_file,
+    outlast_run_5,
+    raise_in_run_2,
+    sleeping_solver,
+    solvers,
+)
 
 pytestmark = [needs_fork, pytest.mark.filterwarnings("ignore:Run .* failed")]
-
-
-def process_pool(count=2):
-    return ProcessPoolExecutor(count, multiprocessing.get_context("fork"))
-
-
-@contextmanager
-def dask_executor():
-    from distributed import Client, LocalCluster
-
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    quiet = {"scheduler_kwargs": {"dashboard": False}, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local, **quiet) as cluster, Client(cluster) as client:
-        yield client.get_executor()
 
 
 @pytest.fixture(params=["workers", "pool"])
@@ -74,6 +79,15 @@ def check_a_crash_costs_one_run(parallel):
     assert len(history) == 10
 
 
+def check_asynchronous_runs(parallel):
+    parallel(functools.partial(outlast_run_5, JOURNAL.absolute()), asynchronous=True)
+    assert journalled().index(2) > journalled().index(5)
+
+
+def test_a_free_worker_gets_a_new_design_while_another_is_busy(parallel):
+    check_asynchronous_runs(parallel)
+
+
 def test_runs_and_cases_are_those_of_a_serial_run_each_from_its_own_folder(parallel):
     check_against_a_serial_run(parallel)
 
@@ -84,9 +98,12 @@ def test_a_crash_costs_one_run(parallel):
 
 def test_dask(need):
     need(module="distributed", install='pip install ".[dask]"')
-    with dask_executor() as executor:
+    with dask_client(2) as client:
+        executor = client.get_executor()
         check_against_a_serial_run(functools.partial(run_on, executor))
         check_a_crash_costs_one_run(functools.partial(run_on, executor))
+
+        check_asynchronous_runs(functools.partial(run_on, executor))
 
         factory = functools.partial(sleeping_solver, None, Path.cwd())
         driver = arsm(executor=executor, problem_factory=factory)
@@ -114,30 +131,6 @@ def test_a_bug_in_the_model_comes_back_with_its_traceback(parallel):
 def test_a_retry_has_a_folder_of_its_own(parallel):
     history = parallel(die_in_run_5, retries=1).driver.history
     assert np.array_equal(history[4].design["x"], history[6].design["x"]) and not history[6].failure
-
-
-def solvers():
-    return [pid for path in Path().glob("*.pids") for pid in path.read_text().split()]
-
-
-@pytest.mark.parametrize("back_end", ["serial", "workers", "pool"])
-@pytest.mark.parametrize("send", [os.killpg, os.kill], ids=["terminal", "notebook"])
-def test_ctrl_c_leaves_the_best_design_and_no_solver(back_end, send):
-    def attempt():
-        with process_pool() if back_end == "pool" else nullcontext() as executor:
-            factory = functools.partial(sleeping_solver, None, Path.cwd())
-            driver = arsm(workers=2 if back_end == "workers" else 1, executor=executor, problem_factory=factory)
-            prob = sleeping_solver(driver, Path.cwd())
-            with pytest.raises(KeyboardInterrupt):
-                prob.run_driver()
-            assert (prob.get_val("x").tolist(), prob.get_val("f")) == ([1.0, 1.0], 2.0)
-            wait_until(lambda: not any(map(is_running, solvers())))
-
-    with child(attempt) as process:
-        wait_until(lambda: len(solvers()) == (2 if back_end == "serial" else 4) and journalled())
-        send(process.pid, signal.SIGINT)
-    assert process.exitcode == 0
-    assert journalled() == [1]
 
 
 def test_a_pool_that_loses_a_process_says_how_to_go_on():
