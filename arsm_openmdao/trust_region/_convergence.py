@@ -167,7 +167,7 @@ class ConvergenceCheck:
         every = movable_directions(problem, x)
         free = tangent_space(problem, x) if study.feasible[trial.centre] else every
         floor = trial.noise_floor(x)
-        near = max(self._level_radius(trial, free, tolerance), floor)
+        near = max(trial.level_radius(free, ENGINE.level_height * tolerance), floor)
         if (points := poising_points(study, problem, x, free, near, near)) is None:
             return None
         more = poising_points(study, problem, x, every, near, max(ENGINE.blocked_radius, floor), list(points))
@@ -178,18 +178,6 @@ class ConvergenceCheck:
         near, far = ENGINE.rough_radii
         points = poising_points(self._study, problem, x, movable_directions(problem, x), near, far)
         return points is not None and not len(points)
-
-    def _level_radius(self, trial: Trial, free: Array, tolerance: float) -> float:
-        """How far the design can move, in its stiffest free direction, before the Lagrangian changes notably."""
-        scaling, x, weights = trial.problem.scaling, self._search.x, trial.step.weights
-        used = np.flatnonzero(weights)
-        active = trial.surface.select(used)
-        for radius in np.geomspace(ENGINE.widest_level_radius, ENGINE.smallest_level_radius, 15):
-            points = scaling.from_unit(scaling.to_unit(x) + radius * np.vstack([free.T, -free.T, 0 * x]))
-            changes = (active.transformed(points) - active.transformed(x)) @ weights[used]
-            if np.abs(changes).max() <= ENGINE.level_height * tolerance:
-                break
-        return float(radius)
 
     def _rests_on_a_jump(self, wide: Trial) -> bool:
         """Whether a limit holds the design back whose response is far from it, and doesn't change close by."""

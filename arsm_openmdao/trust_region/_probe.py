@@ -19,7 +19,7 @@ from ._trial import Trial
 def probe(study: Study, trial: Trial, negligible: float, deviations: float = 1.0) -> Trial | None:
     """The minimum of a lower confidence bound, if that promises far more than ``trial``."""
     x, scaling, plain = study.x[trial.centre], trial.problem.scaling, trial.predicted_reduction
-    slope = scaling.slope(x)
+    slope = np.where(study.space.lower < study.space.upper, scaling.slope(x), np.inf)  # a held input hides no gain
     covariance = deviations**2 * trial.surface.gradient_covariance(trial.step.weights, x) / np.outer(slope, slope)
     needed = max(negligible, ENGINE.worth_a_probe * plain if plain > negligible else 0.0)
     most = plain + np.sqrt(abs(np.trace(covariance)) * np.sqrt(x.size)) * trial.radius

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from arsm_openmdao.methods._sora._assessment import Design
-from arsm_openmdao.methods._sora._cycles import CycleTrial
 from arsm_openmdao.methods._sora._stopping import NO_IMPROVEMENT, StoppingCriteria
 from arsm_openmdao.problem._space import Space
 
@@ -16,8 +15,9 @@ def design(x, objective):
 
 
 def trial(x, reduction, noise):
-    forecast = SimpleNamespace(step=SimpleNamespace(x=np.array([x])), objective=10 - reduction, violation=0.0)
-    return CycleTrial(forecast, 0.1, reduction, noise, is_held_back=False, is_doubtful=False)
+    flags = dict.fromkeys(("is_held_back", "is_doubtful", "is_repeat"), False)
+    forecast = SimpleNamespace(objective=10 - reduction, violation=0.0)
+    return SimpleNamespace(x=np.array([x]), forecast=forecast, predicted_reduction=reduction, noise=noise, **flags)
 
 
 @pytest.mark.parametrize(("noise", "termination"), [(0.4, NO_IMPROVEMENT), (0.0, None)])

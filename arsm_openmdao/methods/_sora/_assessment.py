@@ -129,7 +129,7 @@ class Assessor:
         return [(u, float(goal.excess(study.y[row]))) for u, row in rows]
 
     def is_reliable(self, design: Design) -> bool:
-        return design.is_feasible and design.checks > 0 and not any(self.unconfirmed(design))
+        return design.is_feasible and (design.checks > 0 or not self.goals) and not any(self.unconfirmed(design))
 
     def _measure(self, design: Design, goal: ProbabilisticConstraint, starts: list[Array]) -> PerformanceMeasure:
         runs = self._runs_on_sphere(design, goal)

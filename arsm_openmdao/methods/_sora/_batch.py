@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 
 from ...problem._arrays import Array
 from ...problem._study import Note
+from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._inverse_mpp import on_sphere
 from ._mpp_search import InverseMPP
@@ -31,6 +32,12 @@ class Batch:
     @property
     def has_news(self) -> bool:
         return any(map(self._is_new, self._points))
+
+    @property
+    def is_barred(self) -> bool:
+        """Whether it needs a probe that has failed before."""
+        rows = [self._study.row_of(self._points[place]) for place in self._phases.keys() - self._us.keys()]
+        return any(row is not None and not self._study.succeeded[row] for row in rows)
 
     def add_active(self, mpp: InverseMPP, measure: PerformanceMeasure, apart: float = 0.0) -> None:
         """Add ``mpp``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
@@ -69,14 +76,19 @@ class Batch:
         for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
             self.add_mpp(np.cos(turn) * u + np.sin(turn) * radius * tangents @ weights, phase="probe")
 
-    def probe_design(self, u: Array | None, directions: Array, reach: float, least: int = 0) -> None:
-        """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway."""
+    def probe_design(
+        self, u: Array | None, directions: Array, reach: float, least: int = 0, is_zoomed: bool = False
+    ) -> None:
+        """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway.
+
+        ``is_zoomed`` says that the responses bend as much over ``reach`` as they usually do over a close step.
+        """
         scaling, origin = self._scaling, self._scaling.to_unit(self.x)
-        for weights in self._open_directions(
-            self._point(self.x, u), directions, 2 * SORA.feared_curvature * reach, least
-        ):
-            move = reach * directions @ weights
-            sides = [self._study.admit(np.where(move, scaling.from_unit(origin + s * move), self.x)) for s in (1, -1)]
+        zoom = SORA.close / reach if is_zoomed else 1.0
+        tolerance = 2 * SORA.feared_curvature * reach * zoom
+        for weights in self._open_directions(self._point(self.x, u), directions, tolerance, least, zoom):
+            moves = np.outer(ENGINE.poising_lengths, reach * directions @ weights)
+            sides = [self._study.admit(np.where(move, scaling.from_unit(origin + move), self.x)) for move in moves]
             x = max(
                 sides, key=lambda x: (self._is_new(self._point(x, u)), round(float(scaling.distance(x, self.x)), 9))
             )
@@ -111,7 +123,9 @@ class Batch:
         self._phases[len(self._points)] = phase
         self._points.append(point)
 
-    def _open_directions(self, point: Array, directions: Array, tolerance: float, least: int = 0) -> Iterator[Array]:
+    def _open_directions(
+        self, point: Array, directions: Array, tolerance: float, least: int = 0, zoom: float = 1.0
+    ) -> Iterator[Array]:
         """Mixes of the columns of ``directions`` along which the slope at ``point`` is in doubt, the worst first.
 
         That goes by the posterior deviation of a slope that is 1 before any data, and counts the points
@@ -119,7 +133,8 @@ class Batch:
         """
         for count in range(directions.shape[1]):
             known = np.vstack([self._study.x[self._study.succeeded], *self._points])
-            covariance = directions.T @ _slope_covariance(self._scaling.to_unit(known) - self._scaling.to_unit(point))
+            offsets = zoom * (self._scaling.to_unit(known) - self._scaling.to_unit(point))
+            covariance = directions.T @ _slope_covariance(offsets)
             variances, mixes = np.linalg.eigh(covariance @ directions)
             if count >= least and variances[-1] <= min(tolerance, SORA.loosest_gradient) ** 2:
                 return

@@ -1,17 +1,19 @@
 """SORA's cycles inside move limits: keeps a centre, proposes the next design, and runs it with its MPPs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Note
 from ...surfaces._scaling import VariableScaling
-from ...surfaces._subproblem import HalfSpaces, Step
+from ...surfaces._subproblem import HalfSpaces
+from ...trust_region import _evidence as evidence
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._merit import ExactPenalty
 from ...trust_region._parameters import ENGINE
 from ...trust_region._radius import RatioRule, reduction_ratio
+from ...trust_region._trial import Trial
 from . import _plans as plans
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._batch import Batch
@@ -20,21 +22,13 @@ from ._shifted import Forecast, ShiftedProblem
 
 
 @dataclass(frozen=True, eq=False)
-class CycleTrial:
-    forecast: Forecast
-    length: float
-    predicted_reduction: float  # of the merit: the objective plus the penalty times the violation
-    noise: float  # of the merit
-    is_held_back: bool  # by the move limits, or by doubtful failures
-    is_doubtful: bool  # held back by failures that may yet turn out to be chance
+class CycleTrial(Trial):
+    forecast: Forecast = field(kw_only=True)
+    is_held_back: bool = field(kw_only=True)  # by the move limits, or by doubtful failures
 
     @property
     def x(self) -> Array:
-        return self.forecast.step.x
-
-    @property
-    def is_repeat(self) -> bool:
-        return self.length < ENGINE.same_design
+        return self.step.x
 
 
 class Cycles:
@@ -59,19 +53,18 @@ class Cycles:
 
     def propose(self) -> CycleTrial:
         self.assessor.models.measure_from(self.centre.x)
-        return self.propose_within(*self.scaling.box(self.centre.x, self.radius, self.study.space))
+        trial = self.propose_within(*self.scaling.box(self.centre.x, self.radius, self.study.space))
+        self.study.outlook = evidence.unchecked(trial.offer)
+        return trial
 
     def propose_within(self, lower: Array, upper: Array) -> CycleTrial:
-        centre = self.centre
-        forecast = ShiftedProblem(self.assessor, centre, self._cuts()).solve(lower, upper)
-        step = forecast.step
-        cost, relief = forecast.objective - centre.objective, centre.violation - forecast.violation
-        reduction = self._penalty.update(cost, centre.violation, relief, step.multiplier_norm, centre.is_feasible)
-        length = float(self.scaling.distance(step.x, centre.x))
-        moves = np.abs(self.scaling.to_unit(step.x) - self.scaling.to_unit(centre.x))[~self.study.space.discrete]
-        is_doubtful = self.hidden_constraints.spend(step.is_cut)
-        is_held_back = bool(moves.max(initial=0.0) > 0.99 * self.radius) or is_doubtful
-        return CycleTrial(forecast, length, reduction, self._noise(step), is_held_back, is_doubtful)
+        forecast = ShiftedProblem(self.assessor, self.centre, self._cuts()).solve(lower, upper)
+        return self._rate(forecast, self.radius, self.hidden_constraints.spend(forecast.step.is_cut))
+
+    def widened(self, trial: CycleTrial, radius: float) -> CycleTrial:
+        box = self.scaling.box(self.centre.x, radius, self.study.space)
+        forecast = ShiftedProblem(self.assessor, self.centre, trial.problem.cuts).solve(*box)
+        return self._rate(forecast, radius, trial.is_doubtful)
 
     def take(self, trial: CycleTrial, iteration: int) -> Design:
         """Run the trial and its active MPPs as one batch, and adapt the centre and the move limits."""
@@ -83,9 +76,14 @@ class Cycles:
         self._choose()
         return design
 
-    def confirm(self, trial: CycleTrial, iteration: int) -> bool:
-        """Run what the centre still lacks to be called reliable and optimal. False if that is nothing."""
-        design, batch = self.centre, Batch(self.assessor, self.centre.x)
+    def visit(self, x: Array, iteration: int) -> None:
+        radius = self.radius
+        self.take(self.propose_within(x, x), iteration)
+        self.region.widen_to(radius)
+
+    def confirm(self, batch: Batch, iteration: int) -> bool:
+        """Run ``batch`` with what the centre still lacks to be called reliable. False if that is nothing."""
+        design = self.centre
         for mpp, measure in self.assessor.unconfirmed(design):
             batch.add_active(mpp, measure)
         if design.checks < SORA.most_checks:
@@ -93,8 +91,6 @@ class Cycles:
             plans.survey_percentile(batch, self.assessor, design)
             plans.probe_spheres(batch, design.measures)
             plans.probe_ridges(batch, self.assessor, design)
-            ways = plans.ways_along_constraints(trial.forecast.problem, self.study.space, self.scaling, design.x)
-            plans.probe_design(batch, self.assessor, design, ways, SORA.close, 0)
         has_news = batch.has_news
         self._run(batch, Note(iteration, "optimum", self.radius), design)
         design.checks += 1
@@ -117,6 +113,18 @@ class Cycles:
     def _has_hidden_constraint(self) -> bool:
         """Whether retries of an MPP have proved futile, so that a failure is unlikely to be chance."""
         return any(design.is_lost and self.study.succeeded[design.row] for design in self.designs)
+
+    def _rate(self, forecast: Forecast, radius: float, is_doubtful: bool) -> CycleTrial:
+        centre, step = self.centre, forecast.step
+        cost, relief = forecast.objective - centre.objective, centre.violation - forecast.violation
+        reduction = self._penalty.update(cost, centre.violation, relief, step.multiplier_norm, centre.is_feasible)
+        length = float(self.scaling.distance(step.x, centre.x))
+        moves = np.abs(self.scaling.to_unit(step.x) - self.scaling.to_unit(centre.x))[~self.study.space.discrete]
+        is_held_back = bool(moves.max(initial=0.0) > 0.99 * radius) or is_doubtful
+        noise = np.minimum(forecast.surface.noise, self.assessor.models.noise_ceiling[forecast.columns])
+        origin = forecast.surface, forecast.problem, step, centre.row, centre.x, radius, self._penalty.weight
+        rating = length, reduction, length < ENGINE.same_design, is_doubtful, centre.is_feasible, noise
+        return CycleTrial(*(origin + rating), forecast=forecast, is_held_back=is_held_back)
 
     def _run_design(self, trial: CycleTrial, x: Array, note: Note) -> Design:
         expected, batch = trial.forecast.measures, Batch(self.assessor, x)
@@ -197,18 +205,6 @@ class Cycles:
 
     def _merit(self, design: Design) -> float:
         return design.objective + self._penalty.weight * design.violation
-
-    def _noise(self, step: Step) -> float:
-        study, noise = self.study, self.assessor.models.around(self.centre.row).noise
-        is_near = study.limits.excess(study.y[self.centre.row]) / study.sizes > -study.tolerance
-        shares = [0.0, *(noise[study.limits.column] / study.sizes)[is_near & self.assessor.is_plain]]
-        own = noise[0]
-        for measure in self.centre.measures:
-            if measure.goal.limit is None:
-                own = measure.mpps[0].surface.noise[0]
-            else:
-                shares += [mpp.surface.noise[0] / study.sizes[measure.goal.limit] for mpp in measure.active]
-        return float(own + step.multiplier_norm * max(shares))
 
     def _cuts(self) -> HalfSpaces | None:
         """The hidden constraints, moved in so far that the MPPs which may need a run stay clear of them too."""

@@ -41,7 +41,7 @@ class FinalChecks:
         """Run a move of one discrete variable to levels that no cycle has run."""
         cycles, held = self._cycles, self._study.space.discrete
         tried = np.array([design.x for design in cycles.designs])
-        if step := untried_neighbour(self._study, trial.forecast.problem, cycles.centre.x, tried):
+        if step := untried_neighbour(self._study, trial.problem, cycles.centre.x, tried):
             box = cycles.scaling.box(cycles.centre.x, ENGINE.neighbour_radius, self._study.space)
             cycles.take(cycles.propose_within(*(np.where(held, step.x, side) for side in box)), iteration)
         return step is not None

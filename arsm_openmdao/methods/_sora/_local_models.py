@@ -46,6 +46,14 @@ class LocalModelCache:
             self._of_points.measure_from(x)
             self._count = -1
 
+    @property
+    def noise_ceiling(self) -> Array:
+        """Per response, the most noise that a measurement allows."""
+        return self._of_points.noise_ceiling
+
+    def limit_noise(self, ceiling: Array) -> None:
+        self._of_points.noise_ceiling, self._count = ceiling, -1
+
     def around(self, row: int) -> FittedSurface:
         self._refresh()
         if row not in self._surfaces:

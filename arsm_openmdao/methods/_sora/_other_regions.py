@@ -68,4 +68,4 @@ def _runs_near(assessor: Assessor, x: Array, radius: float) -> Array:
     beyond = assessor.models.scaling.distance(study.x, np.clip(study.x, quantiles[0], quantiles[-1]))
     near = study.x[beyond <= SORA.looked_nearby]
     z = [np.interp(near[:, column], quantiles[:, column], grid) for column in nataf.columns]
-    return np.linalg.solve(nataf.factor(x), z).T
+    return np.linalg.solve(nataf.factor(x), np.array(z, float)).T

@@ -45,10 +45,18 @@ class SoraParameters:
     least_turn: float = 0.03
     most_turn: float = 0.25
     loosest_gradient: float = 0.5  # the relative deviation of a slope that always gets a probe
-    on_constraint: float = 2e-3
     inward: tuple[float, ...] = (0.25, 0.5, 0.75)  # of the way from the means to an MPP, to find a peak
     most_checks: int = 2  # of one design: the first may turn up a new MPP, which needs probes of its own
     most_refinements: int = 4  # of the reported betas
+
+    # The convergence check
+    check_radius: float = 0.1  # the least over which the surfaces must offer nothing
+    check_patience: int = 8  # batches without progress, and one more for each variable, before the check gives up
+    level_height: float = 30.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
+    harmless_bend: float = 0.5  # of the slope that holds a design on its limits: an error that can't set it free
+    offset_from: float = 3.0  # times the spread of all results: what the objective has beyond this is an offset
+    leap_growth: float = 3.0  # of the move limits, until a step offers enough to tell
+    hidden_gain: float = 2.0  # times the tolerance: what slopes in doubt may still hide
 
     # The robust objective
     above_means: float = 1.0  # the percentile of a larger beta is never better than the objective at the means
@@ -82,7 +90,6 @@ class SoraParameters:
     step_samples: int = 2**12
     verdict_samples: tuple[int, ...] = (2**14, 2**15)
     resolved_beta: float = 0.02  # a step that gains less than this much beta would is not worth its runs
-    hidden_gain: float = 2.0  # times that: what slopes in doubt may still hide
     quantile_band: float = 0.25  # the deviation of the logarithm of the probability, among the points on a quantile
     quantile_points: int = 192  # that carry a quantile to other designs
     doubtful_points: int = 192  # on which paths are drawn, and among which runs are chosen

@@ -7,13 +7,9 @@ from scipy.linalg import null_space
 
 from ...problem._arrays import Array
 from ...problem._space import Space
-from ...surfaces._scaling import VariableScaling
-from ...surfaces._subproblem import Subproblem
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._batch import Batch
 from ._parameters import SORA
-
-DIFFERENCE = 1e-7
 
 
 def add_mpps(batch: Batch, measures: Sequence[PerformanceMeasure], within: float, apart: float) -> None:
@@ -76,31 +72,17 @@ def probe_spheres(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
             batch.probe_sphere(mpp, measure)
 
 
-def probe_design(batch: Batch, assessor: Assessor, design: Design, ways: Array, reach: float, least: int) -> None:
+def probe_design(
+    batch: Batch, assessor: Assessor, design: Design, ways: Array, reach: float, least: int, is_zoomed: bool = False
+) -> None:
     """Along ``ways``, at each active goal's MPP and at the means."""
     mpps = [mpp for measure in design.measures for mpp in measure.active[:1]]
     for mpp in mpps:
-        batch.probe_design(mpp.u, ways, reach, least)
+        batch.probe_design(mpp.u, ways, reach, least, is_zoomed)
     if all(goal.limit is not None for goal in assessor.goals) or assessor.is_plain.any():
-        batch.probe_design(None, ways, reach, 0 if mpps else least)
+        batch.probe_design(None, ways, reach, 0 if mpps else least, is_zoomed)
 
 
 def all_ways(space: Space) -> Array:
     """A column for each continuous design variable."""
     return np.eye(space.size)[:, ~space.discrete & (space.lower < space.upper)]
-
-
-def ways_along_constraints(problem: Subproblem, space: Space, scaling: VariableScaling, x: Array) -> Array:
-    """A column for each direction in which ``x`` can move and stay on its active constraints and bounds."""
-    axes = np.eye(x.size)[:, ~space.discrete & (x > space.lower) & (x < space.upper)]
-    points = np.vstack([x, scaling.from_unit(scaling.to_unit(x) + DIFFERENCE * axes.T)])
-    input_constraint_values = np.array([space.input_constraints.values(point) for point in points])
-    shares = np.hstack(
-        [
-            problem.limit_shares(problem.surface.transformed(points)),
-            problem.input_constraint_shares(input_constraint_values),
-        ]
-    )
-    normals = (shares[1:] - shares[0]).T / DIFFERENCE
-    normals = normals[shares[0] > -SORA.on_constraint * np.linalg.norm(normals, axis=1)]
-    return axes @ null_space(normals, rcond=1e-5) if normals.size else axes

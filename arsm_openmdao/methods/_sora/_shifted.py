@@ -4,86 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
 from ...problem._arrays import Array, Indices
 from ...surfaces._mixed_search import branch_and_bound
 from ...surfaces._subproblem import HalfSpaces, Step, Subproblem
-from ...surfaces._surface import ShiftedLog, Surface
+from ...surfaces._surface import FittedSurface
+from ._assembly import Shifted, Stacked, Worst
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._mpp_search import InverseMPP
 from ._parameters import SORA
 
 
 @dataclass(frozen=True, eq=False)
-class Shifted(Surface):
-    """A surface read at ``offset + gain * x``. Du and Chen's shifting vector is the case of a gain of 1."""
-
-    surface: Surface
-    offset: Array
-    gain: Array
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "transform", self.surface.transform)
-
-    def transformed(self, x: Array) -> Array:
-        return self.surface.transformed(self.offset + self.gain * x)
-
-    def transformed_jacobian(self, x: Array) -> Array:
-        return self.surface.transformed_jacobian(self.offset + self.gain * x) * self.gain
-
-    def select(self, columns: Indices) -> "Shifted":
-        return replace(self, surface=self.surface.select(columns))
-
-
-class Stacked(Surface):
-    """The responses of several surfaces, one after another, or else in the given ``order``."""
-
-    def __init__(self, parts: Sequence[Surface], order: Indices | None = None) -> None:
-        origin, inverse_shift = (
-            np.concatenate([getattr(part.transform, name) for part in parts]) for name in ("origin", "inverse_shift")
-        )
-        self._parts, self._order = parts, np.arange(inverse_shift.size) if order is None else order
-        self.transform = ShiftedLog(origin, inverse_shift)[self._order]
-
-    def transformed(self, x: Array) -> Array:
-        return np.concatenate([part.transformed(x) for part in self._parts], axis=-1)[..., self._order]
-
-    def transformed_jacobian(self, x: Array) -> Array:
-        return np.concatenate([part.transformed_jacobian(x) for part in self._parts])[self._order]
-
-    def select(self, columns: Indices) -> "Stacked":
-        wanted, order = np.unique(self._order[columns], return_inverse=True)
-        parts, first = [], 0
-        for part in self._parts:
-            own = wanted[(wanted >= first) & (wanted < first + part.transform.inverse_shift.size)] - first
-            if own.size:
-                parts.append(part if own.size == part.transform.inverse_shift.size else part.select(own))
-            first += part.transform.inverse_shift.size
-        return Stacked(parts, order)
-
-
-class Worst(Surface):
-    """One response: the smoothed largest of a surface's responses, or the smallest if ``width`` is negative."""
-
-    def __init__(self, surface: Surface, width: float) -> None:
-        self._surface, self._width, self.transform = surface, width, ShiftedLog.none(1)
-
-    def transformed(self, x: Array) -> Array:
-        scaled = self._surface.values(x) / self._width
-        return self._width * np.logaddexp.reduce(scaled, axis=-1, keepdims=True)
-
-    def transformed_jacobian(self, x: Array) -> Array:
-        return softmax(self._surface.values(x) / self._width)[None] @ self._surface.jacobian(x)
-
-    def select(self, columns: Indices) -> Surface:
-        return Stacked([self], columns)
-
-
-@dataclass(frozen=True, eq=False)
 class Forecast:
     """A step, and how the surfaces expect its design to stand."""
 
+    surface: FittedSurface
+    columns: Indices  # of its responses, among the study's
     problem: Subproblem
     step: Step
     measures: list[PerformanceMeasure]
@@ -103,7 +40,7 @@ class ShiftedProblem:
         # Earlier MPPs stay in the problem. With only the latest, the design could swing between two for ever.
         kept = [measure.mpps for measure in measures]
         for _ in range(SORA.most_rounds):
-            problem = self.subproblem(x, kept)
+            surface, columns, problem = self._subproblem(x, kept)
             step = branch_and_bound(problem, np.clip(self._centre.x, lower, upper), lower, upper)
             x = self._study.admit(step.x)
             measures = [self._moved(measure, x) for measure in measures]
@@ -115,12 +52,13 @@ class ShiftedProblem:
                 old if settled else new.mpps + (old if new.goal.sense > 0 else [])
                 for old, new, settled in zip(kept, measures, is_settled, strict=True)
             ]
-        return self._forecast(problem, replace(step, x=x), measures)
+        objective, violation, _ = self._assessor.judge(x, self._at_means.values(x), measures)
+        return Forecast(surface, columns, problem, replace(step, x=x), measures, objective, violation)
 
-    def subproblem(self, x: Array, kept: Sequence[Sequence[InverseMPP]]) -> Subproblem:
+    def _subproblem(self, x: Array, kept: Sequence[Sequence[InverseMPP]]) -> tuple[Stacked, Indices, Subproblem]:
         """Its responses are the objective, the limits without a target, and then one for each MPP of a limit."""
         study, plain = self._study, np.flatnonzero(self._assessor.is_plain)
-        parts: list[Surface] = [self._at_means.select(np.array([0]))]
+        parts: list[FittedSurface] = [self._at_means.select(np.array([0]))]
         if plain.size:
             parts.append(self._at_means.select(study.limits.column[plain]))
         rows = plain.tolist()
@@ -133,10 +71,14 @@ class ShiftedProblem:
                 parts, rows = parts + shifted, rows + [measure.goal.limit] * len(mpps)
         chosen = np.array(rows, np.intp)
         limits = replace(study.limits[chosen], column=np.arange(1, chosen.size + 1))
-        problem = self._assessor.models.of_designs.subproblem(Stacked(parts), cuts=self._cuts)
-        return replace(problem, limits=limits, sizes=study.sizes[chosen])
+        problem = self._assessor.models.of_designs.subproblem(surface := Stacked(parts), cuts=self._cuts)
+        return (
+            surface,
+            np.r_[0, study.limits.column[chosen]],
+            replace(problem, limits=limits, sizes=study.sizes[chosen]),
+        )
 
-    def _shift(self, mpp: InverseMPP, x: Array) -> Surface:
+    def _shift(self, mpp: InverseMPP, x: Array) -> Shifted:
         nataf = self._assessor.nataf
         gain = nataf.gains(x, mpp.u)
         return Shifted(mpp.surface, nataf.points(x, mpp.u) - gain * x, gain)
@@ -162,7 +104,3 @@ class ShiftedProblem:
             return True
         error = measure.excess - foreseen
         return (error if measure.goal.sense > 0 else abs(error)) <= SORA.settled * measure.slack
-
-    def _forecast(self, problem: Subproblem, step: Step, measures: list[PerformanceMeasure]) -> Forecast:
-        objective, violation, _ = self._assessor.judge(step.x, self._at_means.values(step.x), measures)
-        return Forecast(problem, step, measures, objective, violation)

@@ -9,9 +9,11 @@ from scipy.special import ndtri
 from ...problem._arrays import Array
 from ...problem._study import Note, Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...trust_region import _evidence as evidence
 from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design
+from ._convergence import ConvergenceCheck
 from ._cycles import Cycles, CycleTrial
 from ._final_checks import FinalChecks
 from ._findings import Finding, Target, first_order_finding, sample
@@ -98,24 +100,27 @@ class Sora:
 
     def _first_order(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination:
         settings, checks = self._settings, FinalChecks(cycles, self._settings.move_limit_fraction)
+        check = ConvergenceCheck(cycles, settings.termination_criteria, settings.confirm_convergence)
         for iteration in range(1, settings.maximum_iterations + 1):
             self._iteration, trial, before = iteration, cycles.propose(), cycles.centre
-            termination = stopping.termination(trial)
-            if termination is None:
+            rule = stopping.termination(trial)
+            if rule is None:
                 self._step(cycles, stopping, checks, trial)
-            elif not termination.converged:
-                return termination
+            elif not rule.converged:
+                return rule
             elif checks.hop(iteration):
                 stopping.reset()
             elif stopping.wants_geometry_step(trial):
                 cycles.explore(iteration, cycles.radius, 1)
-            elif cycles.confirm(trial, iteration) or checks.try_neighbour(trial, iteration):
+            elif check.advance(trial, iteration) or checks.try_neighbour(trial, iteration):
                 continue
             elif settings.revision == "B" and checks.resample(stopping.negligible(before), iteration):
                 stopping.reset()
-            elif not (checks.refine_betas(iteration) or checks.look(iteration)):
+            elif not (
+                checks.refine_betas(iteration) or checks.look(iteration) or check.test_what_holds(trial, iteration)
+            ):
                 self._audit(cycles.best)
-                return termination
+                return check.verdict(rule)
         return MAXIMUM_ITERATIONS
 
     def _step(self, cycles: Cycles, stopping: StoppingCriteria, checks: FinalChecks, trial: CycleTrial) -> None:
@@ -151,7 +156,8 @@ class Sora:
         settings = self._settings
         self._cycles = cycles = SampledCycles(self._sampler, start, settings.move_limit_fraction, stopping.negligible)
         iterations = range(self._iteration, self._iteration + settings.maximum_iterations)
-        termination = cycles.optimize(iterations, settings.confirm_convergence)
+        check = ConvergenceCheck(cycles, settings.termination_criteria, settings.confirm_convergence)
+        termination = cycles.optimize(iterations, check)
         self._iteration = cycles.iteration
         return termination
 
@@ -187,6 +193,7 @@ class Sora:
             scattered = self._parameter_moves(multiple * SORA.first_move * np.sign(settings.initial_input_perturbation))
             extras = {len(designs) + place: START.phase for place in range(len(scattered))}
             if designs or scattered:
+                study.outlook = study.outlook or evidence.start_up(len(designs) + len(scattered))
                 study.evaluate(np.array([*designs, *scattered]), replace(START, extras=extras))
             designs = []
         run_linear_start(study, moves)

@@ -130,7 +130,7 @@ class Analysis:
         chances = ndtr((self.sample.means[:, chosen] - self.level) / deviations)
         doubts = np.sqrt(chances * (1 - chances)) + 1e-300
         stakes = masses * doubts / doubts.sum(axis=0) / deviations**2
-        telling = np.flatnonzero((doubts / doubts.sum(axis=0)) @ masses > 0.01 * masses.sum() / len(doubts))
+        telling = np.flatnonzero((doubts / doubts.sum(axis=0)) @ masses > 0.01 * masses.sum() / len(doubts)).tolist()
         covariances = np.array([self.states[i].covariance(np.vstack([points, planned])) for i in telling])
         noises = np.array([[(self.states[i].gain * self.states[i].kriging.noise) ** 2 + 1e-12] for i in telling])
         taken = list(range(len(points), len(points) + len(planned)))

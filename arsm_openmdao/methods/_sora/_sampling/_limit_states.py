@@ -45,6 +45,7 @@ class LimitState:
     directions: Array  # in standard normal space, those toward failure first
     worst: float  # the excess along the first, at the target's beta
     reach: float  # the least beta at which it may be passed
+    ranges: Array  # of the design variables, as the steps measure them at the design; 0 for other inputs
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         means, deviations = self.kriging.predict(points)
@@ -145,7 +146,8 @@ class LimitStates:
         bounds = goal.sign * ray_means + SORA.surprise * record.inflation * ray_deviations
         reach = betas[(bounds > 0).reshape(betas.size, -1).any(axis=1)].min(initial=np.inf)
         worst = goal.sign * means[order[0]] / slope
-        return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach)
+        ranges = (self._study.space.lower < self._study.space.upper) / self._models.of_designs.scaling.slope(x)
+        return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach, ranges)
 
 
 def _without_repeats(inputs: Inputs, values: Array, is_design: Mask) -> tuple[Inputs, Array]:

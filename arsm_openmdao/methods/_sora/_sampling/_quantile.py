@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from ....problem._arrays import Array, Indices
-from ....surfaces._surface import ShiftedLog, Surface
+from ....surfaces._surface import FittedSurface, ShiftedLog
+from .._assembly import Stacked
 from .._nataf import NatafTransform
 from .._parameters import SORA
-from .._shifted import Stacked
 from ._analysis import Analysis
 from ._importance import resampled
 from ._limit_states import LimitState
@@ -49,7 +49,7 @@ class Shifts:
         return self.share**2 * (blocks[1:, 1:] - blocks[:1, 1:] - blocks[1:, :1] + blocks[0, 0])
 
 
-class Quantile(Surface):
+class Quantile(FittedSurface):
     """One response: the excess that is passed with a given probability, or the objective's percentile.
 
     A tail falls off about exponentially, at the rate ``hazard``. So each point's part in the probability grows
@@ -57,7 +57,7 @@ class Quantile(Surface):
     """
 
     def __init__(self, shifts: Sequence[Shifts], first: float, hazard: float, per_beta: float = 1.0) -> None:
-        self._per_beta = per_beta
+        self._per_beta, self.noise, self.rows = per_beta, np.zeros(1), np.empty(0, np.intp)
         self.shifts, self.excess, self._hazard, self.transform = shifts, first, hazard, ShiftedLog.none(1)
         self._log_shares = np.concatenate([np.full(s.first.size, np.log(s.share / s.first.size)) for s in shifts])
 
@@ -93,8 +93,16 @@ class Quantile(Surface):
         slopes = softmax(exponents) @ np.vstack([shifts.slopes(x) for shifts in self.shifts])
         return self._in_units(exponents)[1] * slopes[None]
 
-    def select(self, columns: Indices) -> Surface:
+    def select(self, columns: Indices) -> FittedSurface:
         return Stacked([self], columns)
+
+    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
+        """Taken over a step as long as the runs that refine a limit are moved."""
+        steps = SORA.jitter * self.shifts[0].state.ranges
+        free, total = np.flatnonzero(steps), np.zeros((centre.size, centre.size))
+        changes = sum(shifts.gradient_covariance(centre, np.diag(steps)[free]) for shifts in self.shifts)
+        total[np.ix_(free, free)] = changes / np.outer(steps[free], steps[free])
+        return (weights[0] * self.slope(centre)) ** 2 * total
 
     def slope(self, x: Array) -> float:
         """The response's change for a unit of excess."""

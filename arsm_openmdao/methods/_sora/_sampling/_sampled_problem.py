@@ -9,10 +9,10 @@ from ....problem._arrays import Array, Indices
 from ....problem._inequalities import Inequalities
 from ....surfaces._step_constraints import HalfSpaces
 from ....surfaces._subproblem import Step
-from ....surfaces._surface import Surface
+from ....surfaces._surface import FittedSurface
+from .._assembly import Stacked
 from .._assessment import Design
 from .._parameters import SORA
-from .._shifted import Stacked
 from ._analysis import Analysis
 from ._quantile import Quantile
 from ._sampler import Sampler
@@ -28,14 +28,14 @@ class SampledProblem(Stacked):
         self._sampler, self.centre, self.analyses = sampler, centre, list(sampled.analyses.values())
         plain = np.flatnonzero(assessor.is_plain)
         self._columns = np.r_[0, study.limits.column[plain]]
-        self._at_means = assessor.models.around(centre.row).select(self._columns)
+        at_means = assessor.models.around(centre.row).select(self._columns)
         quantiles = [Quantile.sampled(analysis, self._aim(analysis)) for analysis in self.analyses]
         quantiles += [Quantile.first_order(state, assessor.nataf, centre.x) for state in sampled.remote]
         # The percentile takes the objective's place, and the other quantiles follow the responses at the means.
         is_percentile = np.array([quantile.shifts[0].state.goal.limit is None for quantile in quantiles])
         order = np.r_[np.arange(self._columns.size), self._columns.size + np.flatnonzero(~is_percentile)]
         order[: is_percentile.sum()] = self._columns.size + np.flatnonzero(is_percentile)
-        parts: list[Surface] = [self._at_means, *quantiles]
+        parts: list[FittedSurface] = [at_means, *quantiles]
         super().__init__(parts, order)
         self._quantiles = {
             place: quantiles[i] for place, i in enumerate(order - self._columns.size) if i >= 0
@@ -75,11 +75,13 @@ class SampledProblem(Stacked):
             abs(step.weights[place] * quantile.change_per_beta(x)) for place, quantile in self._quantiles.items()
         )
 
-    def noise(self, step: Step) -> float:
-        """Of the merit: from the responses at the means, and from sampling."""
-        is_at_means = ~np.isin(np.arange(self._columns.size), self._sampled_places)
-        own = np.linalg.norm((step.weights[: self._columns.size] * self._at_means.noise)[is_at_means])
-        return float(own + SORA.beta_slack * self.worth_of_beta(step))
+    def response_noise(self) -> Array:
+        """At the means, what the fit finds as far as a measurement allows. For a quantile, that of sampling."""
+        noise, ceiling = self.noise.copy(), self._sampler.assessor.models.noise_ceiling[self._columns]
+        noise[: ceiling.size] = np.minimum(noise[: ceiling.size], ceiling)
+        for place, quantile in self._quantiles.items():
+            noise[place] = SORA.beta_slack * quantile.change_per_beta(self.centre.x)
+        return noise
 
     def steepness(self) -> Array:
         """Per variable, the largest change of an active quantile's excess with it."""
@@ -88,22 +90,6 @@ class SampledProblem(Stacked):
             if quantile.excess > -SORA.sampled_within or quantile.shifts[0].state.goal.limit is None:
                 slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.change_per_beta(x)))
         return np.max(slopes, axis=0)
-
-    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
-        """Of the weighted sum of the responses. The quantiles' is taken over a step of the design."""
-        space, own = self._sampler.study.space, weights[: self._columns.size].copy()
-        own[self._sampled_places[self._sampled_places < own.size]] = 0
-        total = self._at_means.gradient_covariance(own, centre)
-        free = np.flatnonzero(space.lower < space.upper)
-        lengths = SORA.jitter / self.problem.scaling.slope(centre)[free]
-        for place, quantile in self._quantiles.items():
-            for shifts in quantile.shifts if weights[place] else ():
-                covariance = shifts.gradient_covariance(centre, lengths[:, None] * np.eye(centre.size)[free])
-                weight = weights[place] * quantile.slope(centre)
-                total[np.ix_(free, free)] += weight**2 * covariance / np.outer(lengths, lengths)
-        is_held = space.lower == space.upper
-        total[is_held], total[:, is_held] = 0, 0
-        return total
 
     def _aim(self, analysis: Analysis) -> float:
         """The target, less what of a wide interval would reach too far above it."""

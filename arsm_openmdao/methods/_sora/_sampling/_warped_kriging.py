@@ -88,7 +88,7 @@ class WarpedKriging:
         def loss(parameters: Array) -> tuple[float, Array]:
             value, gradient = WarpedKriging(self.inputs, self.response, parameters)._loss()
             pull = precision @ (parameters - usual)
-            return value + pull @ (parameters - usual) / 2, gradient + pull
+            return float(value + pull @ (parameters - usual) / 2), gradient + pull
 
         options = {"maxiter": SORA.tuning_steps, "ftol": 1e-5}
         least, parameters = descend(loss, self.parameters, bounds, options)

@@ -1,0 +1,172 @@
+"""The check that a success rests on: the engine's criticality step, for cycles whose limits hold at their MPPs."""
+
+from dataclasses import replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._study import Note
+from ...problem._termination import NOT_CONFIRMED, Stop, Termination
+from ...trust_region import _evidence as evidence
+from ...trust_region._noise import noise_ceiling
+from ...trust_region._parameters import ENGINE
+from ...trust_region._poisedness import tangent_space
+from ...trust_region._probe import probe
+from ...trust_region._radius import RatioRule
+from ...trust_region._tolerance import Tolerance
+from ...trust_region._trial import Trial
+from ._assessment import Assessor, Design
+from ._batch import Batch
+from ._parameters import SORA
+from ._plans import all_ways, probe_design
+
+T = TypeVar("T", bound=Trial)
+
+
+class CheckedCycles(Protocol[T]):
+    assessor: Assessor
+    centre: Design
+    region: RatioRule
+
+    def widened(self, trial: T, radius: float) -> T:
+        """The same surfaces' step within wider move limits."""
+
+    def take(self, trial: T, iteration: int) -> object:
+        """Run a step, and adapt the centre and the move limits."""
+
+    def visit(self, x: Array, iteration: int) -> None:
+        """Run a design that is no step, and so says nothing of the move limits."""
+
+    def confirm(self, batch: Batch, iteration: int) -> bool:
+        """Run ``batch`` with whatever else the centre lacks. False if that is nothing."""
+
+
+class ConvergenceCheck(Generic[T]):
+    """Once a stopping rule is met, ``advance`` makes the runs that a success still lacks."""
+
+    def __init__(self, cycles: CheckedCycles[T], criteria: float, is_on: bool) -> None:
+        """Unless it ``is_on``, it only has the centre's MPPs and slopes run."""
+        self._cycles, self._assessor, self._study = cycles, cycles.assessor, cycles.assessor.study
+        self._tolerance, self._is_on = Tolerance(criteria, criteria), is_on
+        self._mark = (np.inf, np.inf)  # the objective and the violation at the last real progress
+        self._effort = self._probes = 0  # batches since then
+        self._noise_radius, self._may_step, self._evidence = np.inf, True, ""
+
+    def advance(self, trial: T, iteration: int, resolution: float = 0.0) -> bool:
+        """Run one batch, or else return False. A gain under ``resolution`` can't be told from none."""
+        cycles, study = self._cycles, self._study
+        if not self._is_on:
+            return cycles.confirm(self._poising(trial, np.inf), iteration)
+        objective = cycles.centre.objective
+        others = objective + SORA.offset_from * (study.objectives[study.succeeded, 0] - objective)
+        stated = max(self._tolerance.at(objective, others, study.objective_units[0]), resolution)
+        if trial.noise > stated and self._measure_noise(trial, iteration):
+            return True
+        self._note_progress(tolerance := max(stated, trial.noise))
+        wide = cycles.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
+        offers = trial.is_doubtful or _offers(trial, tolerance) or _offers(wide, tolerance)
+        study.outlook = evidence.unchecked(_offer(wide))
+        if self._effort > SORA.check_patience + study.space.size:
+            return self._give_up(trial)
+        if not (offers and self._may_step) and cycles.confirm(probes := self._poising(trial, tolerance), iteration):
+            self._may_step = True
+        elif offers:
+            self._leap(trial, wide, tolerance, iteration)
+        elif not trial.is_feasible or probes.is_barred:
+            return self._give_up(trial)
+        elif self._probes < ENGINE.most_check_probes and (
+            hopeful := probe(study, wide, SORA.hidden_gain * tolerance, ENGINE.check_deviations)
+        ):
+            self._probes += 1
+            cycles.visit(hopeful.step.x, iteration)
+        else:
+            self._evidence = evidence.confirmed(_offer(wide), tolerance, tolerance > stated, wide.step.is_cut)
+            return False
+        self._effort += 1
+        return True
+
+    def test_what_holds(self, trial: T, iteration: int) -> bool:
+        """Probe the slopes that press the design on its limits. This comes last, since most other runs serve for it."""
+        if not (self._is_on and trial.is_feasible):
+            return False
+        ways = all_ways(self._study.space)
+        if tangent_space(trial.problem, trial.origin).shape[1] == ways.shape[1]:
+            return False
+        probes = self._probes_along(trial, ways, _holding_radius(trial, ways))
+        return probes.has_news and self._cycles.confirm(probes, iteration)
+
+    def verdict(self, rule: Termination) -> Termination:
+        """For when ``advance`` has found nothing to run."""
+        return replace(rule, evidence=self._evidence)
+
+    def _give_up(self, trial: T) -> bool:
+        """An infeasible centre is left to its stopping rule, which then gives no success."""
+        if trial.is_feasible or self._study.chosen != self._cycles.centre.row:
+            raise Stop(NOT_CONFIRMED)
+        self._evidence = ""
+        return False
+
+    def _leap(self, trial: T, wide: T, tolerance: float, iteration: int) -> None:
+        """Take the shortest step that offers enough to tell."""
+        cycles, before = self._cycles, self._cycles.centre
+        while not (trial.is_doubtful or _offers(trial, tolerance)):
+            radius = SORA.leap_growth * trial.radius
+            trial = cycles.widened(trial, radius) if radius < wide.radius else wide
+        cycles.region.widen_to(trial.radius)
+        cycles.take(trial, iteration)
+        self._may_step = cycles.centre is not before
+
+    def _note_progress(self, tolerance: float) -> None:
+        centre, (objective, violation) = self._cycles.centre, self._mark
+        is_mending = violation > self._study.tolerance and centre.violation < (1 - ENGINE.least_relief) * violation
+        if is_mending or objective - centre.objective > tolerance:
+            self._mark, self._effort, self._probes = (centre.objective, centre.violation), 0, 0
+
+    def _poising(self, trial: T, tolerance: float) -> Batch:
+        """Probes where the design is free to move, so close that the Lagrangian changes little."""
+        if not trial.is_feasible:
+            return self._probes_along(trial, all_ways(self._study.space), SORA.close)
+        free = tangent_space(trial.problem, trial.origin)
+        return self._probes_along(trial, free, trial.level_radius(free, SORA.level_height * tolerance))
+
+    def _probes_along(self, trial: T, ways: Array, reach: float) -> Batch:
+        batch, reach = Batch(self._assessor, trial.origin), max(reach, trial.noise_floor(trial.origin))
+        probe_design(batch, self._assessor, self._cycles.centre, ways, reach, 0, is_zoomed=True)
+        return batch
+
+    def _measure_noise(self, trial: T, iteration: int) -> bool:
+        """Run two points so close to the centre that only noise can bend the line. False if closer ones were run."""
+        study, scaling, x = self._study, trial.problem.scaling, trial.origin
+        radius = max(ENGINE.noise_check_radius * trial.noise_floor(x), ENGINE.smallest_radius)
+        if radius > ENGINE.noise_recheck * self._noise_radius:
+            return False
+        lower, upper = scaling.box(x, radius, study.space)
+        near = study.admit(np.where(study.space.discrete, x, np.where(upper - x > x - lower, upper, lower)))
+        rows = study.evaluate(np.array([(x + near) / 2, near]), Note(iteration, "probe", candidate=False))
+        self._assessor.models.limit_noise(noise_ceiling(study, np.r_[trial.centre, rows]))
+        self._noise_radius = radius
+        return True
+
+
+def _holding_radius(trial: Trial, ways: Array) -> float:
+    """Over which the Lagrangian bends little, beside the slope with which the objective presses on its limits."""
+    scaling, x, weights = trial.problem.scaling, trial.origin, trial.step.weights
+    pressure = np.linalg.norm(trial.surface.transformed_jacobian(x)[0] / scaling.slope(x) @ ways)
+    for radius in np.geomspace(SORA.check_radius, SORA.close / 10, 9):
+        points = scaling.from_unit(scaling.to_unit(x) + radius * np.vstack([ways.T, -ways.T]))
+        ahead, behind = np.split((trial.surface.transformed(points) - trial.surface.transformed(x)) @ weights, 2)
+        if np.abs(ahead + behind).max() <= SORA.harmless_bend * radius * pressure:
+            break
+    return float(radius)
+
+
+def _offer(trial: Trial) -> evidence.Offer:
+    """What a step gains by passing a limit is no gain."""
+    return replace(trial.offer, gain=min(trial.offer.gain, trial.predicted_reduction))
+
+
+def _offers(trial: Trial, tolerance: float) -> bool:
+    if (violations := trial.offer.violations) is not None:
+        return bool(violations[1] < (1 - ENGINE.least_relief) * violations[0])
+    return _offer(trial).gain > tolerance
