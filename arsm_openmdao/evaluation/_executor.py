@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from ._executor_state import Staffing
 from ._model import Job, Model, Outcome
 from ._process_tree import GRACE_SECONDS, end_processes
-from ._processes import CANCELLED
+from ._processes import ASKED, CANCELLED
 from ._remote_worker import STARTED, TAKEN, WITHDRAWN, after_death, flag, is_flagged, work
 
 POLL_SECONDS = 0.5
@@ -31,6 +31,7 @@ class Remote:
         self._executor, self._make_model = executor, make_model
         self._key, self._staffing = uuid.uuid4().hex, Staffing(executor)
         self._pending: dict[Future[Outcome | None], Job] = {}
+        self._is_lost = False
 
     def submit(self, job: Job) -> None:
         try:
@@ -47,6 +48,9 @@ class Remote:
                 self._withdraw()
             wait(self._pending, POLL_SECONDS, FIRST_COMPLETED)
             for future in [future for future in self._pending if future.done()]:
+                if not self._is_lost and _is_loss(_error_of(future)):
+                    self._is_lost = True
+                    self._outwait_runs()
                 if outcome := _outcome(future, self._pending.pop(future)):
                     return outcome
             if not self._pending or self._is_staffed():
@@ -56,8 +60,7 @@ class Remote:
             elif idle > patience:
                 patience *= 4
                 advice = "Check that the executor has workers, or that their jobs are queued. The driver waits."
-                message = f"No worker has taken a run for {idle:.0f} s. {advice}"
-                warnings.warn_explicit(message, RuntimeWarning, "arsm_openmdao", 0)
+                _warn(f"No worker has taken a run for {idle:.0f} s. {advice}")
         return None
 
     def abandon(self) -> None:
@@ -75,13 +78,36 @@ class Remote:
         if self._staffing.has_workers() is False:
             self.abandon()
 
+    def _outwait_runs(self) -> None:
+        """A worker may outlive its scheduler for long enough to finish its run, and to save it."""
+        flag(self._pending.values(), WITHDRAWN)
+        jobs = [job for job in self._pending.values() if job.keep and is_flagged(job, STARTED)]
+        if jobs := _still_running(jobs):
+            _warn(f"The executor is lost, but {len(jobs)} of its runs go on. The driver waits for them.")
+        while jobs:
+            jobs = _still_running(jobs)
+
     def _is_staffed(self) -> bool:
         has_workers = self._staffing.has_workers()
         return any(is_flagged(job, TAKEN) for job in self._pending.values()) if has_workers is None else has_workers
 
 
+def _warn(message: str) -> None:
+    warnings.warn_explicit(message, RuntimeWarning, "arsm_openmdao", 0)
+
+
+def _still_running(jobs: list[Job]) -> list[Job]:
+    flag(jobs, ASKED)
+    time.sleep(GRACE_SECONDS if jobs else 0)
+    return [job for job in jobs if not is_flagged(job, ASKED)]
+
+
+def _error_of(future: "Future[Outcome | None]") -> BaseException | None:
+    return CancelledError() if future.cancelled() else future.exception()
+
+
 def _outcome(future: "Future[Outcome | None]", job: Job) -> Outcome | None:
-    error = CancelledError() if future.cancelled() else future.exception()
+    error = _error_of(future)
     if error is None:
         return future.result()
     if type(error).__name__ == "KilledWorker":  # Dask's, which need not be installed
@@ -94,7 +120,7 @@ def _outcome(future: "Future[Outcome | None]", job: Job) -> Outcome | None:
     return Outcome(job.number, None, error=error)
 
 
-def _is_loss(error: BaseException) -> bool:
+def _is_loss(error: BaseException | None) -> bool:
     """As against a job that can't be sent, such as one whose factory can't be pickled."""
     is_closed = type(error).__name__ == "ClosedClientError" or "cannot schedule new futures" in str(error)
     return is_closed or isinstance(error, BrokenExecutor | CancelledError | ConnectionError | TimeoutError)

@@ -23,12 +23,21 @@ from ._model import Job, Model, Outcome
 from ._process_tree import GRACE_SECONDS, children, end_processes
 
 CAN_FORK = sys.platform == "linux"  # macOS has fork too, but its system libraries don't survive one
-CANCELLED = ".cancelled"
+CANCELLED, ASKED = ".cancelled", ".asked"
 _BEGUN = "begun"
 
 
 def may_start_processes() -> bool:
     return not multiprocessing.current_process().daemon
+
+
+def is_cancelled(job: Job) -> bool:
+    """Polled during a run. By taking away the file ``ASKED``, it also tells the driver that the run goes on."""
+    if job.folder is None:
+        return False
+    with contextlib.suppress(OSError):
+        (job.folder / ASKED).unlink()
+    return (job.folder / CANCELLED).exists()
 
 
 @dataclass(eq=False)
@@ -102,7 +111,7 @@ def _work(make_model: Callable[[], Model], job: Job, pipe: Connection, parent: i
         raise SystemExit(128 + signal.SIGTERM)
 
     def is_abandoned() -> bool:
-        return os.getppid() != parent or (job.folder is not None and (job.folder / CANCELLED).exists())
+        return os.getppid() != parent or is_cancelled(job)
 
     def end_all() -> NoReturn:
         end_processes([job.mark], children())

@@ -12,7 +12,7 @@ from ._interrupts import in_main_thread
 from ._job import is_overdue, returned, run_job_for_parent, timed_out
 from ._model import Job, Model, Outcome
 from ._process_tree import GRACE_SECONDS, end_processes
-from ._processes import CAN_FORK, CANCELLED, Processes, may_start_processes
+from ._processes import CAN_FORK, CANCELLED, Processes, is_cancelled, may_start_processes
 
 # Executors can't reach a run that has begun, and some drop its result if asked to cancel it.
 # So the driver and a worker leave each other empty files in the run's folder.
@@ -79,7 +79,7 @@ def _runner(model: Model) -> Callable[[Job], Outcome | None]:
 
     def here(job: Job) -> Outcome:
         with _dying_if_stuck(job):
-            outcome = run_job_for_parent(lambda: model, job, lambda: is_flagged(job, CANCELLED))
+            outcome = run_job_for_parent(lambda: model, job, lambda: is_cancelled(job))
         if job.keep and not (outcome.failure and is_flagged(job, CANCELLED)):
             job.keep(outcome)
         return outcome

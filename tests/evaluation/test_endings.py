@@ -6,7 +6,7 @@ import os
 import re
 import signal
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -138,6 +138,33 @@ def test_a_factory_that_fails_on_one_worker_loses_no_run_of_another():
     with process_pool() as executor, pytest.raises(OSError, match="all seats") as caught:
         run(arsm(executor=executor, problem_factory=functools.partial(build_once, Path.cwd())))
     assert "resume=True" in caught.value.__notes__[0] and journalled()
+
+
+class LosingContact(Executor):
+    """Its worker goes on with the run, but no result comes back."""
+
+    def __init__(self, pool):
+        self.pool = pool
+
+    def submit(self, *call):
+        self.pool.submit(*call)
+        wait_until(Path("solving").exists)
+        future = Future()
+        future.set_exception(ConnectionError())
+        return future
+
+
+def solve_until_told(folder, x, count):
+    (folder / "solving").touch()
+    wait_until((folder / "finish").exists)
+
+
+def test_a_run_that_outlives_the_scheduler_is_saved(monkeypatch):
+    monkeypatch.setattr(_executor, "_warn", lambda message: Path("finish").touch())
+    factory = functools.partial(bowl, None, functools.partial(solve_until_told, Path.cwd()))
+    with process_pool(1) as pool, pytest.raises(RuntimeError, match="lost its scheduler"):
+        run(arsm(executor=LosingContact(pool), problem_factory=factory, number_of_evaluations=1))
+    assert journalled() == [1]
 
 
 def test_a_cluster_without_workers_and_a_lost_scheduler_end_with_advice(need, monkeypatch, recwarn):
