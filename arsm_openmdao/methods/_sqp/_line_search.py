@@ -111,9 +111,12 @@ class LineSearch:
             program, hessian=program.hessian / length, excess=share * program.excess, lower=lower, upper=upper
         )
         steps = [straight := length * self.solution.step if length <= 1 else scaled.solve().step]
-        error = error * (straight @ program.hessian @ straight) / (tried @ program.hessian @ tried)
+
+        def error_at(step: Array) -> Array:
+            return error * (step @ program.hessian @ step) / (tried @ program.hessian @ tried)
+
         if program.excess.size:
-            corrected = replace(scaled, excess=scaled.excess + error[1:]).solve().step
+            corrected = replace(scaled, excess=scaled.excess + error_at(straight)[1:]).solve().step
             if np.linalg.norm(corrected - straight) < PARAMETERS.largest_correction * np.linalg.norm(straight):
                 steps.append(corrected)
-        return [(self._reduction(self.model.predict(step) + error), (length, step)) for step in steps]
+        return [(self._reduction(self.model.predict(step) + error_at(step)), (length, step)) for step in steps]
