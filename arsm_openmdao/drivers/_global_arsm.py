@@ -14,6 +14,7 @@ from ._options import (
     FINITE,
     between,
     declare_concurrency,
+    declare_confirmation,
     declare_flag,
     declare_number,
     declare_transform,
@@ -58,6 +59,7 @@ class GlobalARSMDriver(BaseDriver):
         )
         declare_number(options, "target_objective", None, FINITE, "Stop at a feasible design that is this good.")
         declare_concurrency(options)
+        declare_confirmation(options)
         declare_transform(options)
         declare_cheap(options)
 

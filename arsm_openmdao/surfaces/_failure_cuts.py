@@ -33,15 +33,6 @@ def separating_cuts(
     return HalfSpaces(normals, offsets + normals @ u[centre]), [row for rows, _ in groups for row in rows]
 
 
-def failure_cuts(u: Array, succeeded: Mask, centre: int, reach: float) -> tuple[HalfSpaces | None, int]:
-    """The cuts, and how many failures stand behind them.
-
-    Those may be chance too, so the cuts lapse after as many successes: the next step then tests them.
-    """
-    cuts, behind = separating_cuts(u, succeeded, centre, reach)
-    return (cuts if behind and succeeded[max(behind) :].sum() < len(behind) else None), len(behind)
-
-
 def _plane(good: Array, bad: Array) -> tuple[Array, float] | None:
     """The plane midway between the two convex hulls, or None if they meet."""
     scale = np.abs(bad).max()

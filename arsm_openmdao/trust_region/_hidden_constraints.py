@@ -10,6 +10,17 @@ from ..surfaces._step_constraints import HalfSpaces
 from ._parameters import ENGINE
 
 
+def lapsing_cuts(study: Study, centre: int, scaling: VariableScaling) -> HalfSpaces | None:
+    """For a method that follows no single path of steps, and so has none to judge the cuts by.
+
+    The failures may be chance, so the cuts lapse after as many successes: the next step then tests them.
+    """
+    if study.succeeded.all():
+        return None
+    cuts, behind = separating_cuts(scaling.to_unit(study.x), study.succeeded, centre, 1.0)
+    return cuts if behind and study.succeeded[max(behind) :].sum() < len(behind) else None
+
+
 class HiddenConstraints:
     """Almost any failure can be cut off from the successes, so a cut is believed only as far as it foretells.
 

@@ -307,3 +307,34 @@ def test_a_front_that_breaks_off_is_found_beyond_the_gap():
     prob.run_driver()
     x = designs(driver.pareto_set)
     assert np.sum(x < 0.3) >= 3 and np.sum(x > 0.65) >= 3
+
+
+def beyond_a_plateau(driver, limit=0.5):
+    """The limit is level wherever x[0] < 2.5, and holds from 3 on. The Pareto set is x = (3, t), t from -1 to 1."""
+
+    def compute(x):
+        return {"near": np.sum((x - [0, 1]) ** 2), "far": np.sum((x - [0, -1]) ** 2), "g": np.clip(3.5 - x[0], 0, 1)}
+
+    prob = new_problem(driver, Function(compute, {"x": np.array([-4.0, 2.0])}, dict.fromkeys(["near", "far", "g"], 1)))
+    prob.model.add_design_var("x", lower=-5.0, upper=5.0)
+    prob.model.add_objective("near")
+    prob.model.add_objective("far")
+    prob.model.add_constraint("g", upper=limit)
+    prob.setup()
+    return prob
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"pareto_sort": "weighted_sum"}, {"points_per_iteration": 3, "number_of_evaluations": 45}]
+)
+def test_the_feasible_region_is_found_from_where_a_limit_is_flat(options):
+    prob = beyond_a_plateau(loop(**({"number_of_evaluations": 30} | options)))
+    assert prob.run_driver().success
+    assert prob.get_val("x") == pytest.approx([3.0, 0.0], abs=1.0)
+
+
+def test_the_search_for_the_feasible_region_counts_as_iterations():
+    prob = beyond_a_plateau(loop(number_of_evaluations=None, maximum_iterations=6), limit=-1.0)
+    result = prob.run_driver()
+    assert (result.success, result.exit_status) == (False, "MAXIMUM_ITERATIONS")
+    assert "search" in [run.phase for run in prob.driver.history] and len(calls(prob)) <= 4 + 6

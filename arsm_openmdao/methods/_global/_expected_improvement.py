@@ -15,8 +15,6 @@ from ...surfaces._scaling import VariableScaling, step_scaling
 from .._choices._combinations import with_choices_dealt
 from ._parameters import PARAMETERS
 
-LAST_RESORT = 1e8  # below any logarithm of an expected improvement
-
 
 def ranking(study: Study) -> Indices:
     """The designs that ran: the feasible ones by their objective, then the others by their violation."""
@@ -122,7 +120,7 @@ class ExpectedImprovementSearch:
         nearest = cdist(u, self._scaling.to_unit(np.vstack([study.x, *study.workers.pending]))).min(axis=1) + 1e-12
         if not models:
             return nearest
-        scores = np.where(nearest < PARAMETERS.spacing, -LAST_RESORT / nearest, 0.0)
+        scores = np.where(nearest < PARAMETERS.spacing, -PARAMETERS.last_resort / nearest, 0.0)
         if study.feasible.any():
             mean, deviation = (part[:, 0] for part in models[0].predict(u))
             scores += np.log(deviation) + log_improvement((self._lowest - mean) / deviation)
@@ -134,7 +132,7 @@ class ExpectedImprovementSearch:
         if not study.succeeded.all():
             distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12
             odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
-            scores -= np.log1p(odds**PARAMETERS.failure_sharpness) + LAST_RESORT * (odds > 1)
+            scores -= np.log1p(odds**PARAMETERS.failure_sharpness) + PARAMETERS.last_resort * (odds > 1)
         return scores
 
     def _mutate(self, parents: Array, size: float) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...problem._study import Note, Study
-from ...problem._termination import NO_NEW_DESIGNS, Termination
+from ...problem._termination import NO_NEW_DESIGNS, Stop, Termination
 from ...trust_region._local_model import ModelOptions
 from .._choices._comparison import Comparison
 from . import _wang
@@ -27,17 +27,29 @@ class Settings:
     design_space_tolerance: float = 0.0001
     target_objective: float | None = None
     refine: bool = True
+    confirm_convergence: bool = True
     transform: str = "auto"
     use_inclusion_matrix: str = "no"
 
 
 def optimize(study: Study, settings: Settings) -> Termination:
-    if settings.refine:
-        steps = _refined_steps(study, settings)
-    else:
+    if not settings.refine:
+        study.outlook = _wang.EVIDENCE
         if settings.use_inclusion_matrix == "with_initial":
             study.evaluate(study.space.start, Note(0, "start"))
-        steps = _wang.steps(study, settings.sampling, settings.design_space_tolerance)
+        return _run(_wang.steps(study, settings.sampling, settings.design_space_tolerance), study, settings)
+    exploration = Exploration(study, settings.transform == "auto")
+    multistart = Multistart(study, settings.design_space_tolerance, settings.transform == "auto", exploration)
+    try:
+        termination = _run(_refined_steps(study, settings, exploration, multistart), study, settings)
+    except Stop:
+        study.outlook = multistart.finish.evidence()
+        raise
+    study.outlook = multistart.finish.evidence()
+    return termination
+
+
+def _run(steps: Iterator[Termination | None], study: Study, settings: Settings) -> Termination:
     termination = None
     while not _has_reached(study, settings.target_objective):
         if termination:
@@ -52,10 +64,10 @@ def _has_reached(study: Study, target: float | None) -> bool:
     return bool(study.feasible[best] and study.objectives[best, 0] <= study.signs[0] * target)
 
 
-def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | None]:
+def _refined_steps(
+    study: Study, settings: Settings, exploration: Exploration, multistart: Multistart
+) -> Iterator[Termination | None]:
     """Yields after each batch."""
-    exploration = Exploration(study, settings.transform == "auto")
-    multistart = Multistart(study, settings.design_space_tolerance, settings.transform == "auto", exploration)
     study.workers.spare = exploration.propose
     # 1. Sample the whole space.
     exploration.sample(settings.sampling)
@@ -69,8 +81,10 @@ def _refined_steps(study: Study, settings: Settings) -> Iterator[Termination | N
             # 2. Follow a new best design down its basin.
             yield from multistart.descend(row, iteration)
         else:
-            # 3. Without one, polish the best design, and try the most promising other basin.
+            # 3. Without one, polish and check the best design, and try the most promising other basin.
             yield from multistart.polish(iteration)
+            if settings.confirm_convergence:
+                yield from multistart.confirm(iteration)
             if (row := multistart.rival()) is not None:
                 yield from multistart.descend(row, iteration)
             explorations = max(explorations, len(set(range(known, study.count)) - exploration.rows))

@@ -15,28 +15,17 @@ from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from ._expected_improvement import ranking
 from ._exploration import Exploration
+from ._finish import Finish
 from ._parameters import PARAMETERS
-
-FIRST_RADII = (0.02, 0.2)  # like all distances here, shares of the range
-ISOLATION = 0.5  # of the diagonal of one run's share of the space
-SAME_BASIN = 0.03  # a step that ends this near an earlier floor would only find it again
-SETTLED = 0.02  # after a step this short, the surface can tell how deep its basin is
-OPTIMISM = 4.0  # times the gain that it predicts
-QUIET_STEPS, STALLED_STEPS = 2, 3
-STEPS_PER_VARIABLE = 15  # a long valley must not keep the rest of the space waiting
-ROUGH = 10.0  # times the tolerance, until a basin has stayed the best for a round
-ZOOM = 3.0  # from one polish to the next
 
 
 class Multistart:
     """Remembers the rows that descents have passed, and the floors where they ended."""
 
     def __init__(self, study: Study, tolerance: float, has_logs: bool, exploration: Exploration) -> None:
-        self._study, self._tolerance, self._modeller = (
-            study,
-            tolerance,
-            LocalModeller(study, ModelOptions(has_logs, screening=0.5)),
-        )
+        self._study, self._tolerance = study, tolerance
+        self._modeller = LocalModeller(study, ModelOptions(has_logs, screening=PARAMETERS.screening))
+        self.finish = Finish(self._modeller, tolerance)
         self._scaling = step_scaling(study.space, has_logs)
         self._exploration = exploration
         self._count = math.ceil(PARAMETERS.descent_share * study.workers.slots)
@@ -54,12 +43,12 @@ class Multistart:
         study, rows = self._study, ranking(self._study)
         u, size = self._scaling.to_unit(study.x[rows]), study.space.size
         to_better = np.where(np.tri(rows.size, k=-1, dtype=bool), cdist(u, u), np.inf).min(axis=1, initial=np.inf)
-        isolated = rows[to_better > ISOLATION * np.sqrt(size) * study.count ** (-1 / size)]
+        isolated = rows[to_better > PARAMETERS.isolation * np.sqrt(size) * study.count ** (-1 / size)]
         return next((int(row) for row in isolated if row not in self._passed), None)
 
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
-        radius = float(np.clip(self._reach(row, self._study.space.size), *FIRST_RADII))
+        radius = float(np.clip(self._reach(row, self._study.space.size), *PARAMETERS.first_radii))
         yield from self._follow(new_search(self._modeller, row, radius, is_alone=False), iteration, np.inf)
 
     def polish(self, iteration: int) -> Iterator[None]:
@@ -70,20 +59,34 @@ class Multistart:
             yield
             yield from self._follow(search, iteration, self._next_radius)
 
+    def confirm(self, iteration: int) -> Iterator[None]:
+        """Check that the best floor is an optimum, and go on down if it is not."""
+        study, first = self._study, self._study.count
+        if self.finish.is_due:
+            search = new_search(self._modeller, int(ranking(study)[0]), max(self._next_radius, self._tolerance))
+            yield from self.finish.check(search, iteration, self._count)
+            self._leave(search, first)
+
+    def _leave(self, search: TrustRegionSearch, first: int) -> None:
+        self._passed.update(set(range(first, self._study.count)) - self._exploration.rows)
+        self._floors.append(search.centre)
+
     def _follow(self, search: TrustRegionSearch, iteration: int, last_radius: float) -> Iterator[None]:
         study, size = self._study, self._study.space.size
         first, quiet, stalled = study.count, 0, 0
         is_polish = last_radius < np.inf
         leads = is_polish or search.centre == ranking(study)[0]
         self._passed.add(search.centre)
-        for _ in range(STEPS_PER_VARIABLE * (size + 1)):
+        for _ in range(PARAMETERS.steps_per_variable * (size + 1)):
             trial = search.ask()
-            if not leads and np.any(self._scaling.distance(study.x[self._floors], trial.step.x) < SAME_BASIN):
+            if not leads and np.any(
+                self._scaling.distance(study.x[self._floors], trial.step.x) < PARAMETERS.same_basin
+            ):
                 break
-            is_short = trial.is_repeat or trial.length < self._tolerance * (1 if is_polish else ROUGH)
+            is_short = trial.is_repeat or trial.length < self._tolerance * (1 if is_polish else PARAMETERS.rough)
             is_quiet = is_short or (not leads and self._is_hopeless(trial))
             quiet = quiet + 1 if is_quiet and not trial.is_doubtful else 0
-            if quiet < QUIET_STEPS and stalled < STALLED_STEPS + size // 2:
+            if quiet < PARAMETERS.quiet_steps and stalled < PARAMETERS.stalled_steps + size // 2:
                 _step(search, trial, iteration, self._count)
             elif leads and (neighbour := search.untried_neighbour(trial)):
                 search.take(neighbour, iteration)
@@ -95,10 +98,9 @@ class Multistart:
             if best >= first:  # with several slots, an exploration may take the lead meanwhile
                 leads = best == search.centre or best not in self._exploration.rows
             yield
-        self._passed.update(set(range(first, study.count)) - self._exploration.rows)
-        self._floors.append(search.centre)
+        self._leave(search, first)
         if leads:
-            self._next_radius = min(self._reach(search.centre, size + 1), last_radius) / ZOOM
+            self._next_radius = min(self._reach(search.centre, size + 1), last_radius) / PARAMETERS.zoom
 
     def _reach(self, row: int, neighbours: int) -> float:
         """The radius that holds so many other runs."""
@@ -107,12 +109,12 @@ class Multistart:
     def _is_hopeless(self, trial: Trial) -> bool:
         """Whether the floor is in sight, and can't beat the best design."""
         study = self._study
-        if trial.length > SETTLED:
+        if trial.length > PARAMETERS.settled:
             return False
         if trial.step.violation > study.tolerance or not study.feasible.any():
             return trial.step.violation > study.tolerance
         best = study.signs[0] * trial.surface.transform.apply(study.y[ranking(study)[0]])[0]
-        return bool(trial.step.objective - OPTIMISM * abs(trial.predicted_reduction) > best)
+        return bool(trial.step.objective - PARAMETERS.optimism * abs(trial.predicted_reduction) > best)
 
 
 def _step(search: TrustRegionSearch, trial: Trial, iteration: int, count: int) -> None:

@@ -14,15 +14,15 @@ import numpy as np
 from ...problem._arrays import Array, Indices
 from ...problem._study import Note, Study
 from ...problem._termination import NO_NEW_DESIGNS, Termination
-from ...surfaces._failure_cuts import failure_cuts
 from ...surfaces._level_sets import LevelSets
-from ...surfaces._mixed_search import branch_and_bound, rank
 from ...surfaces._plans import saturated_size
 from ...surfaces._polynomial import fit_polynomial
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import Subproblem
+from ...trust_region._hidden_constraints import lapsing_cuts
 from ._box import Box
 from ._parameters import PARAMETERS
+from ._surface_search import global_optimum
 
 SMALL_SPACE = Termination(
     "DESIGN_SPACE_TOLERANCE",
@@ -36,6 +36,7 @@ CONCAVE = Termination(
     "Nothing, unless you expect a dip between the runs: then set refine=True and resume=True to search on.",
     converged=True,
 )
+EVIDENCE = "Evidence: Wang's method makes no check, so the best design may be no optimum. refine=True makes one."
 
 
 def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Termination | None]:
@@ -131,15 +132,14 @@ class _Model:
         return not len(self._study.limits) and bool(np.linalg.eigvalsh(self._hessian)[-1] <= PARAMETERS.flat * spread)
 
     def optimum(self) -> Array:
-        """Under the constraints, from two starts: the global optimum without them, and the best design."""
+        """The surfaces' global optimum in the box, under the constraints."""
         study, box, scaling, space = self._study, self._box, self._scaling, self._study.space
-        cuts = failure_cuts(scaling.to_unit(study.x), study.succeeded, self._best, 1.0)[0]
+        cuts = lapsing_cuts(study, self._best, scaling)
         x = box.at(self._levels.lowest())
         if len(study.limits) or len(space.input_constraints.limits) or cuts or space.discrete.any():
             constraints = (study.limits, study.sizes, space, study.input_constraint_sizes)
             problem = Subproblem(self.surface, study.signs[0], *constraints, scaling, cuts=cuts)
-            starts = (x, np.clip(study.x[self._best], box.lower, box.upper))
-            x = min((branch_and_bound(problem, start, box.lower, box.upper) for start in starts), key=rank).x
+            x = global_optimum(problem, box, x, study.x[self._best])
         distance = scaling.distance(study.x, x)
         return study.x[np.argmin(distance)] if distance.min() < PARAMETERS.same_design else x
 

@@ -9,7 +9,6 @@ import numpy as np
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._study import Note, Study
 from ...surfaces._combined import Combined, Criterion
-from ...surfaces._failure_cuts import failure_cuts
 from ...surfaces._orthogonal_array import orthogonal_array
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling
@@ -19,7 +18,7 @@ from ...surfaces._surface import FittedSurface, Surface
 from ...surfaces._term_selection import TermSelector
 from ...trust_region._blocks import separable_groups
 from ...trust_region._geometry import geometry_points, was_run
-from ...trust_region._hidden_constraints import HiddenConstraints
+from ...trust_region._hidden_constraints import HiddenConstraints, lapsing_cuts
 from ...trust_region._initial_designs import START, find_a_success, moved, run_all
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._parameters import ENGINE
@@ -80,11 +79,10 @@ class Approximator:
         study, x = self.study, self.study.x[centre]
         self.modeller.measure_from(x)
         surface = surface or self._fit(centre)
-        cuts = None
         if self.hidden_constraints:
             cuts = self.hidden_constraints.around(centre, self.scaling)
-        elif not study.succeeded.all():
-            cuts = failure_cuts(self.scaling.to_unit(study.x), study.succeeded, centre, 1.0)[0]
+        else:
+            cuts = lapsing_cuts(study, centre, self.scaling)
         problem = self.modeller.subproblem(surface, cuts=cuts)
         solver = SubproblemSolver(self.settings.optimizer, self.settings.optimizer_options or {})
         return Approximation(study, problem, solver, centre, size, *self.scaling.box(x, size / 2, study.space))

@@ -18,6 +18,13 @@ class Parameters:
     equality_band: float = 0.2  # the share of a local space that counts as on an equality, until a point is refined
     band_samples: int = 50  # random points that measure that band
 
+    # The search for a feasible region that the approximations don't show
+    least_relief: float = 0.01  # of the least violation, for runs to count as progress
+    scouting_patience: int = 3  # batches without progress, before that search starts
+    scouting_runs: int = 20  # per variable and one, in all
+    scouting_growth: float = 1.5  # of its box, per run for each variable and one
+    scouting_draws: int = 8  # random points, of which the loneliest is run: more would crowd the corners
+
     # The Chebyshev sort
     kink_widths: tuple[float, ...] = (1e-2, 1e-4)  # of the approximate front's extent, from a rough solve to a fine one
 

@@ -1,6 +1,7 @@
 """The approximation loop for several objectives."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from ._amga import Population
 from ._approximate_front import approximate_front, is_spaced
 from ._front_coverage import Coverage
 from ._parameters import PARAMETERS
+from ._scouting import Scout
 
 
 class Sort(Protocol):
@@ -40,12 +42,17 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
     surface = approximator.initialize()  # 1, 2
     initialized = study.count
     start = PowerPenalty(study, scalarization.weighted_sum.score, settings).best()  # 3
-    sort: Sort = (Coverage if scalarization.sort == "hypervolume" else Aim)(approximator, scalarization, start)
+    new_sort = partial(Coverage if scalarization.sort == "hypervolume" else Aim, approximator, scalarization)
+    sort: Sort = new_sort(start)
+    scout = Scout(approximator)
     pipeline = Pipeline(approximator) if study.workers.is_asynchronous else None
     for iteration in passes(study, 1, settings.maximum_iterations):
         choose(study, scalarization)
         if settings.is_late():
             return OUT_OF_TIME
+        if scout.is_searching:
+            sort = sort if (found := scout.search(iteration)) is None else new_sort(found)
+            continue
         centre, size = sort.local_space()
         if study.count > initialized or iteration > 1:  # 8
             surface = approximator.reinitialize(centre, size, iteration) if settings.always_reinitialize else None
@@ -56,7 +63,8 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
             picks, rows = pipeline.advance(picks, study.x[centre], size / 4, iteration)
         else:
             rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
-        if rows.size and (termination := sort.judge(picks, rows)):  # 7, 9
+        termination = sort.judge(picks, rows) if rows.size else None  # 7, 9
+        if not scout.takes_over(termination is not None) and termination:
             return termination
     return MAXIMUM_ITERATIONS  # 10
 
