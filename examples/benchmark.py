@@ -1,6 +1,6 @@
 """Run the drivers and their peers side by side, and print the tables.
 
-    pip install ".[peers,wing]"
+    pip install ".[peers,wing,cutest]"
     python examples/benchmark.py                                # every suite
     python examples/benchmark.py local scale --into docs        # rewrite those parts of docs/benchmarks.md
 
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 SUITES = (
+    "cutest",
     "local",
     "aerostructural",
     "scale",

@@ -8,8 +8,9 @@ import numpy as np
 
 from arsm_openmdao import ARSMDriver
 
-from .peers import run_scipy
+from .peers import LOCAL_PEERS, run_scipy
 from .problems import CASES, Array, Case, Responses
+from .profiles import draw_profiles
 from .race import Race, cost, cost_cell, field, race
 from .tables import announce, ratio_cell, section, table
 from .trial import FORMS, Trial, run_driver
@@ -81,30 +82,16 @@ def statements(clean: Race, quick: bool) -> str:
     return table(["Stated with", "Cases", "Runs", "Runs as in the first table"], rows)
 
 
-def draw_profiles(races: dict[str, Race], path: Path) -> None:
-    """The data profiles of Moré and Wild (2009)."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    budgets = np.geomspace(1, 40, 300)
-    for axes, (title, results) in zip(figure.subplots(1, len(races), sharey=True), races.items(), strict=True):
-        for name in results.trials:
-            needs = np.array([trial.cost / (trial.case.size + 1) for trial in results.pooled(name)])
-            solved = 100 * np.mean(needs <= budgets[:, None], axis=1)
-            axes.step(budgets, solved, where="post", label=name, linewidth=2.5 if name in results.ours else 1.2)
-        ticks = [1, 2, 5, 10, 20, 40]
-        axes.set(title=title, xscale="log", xlabel="model runs / (variables + 1)", xlim=(1, 40), ylim=(0, 101))
-        axes.set_xticks(ticks, map(str, ticks))
-        axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("starts solved, %")
-    figure.axes[0].legend(loc="lower right")
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=100)
+def profile(results: Race) -> dict[str, Array]:
+    return {
+        name: np.array([each.cost / (each.case.size + 1) for each in results.pooled(name)]) for name in results.trials
+    }
 
 
 def run(quick: bool = False) -> str:
     clean, noisy = (race({"ARSMDriver": run_arsm}, quick, noise) for noise in (0.0, NOISE))
-    draw_profiles({"Clean, to within 0.1 %": clean, "Noisy, to within 1 %": noisy}, PROFILE)
+    panels = {"Clean, to within 0.1 %": profile(clean), "Noisy, to within 1 %": profile(noisy)}
+    draw_profiles(panels, LOCAL_PEERS, PROFILE)
     return section(
         "ARSMDriver",
         f"![The share of all starts that each optimizer solves within a budget]({PROFILE.as_posix()})",
