@@ -68,8 +68,7 @@ def run_trial(trial: PaperTrial, variant: str) -> PaperTrial:
     return trial
 
 
-def table_row(name: str, variant: str, seeds: int) -> tuple[str, bool | None]:
-    """The row, and whether its median meets the paper's: None where the paper has no such row."""
+def table_row(name: str, variant: str, seeds: int) -> str:
     own = WANG_RESULTS[name].get(variant)
     value, runs = own or WANG_RESULTS[name]["Method II"]
     # Central composite designs draw no random numbers, so one run stands for every seed.
@@ -82,7 +81,7 @@ def table_row(name: str, variant: str, seeds: int) -> tuple[str, bool | None]:
     paper = [value, runs] if own else [f"({value})", f"({runs})"]
     ours = [spread(values, f".{digits}f"), spread(counts, "g"), sum(count <= runs for count in counts)]
     cells = [name, variant, *paper, *ours, "yes" if is_met else "**no**"]
-    return f"| {' | '.join(map(str, cells))} |", is_met if own or variant == "default" else None
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def spread(values: list[float], style: str) -> str:
@@ -95,20 +94,11 @@ def spread(values: list[float], style: str) -> str:
 
 def make_table(names: list[str], seeds: int) -> str:
     rows: list[str] = []
-    verdicts = {}
     for name in names:
         for variant in VARIANTS:
             print(f"{len(rows) + 1} of {len(names) * len(VARIANTS)}: {name}, {variant}", file=sys.stderr, flush=True)
-            row, verdicts[name, variant] = table_row(name, variant, seeds)
-            rows.append(row)
-    lines = [f"Median (best to worst) of seeds 0 to {seeds - 1}.", "", HEADER, *rows, ""]
-    for variant in VARIANTS:
-        met, missed = (", ".join(n for n in names if verdicts[n, variant] is side) or "none" for side in (True, False))
-        if variant == "default":
-            lines.append(f"- The default meets the paper's Method II row on: {met}. It misses: {missed}.")
-        else:
-            lines.append(f"- {variant} rows reproduced: {met}. Not reproduced: {missed}.")
-    return "\n".join(lines) + "\n"
+            rows.append(table_row(name, variant, seeds))
+    return "\n".join([f"Median (best to worst) of seeds 0 to {seeds - 1}.", "", HEADER, *rows]) + "\n"
 
 
 def record_run(case: Case) -> tuple[Array, list[dict[str, Any]]]:

@@ -1,7 +1,5 @@
 """CUTEst's problems as S2MPJ states them (Gratton and Toint, 2024), and the judging of an optimizer's answer."""
 
-import importlib
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -35,8 +33,8 @@ class Problem:
 
     @property
     def terms(self) -> int:
-        module = sys.modules.get(f"python_problems.{self.name}") or importlib.import_module(self.name)
-        stated = getattr(module, self.name)()
+        """The public interface doesn't tell them."""
+        stated = getattr(s2mpj_tools._import_native_problem(self.name), self.name)()
         return len(getattr(stated, "objgrps", ())) + len(getattr(stated, "elftype", ()))
 
     def values(self, x: Array) -> Array:
