@@ -99,11 +99,13 @@ class Space:
         """With the ranges that a local search works in at ``x``.
 
         Bounds that are missing, or far apart beside a variable's size, say nothing of its scale. Its range is then a
-        guess, which grows with the way from the start.
+        guess, and reaches at least as far from the start, both ways, as ``x`` has come.
         """
         guess = np.where(self.discrete, self.span, np.minimum(self.span, WIDEST_RANGE * self.typical))
         width = np.where(self.lower < self.upper, self.upper - self.lower, self.span)
-        return replace(self, span=np.minimum(np.maximum(guess, np.abs(x - self.start)), np.maximum(width, self.span)))
+        return replace(
+            self, span=np.minimum(np.maximum(guess, 2 * np.abs(x - self.start)), np.maximum(width, self.span))
+        )
 
     def is_runaway(self, x: Array) -> bool:
         return bool(np.any(np.abs(x - self.start) > RUNAWAY * self.span))

@@ -59,6 +59,7 @@ class Study:
         self.rng = np.random.default_rng(seed)
         self.chosen: int | None = None  # a method with its own idea of the best row keeps it here
         self.held: set[int] = set()  # rows that it may yet choose, though others look better
+        self.outclassed: set[int] = set()  # rows that are clearly worse than a design shown to be an optimum
         self.outlook = ""  # the evidence so far, for the summary of a run that is stopped
         self.has_compared_choices = not space.choices  # no success before each has had a fair try
         self.count = 0
@@ -183,6 +184,7 @@ class Study:
         lowest = int(feasible[np.argmin(score[feasible])])
         if self.violation[lowest] <= 0:
             return lowest
+        feasible = feasible[(feasible == lowest) | ~np.isin(feasible, list(self.outclassed))]
         # Near an optimum, the score's spread over a constraint's spread is about its multiplier.
         distance = np.linalg.norm((self.x[rows] - self.x[lowest]) / self.space.span, axis=1)
         near = rows[np.argsort(distance, kind="stable")[: 2 * (self.space.size + 1)]]

@@ -59,7 +59,7 @@ class Subproblem:
     input_constraint_sizes: Array
     scaling: VariableScaling
     screening: float = np.inf  # limits with a wider margin start outside the working set
-    tolerance: float = 0.0  # on feasibility
+    tolerance: Array | float = 0.0  # on feasibility
     back_off: Array | float = 0.0  # how far inside each inequality to aim, as a share of its size
     cuts: HalfSpaces | None = None
     slsqp_options: Mapping[str, float] = field(default_factory=dict)
@@ -120,7 +120,7 @@ class Subproblem:
             np.unique(self.limits.column[self.limits.equality]),
             np.zeros(self.surface.transform.origin.size),
         )
-        if columns.size > 1 and self.tolerance:
+        if columns.size > 1 and np.any(self.tolerance):
             radius = np.max(self.scaling.to_unit(upper) - self.scaling.to_unit(lower)) / 2
             slack[columns] = redundant_slopes(
                 self.surface, columns, start, radius * (upper > lower) / self.scaling.slope(start)

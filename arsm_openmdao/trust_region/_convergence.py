@@ -10,11 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem._arrays import Array
 from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
 from . import _evidence as evidence
 from ._parameters import ENGINE
-from ._poisedness import movable_directions, poising_points, tangent_space
+from ._poisedness import is_poised_roughly, missing_points
 from ._probe import probe
 from ._search import TrustRegionSearch
 from ._tolerance import Tolerance
@@ -31,7 +30,8 @@ class ConvergenceCheck:
         self.is_limited_by_noise = False
         self._mark, self._effort = search.centre, 0  # the last real progress, and the runs since
         self._restarts: set[int] = set()
-        self._probes = 0
+        self._probes = self._follow_ups = self._letdowns = 0  # since then
+        self._advances = 0
         self._may_leap = True
         self._first_row = self._study.count
 
@@ -71,7 +71,7 @@ class ConvergenceCheck:
             search.iterate(trial, iteration, count)
         elif self._offers(wide, tolerance) and self._may_leap:
             self._leap(trial, tolerance, iteration, count)
-        elif (points := self._missing_points(trial, tolerance)) is None:
+        elif (points := missing_points(study, trial, tolerance)) is None:
             return self._give_up(wide)
         elif len(points):
             search.sample(points, trial, iteration, CHECK)
@@ -80,6 +80,8 @@ class ConvergenceCheck:
             self._leap(trial, tolerance, iteration, count)
         elif not study.feasible[search.centre]:
             return self._give_up(wide)
+        elif faint := self._follow_up(trial, wide, tolerance):
+            self._follow(faint, iteration, count)
         elif self._probes < ENGINE.most_check_probes and (hopeful := self._probe(wide, tolerance)):
             self._probes += 1
             search.sample(hopeful.step.x[None], trial, iteration, CHECK)
@@ -88,8 +90,11 @@ class ConvergenceCheck:
             self._effort -= 1
         elif self._rests_on_a_jump(wide):
             return self._give_up(wide)
+        elif self.is_limited_by_noise and search.confirm_noise(trial, iteration):
+            self._effort = 0
         else:
             grounds = evidence.confirmed(wide.offer, tolerance, self.is_limited_by_noise, wide.step.is_cut)
+            study.outclassed |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=grounds)
         return None
 
@@ -105,15 +110,16 @@ class ConvergenceCheck:
 
     def _cut_short(self, cap: Termination) -> Termination:
         """No run is left for what the model lacks, so its doubts count as gains."""
-        _search, trial = self._search, self._search.ask()
+        trial = self._search.ask()
         wide, tolerance = self._widened(trial), self._negligible(trial, self._tolerance.as_stated)
         is_settled = self._study.feasible[trial.centre] and self._mark < self._first_row and not trial.is_doubtful
         if (
             is_settled
             and not self._offers(wide, tolerance)
             and not self._probe(wide, tolerance)
-            and self._is_poised_roughly(trial)
+            and is_poised_roughly(self._study, trial)
         ):
+            self._study.outclassed |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=evidence.cut_short(wide.offer, tolerance))
         return replace(cap, evidence=evidence.unchecked(wide.offer))
 
@@ -137,7 +143,8 @@ class ConvergenceCheck:
         return self._search.widened(trial, max(ENGINE.check_radius, ENGINE.expansion * trial.radius))
 
     def _probe(self, wide: Trial, tolerance: float) -> Trial | None:
-        return probe(self._study, wide, tolerance, ENGINE.check_deviations)
+        probes = (probe(self._study, wide, tolerance, ENGINE.check_deviations, side) for side in (1, -1))
+        return next(filter(None, probes), None)
 
     def _offers(self, trial: Trial, tolerance: float) -> bool:
         if (violations := trial.offer.violations) is not None:
@@ -159,25 +166,41 @@ class ConvergenceCheck:
         was, violation = study.violation[rows]
         is_mending = was > study.tolerance and violation < (1 - ENGINE.least_relief) * was
         if is_mending or before - now > tolerance:
-            self._mark, self._effort, self._probes = trial.centre, 0, 0
+            self._mark, self._advances = trial.centre, self._advances + 1
+            self._effort = self._probes = self._follow_ups = self._letdowns = 0
 
-    def _missing_points(self, trial: Trial, tolerance: float) -> Array | None:
-        """The runs that poisedness lacks: close by where the design is free to move, and less close elsewhere."""
-        study, x, problem = self._study, self._search.x, trial.problem
-        every = movable_directions(problem, x)
-        free = tangent_space(problem, x) if study.feasible[trial.centre] else every
-        floor = trial.noise_floor(x)
-        near = max(trial.level_radius(free, ENGINE.level_height * tolerance), floor)
-        if (points := poising_points(study, problem, x, free, near, near)) is None:
+    def _follow_up(self, trial: Trial, wide: Trial, tolerance: float) -> Trial | None:
+        """An offer under the tolerance that is run all the same.
+
+        Near an optimum each offer is far smaller than the last. Along a curved valley it stays the same, and so it
+        does where a variable's range was guessed too narrow. The more often the check has found progress, the more
+        such offers may come to nothing.
+        """
+        most = trial.origin.size + ENGINE.spare_follow_ups
+        if self._follow_ups >= 2 * most or self._letdowns > min(self._advances, most):
             return None
-        more = poising_points(study, problem, x, every, near, max(ENGINE.blocked_radius, floor), list(points))
-        return (points if len(points) else None) if more is None else np.vstack([points, more])
+        if self.is_limited_by_noise or wide.is_repeat:
+            return None
+        if self._study.best() in self._outclassed(trial, tolerance):
+            return wide  # the design is a little beyond a limit, and no run yet lies on it
+        if self._search.held_by_guesses(wide).any() and not self._letdowns:
+            return wide if self._offers(wide, ENGINE.faintest_offer * tolerance) else None
+        return next((one for one in (trial, wide) if self._offers(one, ENGINE.faint_offer * tolerance)), None)
 
-    def _is_poised_roughly(self, trial: Trial) -> bool:
-        x, problem = self._search.x, trial.problem
-        near, far = ENGINE.rough_radii
-        points = poising_points(self._study, problem, x, movable_directions(problem, x), near, far)
-        return points is not None and not len(points)
+    def _follow(self, trial: Trial, iteration: int, count: int) -> None:
+        search, held = self._search, self._search.held_by_guesses(trial) & (trial.radius >= ENGINE.check_radius)
+        search.iterate(trial, iteration, count)
+        before, after = trial.merit(search.modeller, np.array([trial.centre, search.centre]))
+        has_come_true = before - after > ENGINE.come_true * trial.predicted_reduction
+        self._follow_ups, self._letdowns = self._follow_ups + 1, self._letdowns + (not has_come_true)
+        self._effort -= 1
+        if has_come_true:
+            search.modeller.ranges.stretch(held, search.x)
+
+    def _outclassed(self, trial: Trial, tolerance: float) -> set[int]:
+        """The rows whose objective is worse than the design's by more than the tolerance."""
+        objectives = trial.problem.sign * self._search.modeller.responses(slice(None))[:, 0]
+        return set(np.flatnonzero(objectives > objectives[trial.centre] + tolerance).tolist())
 
     def _rests_on_a_jump(self, wide: Trial) -> bool:
         """Whether a limit holds the design back whose response is far from it, and doesn't change close by."""

@@ -17,8 +17,8 @@ class Offer:
         reach = f"within {100 * self.radius:.3g} % of each range"
         if self.violations is None:
             return f"puts the gain left in the objective at {max(self.gain, 0):.2g} {reach}"
-        before, after = 100 * self.violations
-        return f"takes the worst violation from {before:.3g} % to {after:.3g} % {reach}"
+        before, after = self.violations
+        return f"lessens the worst violation by {100 * max(1 - after / before, 0) if before else 100:.3g} % {reach}"
 
 
 def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool) -> str:

@@ -1,6 +1,6 @@
 """Where every local method gets its scaling, its surface and the subproblem on that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..surfaces._scaling import step_scaling
 from ..surfaces._subproblem import Subproblem
 from ..surfaces._summed import Summed
 from ..surfaces._surface import FittedSurface, Surface
+from ._parameters import ENGINE
+from ._ranges import WorkingRanges
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,11 @@ class LocalModeller:
         """With ``weights``, the weighted sum of the signed objectives takes the place of the first response."""
         self.study, self.options, self._weights = study, options, weights
         self.noise_ceiling = np.full(study.y.shape[1], np.inf)  # per response, once it is measured
+        self.ranges = WorkingRanges(study)
         self.measure_from(study.space.start)
 
     def measure_from(self, x: Array) -> None:
-        self.space = self.study.space.widened(x)
+        self.space = self.ranges.at(x)
         self.scaling = step_scaling(self.space, self.options.has_logs)
 
     def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> FittedSurface:
@@ -64,6 +67,20 @@ class LocalModeller:
         if self._weights is not None:
             ceiling[0] = ceiling[: self._weights.size].max() * self._weights.sum()
         return np.minimum(surface.noise, ceiling)
+
+    def balanced(self, problem: Subproblem, x: Array) -> Subproblem:
+        """With a larger size for each limit whose response is steep beside it.
+
+        One penalty serves all limits, so a steep one's slightest miss would otherwise reject every step.
+        """
+        slopes = np.linalg.norm(problem.surface.transformed_jacobian(x) / self.scaling.slope(x), axis=1)
+        growth = np.fmax(slopes[problem.limits.column] / problem.sizes / ENGINE.steepest_limit, 1)
+        return replace(
+            problem,
+            sizes=growth * problem.sizes,
+            tolerance=problem.tolerance / growth,
+            back_off=problem.back_off / growth,
+        )
 
     def subproblem(self, surface: Surface, **more: Any) -> Subproblem:
         study = self.study

@@ -22,9 +22,15 @@ class EngineParameters:
     at_the_boundary: float = 0.7  # of the radius: a longer step was held back by it
     same_design: float = 1e-9  # nearer than this, two designs differ by the subproblem's rounding
 
+    # Ranges that are guessed
+    stretch: float = 10.0  # for one that proves too narrow
+    remote_start: float = 1e6  # times the objective's size: a start that was so much worse tells nothing of the scales
+    range_per_size: float = 10.0  # then, times a variable's present size
+
     # The merit
     penalty_margin: float = 2.0  # times the multiplier norm, which is the least exact penalty (Han, 1977)
     penalty_decay: float = 0.5  # the fastest that the penalty falls in a step
+    steepest_limit: float = 30.0  # its sizes over a range: a steeper one is measured against its slope
     overshoot_patience: int = 6  # steps in a row that land outside the limits, before one aims inside
     slight_back_off: float = 1e-4  # of a limit's size: a step that aims less far inside still counts as an optimum
     widest_back_off: float = 0.3
@@ -55,6 +61,8 @@ class EngineParameters:
     widest_noise_floor: float = 0.1
     noise_check_radius: float = 0.005  # of the noise floor
     noise_recheck: float = 0.2  # of the last measurement's radius: only one so much closer tells more
+    closer_look: float = 0.03  # of the last measurement's radius, before a verdict rests on the noise
+    smooth_fall: float = 0.01  # a second difference that falls below this share there was curvature, and no noise
     noise_allowance: float = 20.0  # times a second difference: one of pure noise is smaller once in 60 times
 
     # The convergence check
@@ -63,6 +71,10 @@ class EngineParameters:
     check_patience: int = 6  # runs without progress, for each variable and three more, before the check gives up
     check_deviations: float = 2.0  # by which the gradient is taken to be off
     most_check_probes: int = 3
+    faint_offer: float = 0.05  # of the tolerance: a larger offer is run, to see whether the offers dwindle
+    faintest_offer: float = 1e-7  # the same, where a guessed range holds the step back
+    come_true: float = 0.5  # of its predicted reduction: what such a step must bring for the next to be run
+    spare_follow_ups: int = 2  # beyond one for each variable
     least_relief: float = 0.01  # of a violation: a step that mends less is no progress
     level_height: float = 3.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
     widest_level_radius: float = 0.02

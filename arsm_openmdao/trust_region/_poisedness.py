@@ -11,9 +11,29 @@ from ..surfaces._sampling import information_matrix
 from ..surfaces._subproblem import Subproblem
 from ._geometry import admissibility, displacements
 from ._parameters import ENGINE
+from ._trial import Trial
 
 DIFFERENCE = 1e-7
 SAME_DIRECTION = 1e-5
+
+
+def missing_points(study: Study, trial: Trial, tolerance: float) -> Array | None:
+    """The runs that poisedness lacks: close by where the design is free to move, and less close elsewhere."""
+    x, problem = trial.origin, trial.problem
+    every = movable_directions(problem, x)
+    free = tangent_space(problem, x) if trial.is_feasible else every
+    floor = trial.noise_floor(x)
+    near = max(trial.level_radius(free, ENGINE.level_height * tolerance), floor)
+    if (points := poising_points(study, problem, x, free, near, near)) is None:
+        return None
+    more = poising_points(study, problem, x, every, near, max(ENGINE.blocked_radius, floor), list(points))
+    return (points if len(points) else None) if more is None else np.vstack([points, more])
+
+
+def is_poised_roughly(study: Study, trial: Trial) -> bool:
+    x, problem = trial.origin, trial.problem
+    points = poising_points(study, problem, x, movable_directions(problem, x), *ENGINE.rough_radii)
+    return points is not None and not len(points)
 
 
 def movable_directions(problem: Subproblem, x: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._study import Note
 from ..surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound
 from ..surfaces._scaling import VariableScaling
@@ -39,7 +39,7 @@ class TrustRegionSearch:
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
-        self._noise_radius = np.inf  # of the latest measurement
+        self._noise_radius, self._is_noise_confirmed = np.inf, False  # of the latest measurement
         modeller.measure_from(self.x)
 
     @property
@@ -72,14 +72,15 @@ class TrustRegionSearch:
         self.modeller.measure_from(self.x)
         surface = self.modeller.fit_objective(self.centre)
         cuts = self.hidden_constraints.around(self.centre, self.scaling)
-        problem = self.modeller.subproblem(surface, back_off=self._back_off(), cuts=cuts)
+        back_off = self._back_off()
+        problem = self.modeller.balanced(self.modeller.subproblem(surface, back_off=back_off, cuts=cuts), self.x)
         step = self.solve(problem, self.radius)
         x, is_doubtful = self.hidden_constraints.review(step.x, self.centre)
         if x is not step.x:
             objective, violation = problem.predicted(self.study.admit(x))
             step = replace(step, x=x, objective=float(objective), violation=float(violation))
         trial = self._rate(surface, replace(problem, ellipsoid=self._ellipsoid(self.radius)), step, is_doubtful)
-        return replace(trial, phase="back-off") if problem.back_off > ENGINE.slight_back_off else trial
+        return replace(trial, phase="back-off") if back_off > ENGINE.slight_back_off else trial
 
     def tell(self, trial: Trial, rows: Indices) -> bool:
         """Adapt to the results of the trial and its companions. True if a step back is to follow a failure."""
@@ -164,13 +165,26 @@ class TrustRegionSearch:
         radius = max(ENGINE.noise_check_radius * trial.noise_floor(self.x), ENGINE.smallest_radius)
         if radius > ENGINE.noise_recheck * self._noise_radius:
             return False
-        self._noise_radius, (near,) = radius, self.geometry_points(trial, self.x, radius, 1)
-        points = np.array([(self.x + near) / 2, near])
-        rows = self._run(
-            np.where(self.study.space.discrete, self.x, points), replace(trial, phase="noise check"), iteration
-        )
-        self.modeller.noise_ceiling = noise_ceiling(self.study, np.r_[self.centre, rows])
+        self.modeller.noise_ceiling, self._is_noise_confirmed = self._noise_within(radius, trial, iteration), False
         return True
+
+    def confirm_noise(self, trial: Trial, iteration: int) -> bool:
+        """Measure again far closer, where noise stays and curvature fades. False if that has been done."""
+        used, before = np.flatnonzero(trial.step.weights), self.modeller.noise_ceiling
+        radius = ENGINE.closer_look * self._noise_radius
+        if self._is_noise_confirmed or radius < ENGINE.smallest_radius or np.isinf(before[used]).any():
+            return False
+        after = self._noise_within(radius, trial, iteration)
+        sizes = [np.linalg.norm(trial.step.weights[used] * ceiling[used]) for ceiling in (before, after)]
+        self._is_noise_confirmed = bool(sizes[1] >= ENGINE.smooth_fall * sizes[0])
+        self.modeller.noise_ceiling = before if self._is_noise_confirmed else np.minimum(before, after)
+        return True
+
+    def held_by_guesses(self, trial: Trial) -> Mask:
+        """The variables whose move a guessed range cuts short."""
+        move = np.abs(trial.problem.scaling.to_unit(trial.step.x) - trial.problem.scaling.to_unit(trial.origin))
+        is_guessed = self.modeller.ranges.are_guessed(self.modeller.space) & ~self.scaling.logs
+        return is_guessed & (move > ENGINE.at_the_boundary * trial.radius)
 
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
@@ -204,6 +218,12 @@ class TrustRegionSearch:
     def _run(self, points: Array, trial: Trial, iteration: int) -> Indices:
         return self.study.evaluate(points, self.note(points, trial, iteration))
 
+    def _noise_within(self, radius: float, trial: Trial, iteration: int) -> Array:
+        self._noise_radius, (near,) = radius, self.geometry_points(trial, self.x, radius, 1)
+        points = np.where(self.study.space.discrete, self.x, [(self.x + near) / 2, near])
+        rows = self._run(points, replace(trial, phase="noise check"), iteration)
+        return noise_ceiling(self.study, np.r_[self.centre, rows])
+
     def _adapt(self, trial: Trial, rows: Indices) -> None:
         study = self.study
         before, *after = trial.merit(self.modeller, np.r_[trial.centre, rows])
@@ -216,8 +236,9 @@ class TrustRegionSearch:
         )
         self.region.update(ratio, *((length,) if ratio > 0 else (trial.length, trial.noise_floor(self.x))))
         violation = float(study.violation[rows[0]])
+        back_off = float(np.max(trial.problem.back_off * trial.problem.sizes / study.sizes, initial=0.0))
         is_overshoot = violation > study.tolerance and trial.step.violation <= NEARLY_FEASIBLE
-        self._overshoots = [*self._overshoots, violation + float(trial.problem.back_off)] if is_overshoot else []
+        self._overshoots = [*self._overshoots, violation + back_off] if is_overshoot else []
         self._rejections = self._rejections + 1 if after[best] >= before else 0
 
     def _recentre(self, trial: Trial, rows: Indices) -> None:

@@ -46,8 +46,14 @@ class Trial:
 
     def merit(self, modeller: LocalModeller, rows: Indices) -> Array:
         """From the true results. Infinite for a row that can't be a centre."""
-        study, z = modeller.study, self.surface.transform.apply(modeller.responses(rows))
-        objective, violation = self.problem.objective_and_violation(z, study.input_constraint_values[rows])
+        study, y, transform = modeller.study, modeller.responses(rows), self.surface.transform
+        objective, violation = self.problem.objective_and_violation(
+            transform.apply(y), study.input_constraint_values[rows]
+        )
+        # A logarithm's reward has no end, and would outweigh any violation.
+        is_further_out = study.violation[rows] > max(study.violation[self.centre], study.tolerance)
+        plain = self.problem.sign * (y[:, 0] - transform.origin[0])
+        objective = np.where(is_further_out, np.maximum(objective, plain), objective)
         return np.where(study.eligible[rows], objective + self.penalty * violation, np.inf)
 
     def predicted_merit(self, x: Array) -> Array:
