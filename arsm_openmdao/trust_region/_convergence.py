@@ -12,6 +12,7 @@ import numpy as np
 
 from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
 from . import _evidence as evidence
+from ._guessed_ranges import held_by_guesses, inert_variables, look_far
 from ._parameters import ENGINE
 from ._poisedness import is_poised_roughly, missing_points
 from ._probe import probe
@@ -31,7 +32,7 @@ class ConvergenceCheck:
         self._mark, self._effort = search.centre, 0  # the last real progress, and the runs since
         self._restarts: set[int] = set()
         self._probes = self._follow_ups = self._letdowns = 0  # since then
-        self._advances = 0
+        self._advances, self._reaches = 0, list(ENGINE.far_reaches)
         self._may_leap = True
         self._first_row = self._study.count
 
@@ -82,6 +83,9 @@ class ConvergenceCheck:
             return self._give_up(wide)
         elif faint := self._follow_up(trial, wide, tolerance):
             self._follow(faint, iteration, count)
+        elif self._reaches and (inert := inert_variables(search, trial, tolerance)).any():
+            if not look_far(search, trial, inert, self._reaches.pop(0), tolerance, iteration):
+                self._reaches.clear()
         elif self._probes < ENGINE.most_check_probes and (hopeful := self._probe(wide, tolerance)):
             self._probes += 1
             search.sample(hopeful.step.x[None], trial, iteration, CHECK)
@@ -112,9 +116,8 @@ class ConvergenceCheck:
         """No run is left for what the model lacks, so its doubts count as gains."""
         trial = self._search.ask()
         wide, tolerance = self._widened(trial), self._negligible(trial, self._tolerance.as_stated)
-        is_settled = self._study.feasible[trial.centre] and self._mark < self._first_row and not trial.is_doubtful
         if (
-            is_settled
+            self._is_settled(trial, tolerance)
             and not self._offers(wide, tolerance)
             and not self._probe(wide, tolerance)
             and is_poised_roughly(self._study, trial)
@@ -122,6 +125,13 @@ class ConvergenceCheck:
             self._study.outclassed |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=evidence.cut_short(wide.offer, tolerance))
         return replace(cap, evidence=evidence.unchecked(wide.offer))
+
+    def _is_settled(self, trial: Trial, tolerance: float) -> bool:
+        """Whether the check has found no progress, or the later half of all runs has gained under ``tolerance``."""
+        if not trial.is_feasible or trial.problem.cuts:
+            return False
+        rivals = set(np.flatnonzero(self._study.feasible).tolist()) - self._outclassed(trial, tolerance)
+        return self._mark < self._first_row or min(rivals) < self._study.count / 2
 
     def _give_up(self, wide: Trial) -> Termination | None:
         """A search that is stuck outside the limits starts again from the best feasible design, if there is one."""
@@ -183,19 +193,19 @@ class ConvergenceCheck:
             return None
         if self._study.best() in self._outclassed(trial, tolerance):
             return wide  # the design is a little beyond a limit, and no run yet lies on it
-        if self._search.held_by_guesses(wide).any() and not self._letdowns:
+        if held_by_guesses(self._search, wide).any() and not self._letdowns:
             return wide if self._offers(wide, ENGINE.faintest_offer * tolerance) else None
         return next((one for one in (trial, wide) if self._offers(one, ENGINE.faint_offer * tolerance)), None)
 
     def _follow(self, trial: Trial, iteration: int, count: int) -> None:
-        search, held = self._search, self._search.held_by_guesses(trial) & (trial.radius >= ENGINE.check_radius)
+        search, held = self._search, held_by_guesses(self._search, trial) & (trial.radius >= ENGINE.check_radius)
         search.iterate(trial, iteration, count)
         before, after = trial.merit(search.modeller, np.array([trial.centre, search.centre]))
         has_come_true = before - after > ENGINE.come_true * trial.predicted_reduction
         self._follow_ups, self._letdowns = self._follow_ups + 1, self._letdowns + (not has_come_true)
         self._effort -= 1
         if has_come_true:
-            search.modeller.ranges.stretch(held, search.x)
+            search.modeller.ranges.stretch(held, search.x, ENGINE.stretch)
 
     def _outclassed(self, trial: Trial, tolerance: float) -> set[int]:
         """The rows whose objective is worse than the design's by more than the tolerance."""

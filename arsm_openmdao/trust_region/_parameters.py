@@ -24,6 +24,7 @@ class EngineParameters:
 
     # Ranges that are guessed
     stretch: float = 10.0  # for one that proves too narrow
+    far_reaches: tuple[float, ...] = (1e2, 1e4, 1e6)  # in ranges: the moves of a variable that changes nothing
     remote_start: float = 1e6  # times the objective's size: a start that was so much worse tells nothing of the scales
     range_per_size: float = 10.0  # then, times a variable's present size
 

@@ -22,8 +22,8 @@ class WorkingRanges:
         span = np.minimum(np.maximum(span, self._least), space.upper - space.lower)
         return replace(space, span=np.where(self.are_guessed(space), span, space.span))
 
-    def stretch(self, variables: Mask, x: Array) -> None:
-        self._least = np.where(variables, ENGINE.stretch * self.at(x).span, self._least)
+    def stretch(self, variables: Mask, x: Array, factor: float) -> None:
+        self._least = np.where(variables, factor * self.at(x).span, self._least)
 
     @staticmethod
     def are_guessed(space: Space) -> Mask:

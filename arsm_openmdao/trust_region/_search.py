@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices, Mask
+from ..problem._arrays import Array, Indices
 from ..problem._study import Note
 from ..surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound
 from ..surfaces._scaling import VariableScaling
@@ -179,12 +179,6 @@ class TrustRegionSearch:
         self._is_noise_confirmed = bool(sizes[1] >= ENGINE.smooth_fall * sizes[0])
         self.modeller.noise_ceiling = before if self._is_noise_confirmed else np.minimum(before, after)
         return True
-
-    def held_by_guesses(self, trial: Trial) -> Mask:
-        """The variables whose move a guessed range cuts short."""
-        move = np.abs(trial.problem.scaling.to_unit(trial.step.x) - trial.problem.scaling.to_unit(trial.origin))
-        is_guessed = self.modeller.ranges.are_guessed(self.modeller.space) & ~self.scaling.logs
-        return is_guessed & (move > ENGINE.at_the_boundary * trial.radius)
 
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
