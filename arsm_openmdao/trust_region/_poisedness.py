@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from ..problem._arrays import Array
+from ..problem._arrays import Array, Indices
 from ..problem._study import Study
 from ..surfaces._sampling import information_matrix
 from ..surfaces._subproblem import Subproblem
@@ -86,14 +86,14 @@ def _across(basis: Array, normals: Array, angle: float = SAME_DIRECTION) -> Arra
     return basis @ null_space(along, rcond=angle) if np.any(np.abs(along) > SAME_DIRECTION) else basis
 
 
-def _part(basis: Array, block: Array) -> Array:
+def _part(basis: Array, block: Indices) -> Array:
     """What moves along ``basis`` do to the variables in ``block``."""
     part = np.zeros(basis.shape)
     part[block] = basis[block]
     return orth(part, rcond=SAME_DIRECTION) if np.any(np.abs(part) > SAME_DIRECTION) else part[:, :0]
 
 
-def _weak_directions(offsets: Array, block: Array, basis: Array, near: float, far: float) -> Array:
+def _weak_directions(offsets: Array, block: Indices, basis: Array, near: float, far: float) -> Array:
     own = offsets[:, block]
     information = information_matrix(own / np.clip(np.linalg.norm(own, axis=1, keepdims=True), near, far))
     sizes, axes = np.linalg.eigh(basis[block].T @ information @ basis[block])
