@@ -1,5 +1,7 @@
 """The manual's code runs, its option tables match the declarations, and its links lead somewhere."""
 
+import inspect
+import pydoc
 import re
 import sys
 import types
@@ -12,6 +14,7 @@ import arsm_openmdao as arsm
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+NUMBER = r"-?\d+\.?\d*(?:e[-+]\d+)?"
 DRIVER_PAGES = {
     "arsm.md": arsm.ARSMDriver,
     "loop.md": arsm.ApproximationLoopDriver,
@@ -35,13 +38,26 @@ def option_rows(page):
     return {name: (default, basis) for name, default, _, basis, *_ in rows}
 
 
+def assert_quotes(comment, output):
+    """Each number in the comment is among those printed, to one unit of its last digit."""
+    values = [float(value) for value in re.findall(NUMBER, output)]
+    for quoted in re.findall(NUMBER, comment):
+        unit = 10.0 ** -len(quoted.partition(".")[2]) if "." in quoted else 0.01
+        assert any(abs(value - float(quoted)) <= unit for value in values), (comment, output)
+
+
 @pytest.mark.filterwarnings("ignore:Run .* failed")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
 def test_the_code_runs(page, monkeypatch):
     module = types.ModuleType("page")  # workers find a page's functions by their module
     monkeypatch.setitem(sys.modules, "page", module)
+    printed = {}
+    module.print = lambda *values: printed.update({sys._getframe(1).f_lineno: " ".join(map(str, values))})
     for block in blocks(page):
         exec(compile(block, page, "exec"), vars(module))
+        for number, line in enumerate(block.splitlines(), 1):
+            if quoted := re.match(r"print\(.*\)  # ([^:\"]*)", line):
+                assert_quotes(quoted[1], printed[number])
     assert any(name in "".join(blocks(page)) for name in ("run_driver", "history"))
 
 
@@ -52,6 +68,22 @@ def test_the_option_tables_match_the_declarations(page):
     for name, (default, basis) in rows.items():
         assert default in (repr(options[name]), "per driver"), name
         assert basis in ("documented", "our reading", "our addition"), name
+
+
+@pytest.mark.parametrize("kind", DRIVER_PAGES.values())
+def test_help_lists_every_option_with_its_default_and_meaning(kind):
+    shown, options = " ".join(pydoc.render_doc(kind).replace("|", " ").split()), kind().options
+    for name in set(options) - set(Driver().options):
+        assert re.search(rf" {name} : ({{[^}}]*}}, )?default {re.escape(repr(options[name]))} \S+ \w", shown), name
+
+
+def test_every_public_name_has_a_docstring_and_is_in_the_reference():
+    for name in arsm.__all__:
+        kind = getattr(arsm, name)
+        assert f"::: arsm_openmdao.{name}\n" in text("api.md")
+        for owner in (base for base in kind.__mro__ if base.__module__.startswith("arsm_openmdao")):
+            members = [key for key, value in vars(owner).items() if callable(value) or isinstance(value, property)]
+            assert [key for key in members if key[0] != "_" and not inspect.getdoc(getattr(kind, key))] == []
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -9,6 +9,7 @@ from ..problem._task import Task
 from ..problem._termination import Termination
 from ._base import BaseDriver
 from ._cheap._option import declare_cheap
+from ._help import listing_its_options
 from ._options import (
     FINITE,
     POSITIVE,
@@ -23,6 +24,7 @@ from ._options import (
 from ._size_limits import check_size
 
 
+@listing_its_options
 class ARSMDriver(BaseDriver):
     """Local optimization on adaptive response surfaces, for one objective.
 
@@ -32,7 +34,7 @@ class ARSMDriver(BaseDriver):
     Parameters
     ----------
     **options
-        Any of the driver's options. ``docs/arsm.md`` and ``docs/options.md`` list them.
+        Any of the driver's options, which ``help`` and the manual list.
     """
 
     _default_evaluations = 25

@@ -10,6 +10,7 @@ from ..surfaces._plans import composite_size, saturated_size
 from ._backends import count_slots
 from ._base import BaseDriver
 from ._cheap._option import declare_cheap
+from ._help import listing_its_options
 from ._options import (
     FINITE,
     between,
@@ -25,6 +26,7 @@ RUNS_PER_VARIABLE = 40
 MOST_NAMED = 5
 
 
+@listing_its_options
 class GlobalARSMDriver(BaseDriver):
     """Global optimization within bounds, for one objective.
 
@@ -35,7 +37,7 @@ class GlobalARSMDriver(BaseDriver):
     Parameters
     ----------
     **options
-        Any of the driver's options. ``docs/global.md`` and ``docs/options.md`` list them.
+        Any of the driver's options, which ``help`` and the manual list.
     """
 
     _takes_choices = True

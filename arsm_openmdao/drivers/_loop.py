@@ -18,6 +18,7 @@ from ..problem._task import Task
 from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
 from ..surfaces._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
+from ._help import listing_its_options
 from ._loop_goal import read_scalarization
 from ._loop_options import check_loop, declare_loop
 from ._size_limits import check_size
@@ -25,6 +26,7 @@ from ._size_limits import check_size
 LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
 
 
+@listing_its_options
 class ApproximationLoopDriver(BaseDriver):
     """Repeated optimization on local approximations, for one objective or for a Pareto set of several.
 
@@ -34,7 +36,7 @@ class ApproximationLoopDriver(BaseDriver):
     Parameters
     ----------
     **options
-        Any of the driver's options. ``docs/loop.md`` and ``docs/options.md`` list them.
+        Any of the driver's options, which ``help`` and the manual list.
     """
 
     _takes_several_objectives = True

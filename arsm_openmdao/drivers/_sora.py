@@ -18,6 +18,7 @@ from ..problem._termination import Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
 from ._cheap._option import declare_cheap
+from ._help import listing_its_options
 from ._options import (
     POSITIVE,
     between,
@@ -38,6 +39,7 @@ UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is
 NO_EFFECT = "The scatter had no effect: give a constraint a target with set_reliability, or set robust_optimization."
 
 
+@listing_its_options
 class SORAARSMDriver(BaseDriver):
     """Reliability-based and robust design on adaptive response surfaces, for one objective.
 
@@ -48,7 +50,7 @@ class SORAARSMDriver(BaseDriver):
     Parameters
     ----------
     **options
-        Any of the driver's options. ``docs/sora.md`` and ``docs/options.md`` list them.
+        Any of the driver's options, which ``help`` and the manual list.
     """
 
     def __init__(self, **options: Any) -> None:

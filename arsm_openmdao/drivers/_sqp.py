@@ -17,9 +17,11 @@ from ..problem._task import Task
 from ..problem._termination import Stop, Termination
 from ._adapter import Adapter
 from ._base import BaseDriver
+from ._help import listing_its_options
 from ._options import NOT_NEGATIVE, POSITIVE, declare_confirmation, declare_count, declare_flag, declare_number
 
 
+@listing_its_options
 class SQPDriver(BaseDriver):
     """Sequential quadratic programming, for one objective of a smooth model.
 
@@ -29,7 +31,7 @@ class SQPDriver(BaseDriver):
     Parameters
     ----------
     **options
-        Any of the driver's options. ``docs/sqp.md`` and ``docs/options.md`` list them.
+        Any of the driver's options, which ``help`` and the manual list.
     """
 
     _keeps_equalities = False  # an equality's multiplier comes from the slopes across it

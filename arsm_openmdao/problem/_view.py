@@ -92,8 +92,13 @@ class View(Study):
     def _own_space(self) -> Space:
         space, free = self._whole.space, self._free
         constraints = space.input_constraints
+        lower, upper, start, span = (values[free] for values in (space.lower, space.upper, self._start, space.span))
         return Space(
-            *(values[free] for values in (space.lower, space.upper, self._start, space.span, space.integer)),
+            lower,
+            upper,
+            start,
+            span,
+            space.integer[free],
             {own: space.levels[i] for own, i in enumerate(np.flatnonzero(free).tolist()) if i in space.levels},
             replace(constraints, values=lambda x: constraints.values(self._lifted(x))),
             tuple(self._own_places(group) for group in space.choices if free[group].all()),

@@ -24,7 +24,7 @@ def redundant_slopes(surface: Surface, columns: Indices, x: Array, unit_moves: A
     if rank < columns.size:
         doubt = np.inf
         if isinstance(chosen, FittedSurface):
-            doubt = np.sqrt(abs(chosen.gradient_covariance(1 / lengths, x).diagonal() @ unit_moves**2))
+            doubt = float(abs(chosen.gradient_covariance(1 / lengths, x).diagonal() @ unit_moves**2)) ** 0.5
         angle = np.clip(SURFACES.redundancy_deviations * doubt, SURFACES.least_redundancy, SURFACES.widest_redundancy)
         errors[order[rank:]] = angle * lengths[order[rank:]]
     return errors

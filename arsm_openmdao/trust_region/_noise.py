@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..problem._arrays import Array
+from ..problem._arrays import Array, Indices
 from ..problem._study import Study
 from ._parameters import ENGINE
 
 
-def noise_ceiling(study: Study, rows: Array) -> Array:
+def noise_ceiling(study: Study, rows: Indices) -> Array:
     """The most noise that each response can have, by three close and evenly spaced runs on a line.
 
     Their second difference cancels the slope (Moré and Wild, 2011).

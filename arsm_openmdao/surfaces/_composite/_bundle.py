@@ -157,7 +157,7 @@ class _Search:
 
     def _shorten(self, step: Array) -> bool:
         """Add as much proximity as about halves this step."""
-        curvature = step @ self._metric @ step / (step @ step or 1.0) / self._scale
+        curvature = float(step @ self._metric @ step / (step @ step or 1.0)) / self._scale
         self._proximity = 2 * self._proximity + curvature
         return self._proximity < COMPOSITE.proximity_range[1]
 
@@ -169,7 +169,7 @@ class _Search:
         heights, slopes = (heights - is_objective * centre.values[0]) / units, slopes / units[:, None]
         metric = self._metric / self._scale + self._proximity * np.eye(centre.v.size)
         step, multipliers = _plane_step(metric, is_objective, heights, slopes, *self._room(centre))
-        self.multipliers = np.bincount(owners, multipliers * self._scale / units)
+        self.multipliers = np.bincount(owners, multipliers * self._scale / units).astype(float)
         self.multipliers[0] = 1.0
         self._bundle.keep(multipliers[centre.values.size :] > 0)
         return step

@@ -145,4 +145,4 @@ class ExactResponses:
 
 def _irregular(size: int, turn: int) -> Array:
     """Numbers between 0 and 1, no two alike, so that a symmetric kink can't lie along them."""
-    return (GOLDEN * turn * np.arange(1, size + 1)) % 1
+    return np.asarray(GOLDEN * turn * np.arange(1, size + 1) % 1, float)

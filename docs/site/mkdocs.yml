@@ -1,0 +1,32 @@
+site_name: arsm-openmdao
+docs_dir: ..
+site_dir: ../../build/site
+exclude_docs: site/
+use_directory_urls: false
+hooks: [home.py]
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [../..]
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - choosing.md
+  - Drivers: [arsm.md, loop.md, sora.md, global.md, sqp.md, options.md]
+  - Studies: [cheap.md, external-solvers.md, restart.md, parallel.md, results.md]
+  - Reference: [api.md, theory.md, benchmarks.md, changelog.md]
+  - Development: [architecture.md, contributing.md]
