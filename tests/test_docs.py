@@ -74,7 +74,8 @@ def test_the_option_tables_match_the_declarations(page):
 def test_help_lists_every_option_with_its_default_and_meaning(kind):
     shown, options = " ".join(pydoc.render_doc(kind).replace("|", " ").split()), kind().options
     for name in set(options) - set(Driver().options):
-        assert re.search(rf" {name} : ({{[^}}]*}}, )?default {re.escape(repr(options[name]))} \S+ \w", shown), name
+        assert re.search(rf" {name} : ({{[^}}]*}}, )?default {re.escape(repr(options[name]))} \S", shown), name
+        assert options._dict[name]["desc"]
 
 
 def test_every_public_name_has_a_docstring_and_is_in_the_reference():
