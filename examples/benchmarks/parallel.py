@@ -21,6 +21,7 @@ from .trial import Trial, run_driver
 BATCH, WORKERS = 4, 8
 SEEDS = 3
 TARGET = 0.01
+SMALL = 4  # variables, at most, in a case that really sleeps
 PATIENCE = 3  # times a serial trial's budget
 
 
@@ -28,7 +29,6 @@ class Entrant(NamedTuple):
     name: str
     make: Callable[..., Any]
     cases: Sequence[Case]
-    sleeping: Case
 
 
 class Result(NamedTuple):
@@ -47,8 +47,8 @@ def global_search(seed: int, **options: Any) -> GlobalARSMDriver:
 
 
 ENTRANTS = (
-    Entrant("ARSM", arsm, list(CASES.values()), CASES["welded beam"]),
-    Entrant("Global search", global_search, list(WANG.values()), WANG["GP"]),
+    Entrant("ARSM", arsm, list(CASES.values())),
+    Entrant("Global search", global_search, list(WANG.values())),
 )
 
 
@@ -118,13 +118,12 @@ def rows(entrant: Entrant, quick: bool) -> list[list[str]]:
 
     def slept(**options: Any) -> list[list[Result]]:
         announce(f"parallel: {name}, sleeping")
-        case, unit = (cases[0], 0.001) if quick else (entrant.sleeping, 1.0)
-        return [[sleep(make, case, seed, unit, **options) for seed in seeds]]
+        return [[sleep(make, case, 0, 0.001 if quick else 1.0, **options)] for case in cases if case.size <= SMALL]
 
     return [
         compare(f"{name}, batches of {BATCH}", simulated(1, lambda x: 1.0), simulated(BATCH, lambda x: 1.0)),
         compare(f"{name}, asynchronous", simulated(WORKERS, tenfold), simulated(WORKERS, tenfold, asynchronous=True)),
-        compare(f"The same, sleeping: {entrant.sleeping.name}", slept(), slept(asynchronous=True)),
+        compare("The same, sleeping", slept(), slept(asynchronous=True)),
     ]
 
 
@@ -136,6 +135,7 @@ def run(quick: bool = False) -> str:
         f"the median of {SEEDS} starts. ARSM has the {len(CASES)} local cases, and the global search Wang's "
         f"{len(WANG)}. Batches of {BATCH} are compared with one run at a time, with runs of equal length. Asynchronous "
         f"runs are compared with batches, on {WORKERS} workers and with runs of 1 to 10 s. The clock is simulated and "
-        "leaves out the driver's own time, except where the model really sleeps.",
+        "leaves out the driver's own time. Where the model really sleeps, there is one start on each case of up to "
+        f"{SMALL} variables.",
         table(header, [row for entrant in ENTRANTS for row in rows(entrant, quick)]),
     )
