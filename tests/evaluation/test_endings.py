@@ -178,7 +178,6 @@ def test_a_cluster_without_workers_and_a_lost_scheduler_end_with_advice(need, mo
 
         def close_the_scheduler():
             wait_until(lambda: any("No worker has taken a run" in str(each.message) for each in recwarn))
-            client._timeout = 1  # for which it tries to connect again
             client.cluster.sync(client.cluster.scheduler.close)
 
         closer = threading.Thread(target=close_the_scheduler)
