@@ -20,6 +20,7 @@ SUITES = (
     "aerostructural",
     "scale",
     "cheap",
+    "choices",
     "parallel",
     "loop",
     "pareto",

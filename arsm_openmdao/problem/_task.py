@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -92,7 +93,8 @@ class Task:
     def reduce(self, inputs: Array) -> Array | None:
         """The point of the space, or None if a fixed or dependent input has another value there."""
         x, slack = self.coordinates.point(inputs), np.zeros(inputs.size)
-        slack[self.coordinates.dependent] = ROUNDED * self.whole.span[self.coordinates.dependent]
+        if (dependent := self.coordinates.dependent).size:
+            slack[dependent] = self._rounding(inputs) * self.whole.span[dependent]
         return x if np.allclose(self.expand(x), inputs, rtol=1e-9, atol=slack) else None
 
     def limit_sizes(self, study: Study) -> Array:
@@ -113,6 +115,13 @@ class Task:
     def _limits_left(self) -> Mask:
         is_eliminated = np.isin(labels_of(self.statement.input_constraints), self.statement.eliminated)
         return ~is_eliminated[self.whole.input_constraints.limits.column]
+
+    def _rounding(self, inputs: Array) -> float:
+        """What the digits shown may have lost. Taken as rounded, a finite difference would give a wrong slope."""
+        shown = [Decimal(repr(value)).normalize() for value in inputs.tolist()]
+        digits = max(len(value.as_tuple().digits) for value in shown)
+        last_places = np.array([10.0 ** (value.adjusted() + 1 - digits) if value else 0.0 for value in shown])
+        return float(np.clip(inputs.size * np.max(last_places / self.whole.span), ON_BOUND, ROUNDED))
 
     def _completed(self, inputs: Array, values: Array) -> Array:
         """With the dependent inputs at ``values``, or as near as they can be."""

@@ -10,6 +10,7 @@ from ._html import Markup, folded, table, tag
 
 OPEN_RESPONSES, OPEN_ROWS = 4, 8
 MOST_RESPONSES, MOST_VARIABLES = 25, 50
+NEGLIGIBLE = 1e-4  # of the largest effect: a fit tells no less from none
 UNCLEAR = "can't tell"
 CHANGES = "The change in each response when one variable is raised by 1 % of its range, as the surface estimates it."
 CHOICES = "The best feasible run with each choice. A choice was given up as soon as it could no longer win."
@@ -53,10 +54,14 @@ def _ranking(variable: str, objective: str, best: Mapping[str, float]) -> Markup
 def _bars(kind: str, quantity: str, units: str | None, values: Mapping[str, float]) -> Markup:
     largest = max((abs(value) for value in values.values() if math.isfinite(value)), default=0.0) or 1.0
     rows = [
-        [name, float(f"{value:.3g}"), _bar(value / largest)] if math.isfinite(value) else [name, None, UNCLEAR]
+        [name, _shown(value, largest), _bar(value / largest)] if math.isfinite(value) else [name, None, UNCLEAR]
         for name, value in list(values.items())[:MOST_VARIABLES]
     ]
     return tag("div", table(Table("", [kind, _headed(quantity, units), ""], rows), OPEN_ROWS))
+
+
+def _shown(value: float, largest: float) -> float:
+    return float(f"{value:.3g}") if abs(value) > NEGLIGIBLE * largest else 0.0
 
 
 def _bar(share: float) -> Markup:

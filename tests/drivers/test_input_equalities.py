@@ -70,14 +70,20 @@ def test_a_start_off_the_equality_is_moved_and_the_study_resumes_as_an_unbroken_
 
 
 def test_earlier_data_may_be_rounded_but_not_another_mixture():
-    rows = [[0.333, 0.333, 0.333, 0], [0.1, 0.6, 0.1, 0.2], [0, 0.1, 0.1, 0.1]]
+    rows = [[0.333, 0.333, 0.333, 0], [0.1, 0.6, 0.1, 0.2], [0, 0.1, 0.1, 0.1], [0.1, 0.60006, 0.1, 0.2]]
     lines = [",".join(map(str, [*row, blend_cost(np.array(row))])) for row in rows]
     Path("runs.csv").write_text("\n".join(["x[0],x[1],x[2],x[3],f", *lines]))
     prob = blend(arsm(inclusion_matrix="runs.csv", use_inclusion_matrix="with_initial"))
-    with pytest.warns(UserWarning, match="1 rows .* break an equality"):
+    with pytest.warns(UserWarning, match="2 rows .* break an equality"):
         assert prob.run_driver().success
     assert sum(not run.number for run in prob.driver.history) == 2
     assert prob.get_val("x") == pytest.approx(BLEND, abs=0.01)
+
+
+def test_sqps_differences_across_the_equality_are_not_taken_for_runs_on_it():
+    blend(DRIVERS["sqp"](maximum_iterations=1)).run_driver()
+    prob = blend(arsm(resume=True))
+    assert prob.run_driver().success and prob.get_val("x") == pytest.approx(BLEND, abs=0.01)
 
 
 def test_the_surface_and_the_effects_know_of_them():
