@@ -29,6 +29,7 @@ class View(Study):
     ) -> None:
         self._whole, self._start, self._free, self._score = whole, start.copy(), free, score
         self._earlier_iterations = self.iterations = iterations
+        self.may_choose = True  # whether its best design stands for the whole study's
         self._whole_rows: dict[int, int] = {}
         signs, limits, count = whole.signs, whole.limits, whole.y.shape[1]
         if score:
@@ -58,7 +59,7 @@ class View(Study):
 
     def _passed_on(self, note: Note) -> Note:
         self.iterations = max(self.iterations, iteration := self._earlier_iterations + note.iteration)
-        if (chosen := self.best() if self._score else self.chosen) is not None:
+        if self.may_choose and (chosen := self.best() if self._score else self.chosen) is not None:
             self._whole.chosen = self._whole_rows[chosen]
         self._whole.outlook = self.outlook
         return replace(note, iteration=iteration, predicted=None if self._score else note.predicted)

@@ -144,7 +144,7 @@ def compare(kind: type, name: str, starts: int) -> list[object]:
 
 
 def run(quick: bool = False) -> str:
-    cases = list(itertools.product((ARSMDriver, ApproximationLoopDriver), DUTIES))[: 1 if quick else None]
+    cases = [*((ARSMDriver, name) for name in DUTIES), (ApproximationLoopDriver, "floor")][: 1 if quick else None]
     return section(
         "Choices without an order",
         "A beam of four materials, three section types and four sizes. A hit is a success within 1 % of the best of "

@@ -85,6 +85,19 @@ def test_a_choice_that_only_shifts_the_cost_takes_few_runs():
     assert len(every.driver.history) < len(prices) * len(alone.driver.history) / 2
 
 
+@pytest.mark.parametrize("name", ["arsm", "loop"])
+def test_a_close_runner_up_is_finished_too_and_a_stop_meanwhile_leaves_the_best(name):
+    def cost(metal, x):
+        return {"steel": 1.0, "brass": 1.01, "zinc": 2.0}[metal] + np.sum((x - 1) ** 2) + (x[0] - 1) ** 4
+
+    prob = part(DRIVERS[name](number_of_evaluations=80), cost=cost, x=(2.0, -1.0))
+    assert prob.run_driver().success and prob.get_val("metal") == "steel"
+    finished = [run for run in prob.driver.history if run.iteration and run.phase != "choice"]
+    assert {run.design["metal"] for run in finished} == {"steel", "brass"}
+    prob = part(DRIVERS[name](number_of_evaluations=finished[-1].number - 1), cost=cost, x=(2.0, -1.0))
+    assert not prob.run_driver().success and prob.get_val("metal") == "steel"
+
+
 def test_a_choice_that_fails_near_the_others_is_tried_elsewhere():
     def cost(metal, x):
         return np.nan if metal == "zinc" and x[0] > -1 else metal_cost(metal, x)

@@ -59,10 +59,25 @@ class Comparison:
         for _ in itertools.chain([None], self.steps()):
             if is_late():
                 return OUT_OF_TIME
-        whole, free = self._whole, ~indicators(self._whole.space)
-        endings: dict[Combination, Termination] = {}
-        while (leader := combination_of(self._study, best := self._standings.best)) not in endings and free.any():
-            endings[leader] = method(View(whole, self._study.x[best], free, iterations=self._standings.iteration))
-            if isinstance(self._study, View):
-                self._study.catch_up()
-        return endings.get(leader, NO_NEW_DESIGNS)
+        standings = self._standings
+        if indicators(self._whole.space).all():
+            return NO_NEW_DESIGNS
+        endings = {standings.leader: self._finish(standings.best, method)}
+        # A turn ends on a rough optimum, which can't decide a close race.
+        if (row := standings.close_runner_up()) is not None:
+            endings[combination_of(self._study, row)] = self._finish(row, method)
+        while (leader := standings.leader) not in endings:
+            endings[leader] = self._finish(standings.best, method)
+        return endings[leader]
+
+    def _finish(self, row: int, method: Callable[[Study], Termination]) -> Termination:
+        study, whole, standings = self._study, self._whole, self._standings
+        view = View(whole, study.x[row], ~indicators(whole.space), iterations=standings.iteration)
+        view.may_choose = row == standings.best
+        try:
+            return method(view)
+        finally:
+            standings.iteration, whole.chosen = view.iterations, None
+            if isinstance(study, View):
+                study.catch_up()
+                whole.chosen = study.whole_row(standings.best)

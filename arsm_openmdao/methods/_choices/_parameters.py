@@ -22,6 +22,7 @@ class ChoiceParameters:
     doubt_factor: float = 3.0  # times the surface's miss: a combination that is less far behind gets its own slopes
     settled: float = 0.001  # a shorter step ends a turn
     settled_leader: float = 0.01
+    close_race: float = 0.02  # of the objective: a runner-up that is no further behind is finished too
     searches_per_variable: int = 2  # random runs, for a choice whose every run has failed
     steps_per_variable: int = 10  # the longest turn
 

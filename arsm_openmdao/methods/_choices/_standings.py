@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...problem._arrays import Array
 from ...problem._study import Note, Study
-from ._combinations import Combination, combination_of
+from ._combinations import Combination, combination_of, combinations_at
+from ._parameters import CHOICES
 
 PHASE = "choice"
 
@@ -27,6 +30,15 @@ class Standings:
     @property
     def leader(self) -> Combination:
         return combination_of(self.study, self.best)
+
+    def close_runner_up(self) -> int | None:
+        """The best design of any other combination, if it is hardly behind. A violation counts as a lag."""
+        study, objective = self.study, self.study.objectives[:, 0]
+        is_other = np.any(combinations_at(study.space, study.x) != self.leader, axis=1)
+        rows = np.flatnonzero(is_other & study.eligible & (study.violation <= CHOICES.close_race))
+        size = min(abs(objective[self.best]), np.ptp(objective[study.eligible]))
+        lags = objective[rows] - objective[self.best] + size * study.violation[rows]
+        return int(rows[np.argmin(lags)]) if np.any(lags < CHOICES.close_race * size) else None
 
     def note(self) -> Note:
         """For the next batch."""
