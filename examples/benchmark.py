@@ -26,6 +26,7 @@ SUITES = (
     "pareto",
     "amga",
     "reliability",
+    "sampling",
     "global_search",
     "sqp",
 )

@@ -177,11 +177,7 @@ class Results:
                     f"Sampling contradicts the {kind} reliability of '{name}': it fails with a probability of "
                     f"{_worded(finding.estimate)}, not {expected}. {cause}"
                 )
-            elif (
-                not self._is_sampling
-                and finding.is_far_off
-                and finding.sampled.low > SORA.far_off * ndtr(-finding.beta)
-            ):
+            elif not self._is_sampling and finding.is_far_off and finding.sampled.is_far_above(ndtr(-finding.beta)):
                 yield (
                     f"First order is far off for '{name}': it fails with a probability of "
                     f"{_worded(finding.on_surfaces)}, not {expected}. {OFF_FIRST_ORDER}"

@@ -8,51 +8,12 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
-from arsm_openmdao import SORAARSMDriver
 from arsm_openmdao.problem._study import Study
 from benchmarks import reliability as published
 from models import Function, bowl, calls, from_function, new_problem
+from sora_models import PLANE_OPTIMUM, bar, loaded, phases, plane, sora
 
 CASES = {case.name: case for case in published.RELIABILITY_CASES}
-
-
-def sora(**options):
-    return SORAARSMDriver(**({"disp": False} | options))
-
-
-def plane(std=0.1, beta=3.0, before=None, **options):
-    """The bowl, whose limit x[0] + x[1] <= 4 moves in by beta * std * sqrt(2)."""
-    driver = sora(**options)
-    driver.add_random_var("x", std=std)
-    driver.set_reliability("g", beta=beta)
-    return bowl(driver, before)
-
-
-PLANE_OPTIMUM = np.array([2.5, 1.5]) - 0.3 / np.sqrt(2)
-
-
-def bar(driver, load=10.0, start=5.0, lower=0.1, upper=100.0, units=None, stress=lambda x, load: load.sum() / x):
-    """The least area ``x`` with a stress of at most 1."""
-    component = Function(
-        lambda x, load: {"f": x, "g": stress(x, load)}, {"x": start, "load": load}, {"f": 1, "g": 1}, units
-    )
-    prob = new_problem(driver, component)
-    prob.model.add_design_var("x", lower=lower, upper=upper)
-    prob.model.add_objective("f")
-    prob.model.add_constraint("g", upper=1.0)
-    prob.setup()
-    return prob
-
-
-def loaded(*args, options=(), beta=3.0, name="load", **scatter):
-    driver = sora(**dict(options))
-    driver.add_random_var(name, *args, **scatter)
-    driver.set_reliability("g", beta=beta)
-    return driver
-
-
-def phases(prob):
-    return [run.phase for run in prob.driver.history]
 
 
 @pytest.mark.parametrize("name", ["cantilever", "short column", "waves"])
@@ -375,8 +336,8 @@ def test_chance_failures_are_survived(every):
 def test_a_design_whose_most_probable_point_fails_to_run_is_not_called_reliable():
     driver = loaded(std=1.0, options={"on_failed_evaluation": "ignore", "maximum_iterations": 10})
     prob = bar(driver, stress=lambda x, load: np.where(load > 12.5, np.nan, load / x))
-    result = prob.run_driver()
-    assert not result.success or prob.get_val("x") > 13.4
+    assert not prob.run_driver().success
+    assert max(run.design["load"] for run in driver.history if run.failure) > 12.9  # the point itself was tried
     assert not driver.reliability["g"].confirmed
 
 

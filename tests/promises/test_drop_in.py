@@ -8,6 +8,7 @@ from all_drivers import every_driver
 from models import BOWL_LEAST, BOWL_OPTIMUM, Function, bowl, bowl_outputs, calls, new_problem
 
 pytestmark = every_driver
+SCATTER = 5e-4  # five standard deviations of the scatter that SORA is given
 NEAR = 0.03
 
 STATEMENTS = {
@@ -109,7 +110,8 @@ def test_only_catalogue_values_are_run(make):
             prob.run_driver()
         return
     prob.run_driver()
-    assert make.scatters or set(calls(prob)[:, 1]) <= set(levels)
+    assert np.abs(calls(prob)[:, [1]] - levels).min(axis=1).max() <= SCATTER * make.scatters
+    assert prob.get_val("x")[1] == 1.4
     assert prob.get_val("x") == pytest.approx([2.6, 1.4], abs=NEAR)
 
 
@@ -138,7 +140,8 @@ def test_a_chain_of_components_without_partials_runs_whole(make, with_partials):
 def test_a_fixed_variable_is_held(make):
     prob = bowl(make(), design={"lower": np.array([0.0, 1.0]), "upper": np.array([5.0, 1.0])})
     prob.run_driver()
-    assert make.scatters or np.all(calls(prob)[:, 1] == 1.0)
+    assert np.abs(calls(prob)[:, 1] - 1.0).max() <= SCATTER * make.scatters
+    assert prob.get_val("x")[1] == 1.0
     assert prob.get_val("x") == pytest.approx([3.0, 1.0], abs=NEAR)
 
 

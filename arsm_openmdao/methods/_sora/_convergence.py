@@ -73,7 +73,7 @@ class ConvergenceCheck(Generic[T]):
             self._may_step = True
         elif offers:
             self._leap(trial, wide, tolerance, iteration)
-        elif not trial.is_feasible or probes.is_barred:
+        elif not trial.is_feasible or probes.is_barred or self._is_beside_a_jump(wide):
             return self._give_up(trial)
         elif self._probes < ENGINE.most_check_probes and (
             hopeful := probe(study, wide, SORA.hidden_gain * tolerance, ENGINE.check_deviations)
@@ -147,6 +147,16 @@ class ConvergenceCheck(Generic[T]):
         self._assessor.models.limit_noise(noise_ceiling(study, np.r_[trial.centre, rows]))
         self._noise_radius = radius
         return True
+
+    def _is_beside_a_jump(self, wide: T) -> bool:
+        """A limit that is only ever passed or failed has no slope that could show the design to be its best."""
+        study, discrete = self._study, self._study.space.discrete
+        rows = np.flatnonzero(study.succeeded & np.all(study.x[:, discrete] == wide.origin[discrete], axis=1))
+        distances = self._assessor.models.scaling.distance(study.x[rows], wide.origin)
+        excess = study.limits.excess(study.y[rows]) / study.sizes
+        is_near = np.any(excess[distances <= wide.radius] > study.tolerance, axis=0)
+        kinds = [np.unique(own) for own in excess.T[is_near]]
+        return any(own.size == 2 < rows.size / 2 and own[0] < -ENGINE.jump for own in kinds)
 
 
 def _holding_radius(trial: Trial, ways: Array) -> float:

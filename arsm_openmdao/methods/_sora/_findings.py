@@ -25,6 +25,10 @@ class Estimate:
     low: float
     high: float
 
+    def is_far_above(self, probability: float) -> bool:
+        """Surely above it, and probably by far."""
+        return bool(self.low > probability and self.value > SORA.far_off * probability)
+
     def contradicts(self, probability: float) -> bool:
         widening = SORA.sure / ndtri((1 + CONFIDENCE) / 2)
         reach = self.high - self.value if probability > self.value else self.value - self.low
@@ -77,7 +81,7 @@ class Finding:
     @property
     def is_far_off(self) -> bool:
         """Whether the design is shown to fail far more often than its target allows."""
-        return bool(self.sampled.low > SORA.far_off * ndtr(-self.target.beta))
+        return self.sampled.is_far_above(ndtr(-self.target.beta))
 
 
 def first_order_finding(

@@ -76,7 +76,8 @@ class SoraParameters:
     most_diagonals: int = 12  # that a look runs besides
     lean: float = 0.3  # the cosine from which an MPP leans toward one side of an input
     far_off: float = 2.0  # times the target's probability: first order has then failed
-    audit_batches: int = 3  # that may be run to show whether it has
+    somewhat_off: float = 1.3  # likewise: from here on, a wide interval is worth runs
+    audit_batches: int = 4  # that may be run to show whether it has
 
     # Sampling. Errors are shares of the target's probability.
     handover: float = 0.01  # of the objective: first-order steps that gain less are left to sampling
@@ -128,7 +129,12 @@ class SoraParameters:
     response_power_prior: Prior = (0.7, 1.0, -2.0, 3.0)
     power_prior: Prior = (0.5, 0.5, -3.0, 3.0)  # of a positive input
     bend_prior: Prior = (0.0, 0.15, -2.0, 2.0)  # the rate of any other input's exponential transform
+    tuned_outputs: int = 32  # of a solver, at most: the kernel that they all share is tuned on so many
+    least_output: float = 0.02  # of its largest size: an output that comes nearer to 0 may cross it
+    error_draws: int = 6  # of the outputs' errors, to carry these through the cheap components
+    drawn_points: int = 48  # of a sample, at most, at which that is done
     harmless_error: float = 0.02  # in units of beta
+    unnoticed_error: float = 0.012  # likewise: no test would show so small a bias, so every interval allows for it
     surprise: float = 3.0  # standard deviations
     first_errors: tuple[float, ...] = (3.0, 3.0)  # taken as seen, since a process that is tuned on few runs is too sure
     remembered_errors: int = 8

@@ -64,7 +64,10 @@ class Analysis:
 
     @property
     def is_suspect(self) -> bool:
-        return not self.is_objective and self.probability.value > SORA.far_off * self.target
+        """Whether the estimate is far above the target, or somewhat above it with room for much worse."""
+        found, far = self.probability, SORA.far_off * self.target
+        is_in_doubt = found.value > SORA.somewhat_off * self.target and found.high > SORA.far_off * far
+        return not self.is_objective and (found.value > far or is_in_doubt)
 
     @property
     def is_surely_missed(self) -> bool:
@@ -177,7 +180,8 @@ class Analysis:
         value, tail = min(float(terms.sum()), 1.0), (1 - CONFIDENCE) / 2
         low, high = np.maximum(np.quantile(paths, [tail, 1 - tail]), 0)
         below, above = max(value - low, 0), max(high - value, 0)
-        reach = -ndtri(tail) * _standard_error(terms)
+        unnoticed = SORA.unnoticed_error * np.exp(-(ndtri(value) ** 2) / 2) / np.sqrt(2 * np.pi)
+        reach = np.hypot(ndtri(tail) * _standard_error(terms), unnoticed)
         low, high = np.clip([value - np.hypot(below, reach), value + np.hypot(above, reach)], 0, 1).tolist()
         return Estimate(value, low, high), (below + above) / 2
 

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ....surfaces._scaling import VariableScaling
 from .._assessment import Assessor, Design
 from .._mpp_search import ProbabilisticConstraint
 from .._parameters import SORA
+from ._composed import Composed, Outputs, Solver, output_response
 from ._warped_kriging import Inputs, Response, WarpedKriging
 
 
@@ -39,7 +41,7 @@ class LimitState:
     """One limit at one design. Its excess is in units that about equal those of beta."""
 
     goal: ProbabilisticConstraint
-    kriging: WarpedKriging
+    kriging: WarpedKriging | Composed
     record: Record
     gain: float  # from the transformed response to the excess
     directions: Array  # in standard normal space, those toward failure first
@@ -73,13 +75,14 @@ class LimitStates:
         self._study, self._nataf, self._models = assessor.study, assessor.nataf, assessor.models
         self._has_warps = assessor.models.of_designs.options.has_logs
         self._records: dict[int | None, Record] = {}
+        self._solver_records: dict[int, Record] = {}
         size, rng = self._nataf.size, np.random.default_rng(0)
         self._others = _unit(rng.normal(size=(min(SORA.scanned_directions, 4**size), size)))
 
     def at(self, design: Design, goals: Sequence[ProbabilisticConstraint], within: float) -> list[LimitState]:
         """A process is tuned only if its limit may be passed near its target, or at a beta under ``within``."""
         near, rows = self._inputs(design, max(goal.radius for goal in goals))
-        states = []
+        states, outputs = [], cache(lambda: self._outputs(near, rows))
         for goal in goals:
             record = self._records.setdefault(goal.limit, Record())
             level = goal.level if goal.limit is not None else float(self._study.y[design.row, 0])
@@ -92,7 +95,9 @@ class LimitStates:
                 kriging = WarpedKriging(inputs, response, latest.parameters)
             state = self._scanned(goal, kriging, record, design.x)
             matters = goal.limit is None or state.reach <= max(within, goal.radius + SORA.sampled_within)
-            if matters and record.tuned_at < self._study.count:
+            if matters and self._is_composed(goal) and (fitted := outputs()):
+                state = self._scanned(goal, self._composed(fitted, goal, level, design.x, rows), record, design.x)
+            elif matters and record.tuned_at < self._study.count:
                 state = self._scanned(goal, self._tuned(record, kriging, fresh), record, design.x)
             states.append(state)
         return states
@@ -100,6 +105,44 @@ class LimitStates:
     def forget_tests(self) -> None:
         for record in self._records.values():
             record.tests = 0
+
+    def _is_composed(self, goal: ProbabilisticConstraint) -> bool:
+        """Cheap components can't run between the levels of a variable, where the search for a step has to go."""
+        structure, discrete = self._study.structure, self._study.space.discrete
+        return bool(structure and structure.is_exact[goal.column] and not np.any(structure.feeds_cheap & discrete))
+
+    def _outputs(self, near: Inputs, rows: Indices) -> Outputs | None:
+        """The processes of the outputs that cheap components read. Earlier data may lack these."""
+        study, structure, count = self._study, self._study.structure, self._study.y.shape[1]
+        if structure is None or (has := study.informative[rows]).sum() < 2:
+            return None
+        near, rows = replace(near, points=near.points[has], remoteness=near.remoteness[has]), rows[has]
+        fitted, solvers = study.fitted[rows], []
+        is_varying = np.isfinite(fitted).all(axis=0) & np.any(fitted != fitted[0], axis=0)
+        for place, (reaching, columns) in enumerate(structure.blocks):
+            variables = reaching if reaching.size else np.arange(study.space.size)
+            if (own := (own := columns[columns >= count] - count)[is_varying[own]]).size:
+                inputs, values = _without_repeats(near.part(variables), fitted[:, own], study.eligible[rows])
+                record = self._solver_records.setdefault(place, Record())
+                if record.latest is None or record.tuned_at < study.count:
+                    few = output_response(values[:, :: 1 + own.size // SORA.tuned_outputs])
+                    fresh = WarpedKriging.untuned(inputs, few, self._has_warps)
+                    self._tuned(record, WarpedKriging(inputs, few, (record.latest or fresh).parameters), [fresh])
+                assert record.latest
+                kriging = WarpedKriging(inputs, output_response(values), record.latest.parameters)
+                solvers.append(Solver(variables, own, kriging))
+        return Outputs(structure, solvers, fitted[0])
+
+    def _composed(
+        self, outputs: Outputs, goal: ProbabilisticConstraint, level: float, x: Array, rows: Indices
+    ) -> Composed:
+        assert self._study.structure
+        failing = goal.sign * (float(np.ptp(self._study.y[rows, goal.column])) or 1.0)
+        column = int(self._study.structure.is_exact[: goal.column].sum())
+        return Composed(outputs, column, level, failing, x, self._ranges(x))
+
+    def _ranges(self, x: Array) -> Array:
+        return (self._study.space.lower < self._study.space.upper) / self._models.of_designs.scaling.slope(x)
 
     def _tuned(self, record: Record, kriging: WarpedKriging, fresh: list[WarpedKriging]) -> WarpedKriging:
         starts = [kriging] if record.latest else []
@@ -128,7 +171,9 @@ class LimitStates:
         unit_widths = np.where(logs, np.log1p(widths / np.where(logs, middle, 1.0)), 1.0)
         return Inputs(scaling, scaling.to_unit(middle), unit_widths, study.x[rows], remoteness), rows
 
-    def _scanned(self, goal: ProbabilisticConstraint, kriging: WarpedKriging, record: Record, x: Array) -> LimitState:
+    def _scanned(
+        self, goal: ProbabilisticConstraint, kriging: WarpedKriging | Composed, record: Record, x: Array
+    ) -> LimitState:
         """Look along the axes, along the slopes that these suggest, and in fixed directions all round."""
         nataf, radius = self._nataf, max(goal.radius, 1.0)
         axes = np.vstack([np.eye(nataf.size), -np.eye(nataf.size)])
@@ -146,15 +191,14 @@ class LimitStates:
         bounds = goal.sign * ray_means + SORA.surprise * record.inflation * ray_deviations
         reach = betas[(bounds > 0).reshape(betas.size, -1).any(axis=1)].min(initial=np.inf)
         worst = goal.sign * means[order[0]] / slope
-        ranges = (self._study.space.lower < self._study.space.upper) / self._models.of_designs.scaling.slope(x)
-        return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach, ranges)
+        return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach, self._ranges(x))
 
 
 def _without_repeats(inputs: Inputs, values: Array, is_design: Mask) -> tuple[Inputs, Array]:
     """Under loads whose means are 0, every design gives the same result. That says nothing of the design's effect."""
     designs = np.flatnonzero(is_design)
-    kept = np.ones(values.size, bool)
-    kept[designs[1:]] = values[designs[1:]] != values[designs[:1]]
+    kept = np.ones(len(values), bool)
+    kept[designs[1:]] = np.any(np.c_[values][designs[1:]] != np.c_[values][designs[:1]], axis=1)
     return replace(inputs, points=inputs.points[kept], remoteness=inputs.remoteness[kept]), values[kept]
 
 

@@ -4,14 +4,15 @@ Limit states are often close to a plane or a quadratic in some power of their va
 The global search's kriging has no such trend: it falls back to a constant, which would call every far tail safe.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
 from scipy.special import exprel
 
-from ....problem._arrays import Array
+from ....problem._arrays import Array, Indices
 from ....surfaces._checked_solvers import descend
 from ....surfaces._scaling import VariableScaling
 from .._parameters import SORA
@@ -37,18 +38,27 @@ class Inputs:
     def offsets(self, points: Array) -> Array:
         return self.scaling.to_unit(points) - self.origin
 
+    def part(self, variables: Indices) -> "Inputs":
+        scaling = VariableScaling(*(getattr(self.scaling, field.name)[variables] for field in fields(self.scaling)))
+        return Inputs(
+            scaling, self.origin[variables], self.widths[variables], self.points[:, variables], self.remoteness
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The results, and a pole from which their power is taken. The transform is 0 at ``level``, and rises."""
+    """The results, and a pole from which their power is taken. The transform is 0 at ``level``, and rises.
+
+    Several responses that share a kernel have a column each, with a level and a pole of its own.
+    """
 
     values: Array
-    level: float
-    pole: float
+    level: Any
+    pole: Any
 
     @property
-    def side(self) -> float:
-        return float(np.sign(self.level - self.pole))
+    def side(self) -> Any:
+        return np.sign(self.level - self.pole)
 
     @cached_property
     def logs(self) -> Array:
@@ -72,9 +82,9 @@ class WarpedKriging:
         kernel[np.diag_indices_from(kernel)] += sum(self._nuggets) + 1e-12 * kernel.diagonal()
         self._factor = cholesky(kernel, lower=True, check_finite=False)
         z = self.transformed(response.values)
-        self._mean = z.mean()
+        self._mean = z.mean(axis=0)
         self._duals = cho_solve((self._factor, True), z - self._mean, check_finite=False)
-        self._variance = max(float((z - self._mean) @ self._duals) / z.size, 1e-200)
+        self._variance = np.maximum(np.mean((z - self._mean) * self._duals, axis=0), 1e-200)
 
     @classmethod
     def untuned(cls, inputs: Inputs, response: Response, has_warps: bool) -> "WarpedKriging":
@@ -95,30 +105,45 @@ class WarpedKriging:
         return least, WarpedKriging(self.inputs, self.response, parameters)
 
     @property
+    def nugget(self) -> float:
+        return float(self._nuggets[0])
+
+    @property
     def noise(self) -> float:
-        return float(np.sqrt(self._variance * self._nuggets[0]))
+        return float(np.sqrt(self._variance * self.nugget))
 
     def transformed(self, values: Array) -> Array:
         return self.response.side * _power(self.response.log(values), self.parameters[POWER])
 
+    def values(self, z: Any) -> Any:
+        """The inverse of ``transformed``."""
+        response, power = self.response, self.parameters[POWER] or 1e-9
+        logs = np.log1p(np.maximum(power * response.side * z, 1e-9 - 1)) / power
+        return response.pole + (response.level - response.pole) * np.exp(np.minimum(logs, LARGEST_EXPONENT))
+
     def untransformed(self, z: float) -> tuple[float, float]:
         """The response's value, and its slope by ``z``."""
-        response, power = self.response, self.parameters[POWER] or 1e-9
-        base = max(1 + power * response.side * z, 1e-9)
-        distance = (response.level - response.pole) * np.exp(min(np.log(base) / power, LARGEST_EXPONENT))
-        return float(response.pole + distance), float(abs(distance) / base)
+        value, base = self.values(z), max(1 + self.parameters[POWER] * self.response.side * z, 1e-9)
+        return float(value), float(abs(value - self.response.pole) / base)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation at each point."""
-        means, variances = np.empty((2, len(points)))
+        means, deviations = np.empty((2, len(points)))
         for first in range(0, len(points), BLOCK):
             t = self._warp(points[block := slice(first, first + BLOCK)])
-            cross, squares = self._kernel(t, self._t), (t / self._lengths) ** 2
-            known = cross @ self._whitening
-            terms = self._weights[:2] @ [squares.sum(axis=1) ** 2, np.sum(squares**2, axis=1)] + self._weights[2:].sum()
-            means[block] = self._mean + cross @ self._duals
-            variances[block] = CONSTANT + np.sum(t * t, axis=1) + terms - np.einsum("ij,ij->i", known, known)
-        return means, np.sqrt(self._variance * np.maximum(variances, 1e-14))
+            cross = self._kernel(t, self._t)
+            means[block], deviations[block] = self._mean + cross @ self._duals, self._unit_deviations(t, cross)
+        return means, np.sqrt(self._variance) * deviations
+
+    def unit_deviations(self, points: Array) -> Array:
+        """The standard deviations that a response of unit variance would have."""
+        blocks = np.array_split(self._warp(points), 1 + len(points) // BLOCK)
+        return np.concatenate([self._unit_deviations(t, self._kernel(t, self._t)) for t in blocks])
+
+    def draw_errors(self, count: int, rng: np.random.Generator) -> Array:
+        """Rows of errors of all responses, which vary together as their residuals do, each with its own variance."""
+        draws = rng.normal(size=(count, len(self._t))) @ self._factor.T @ self._duals
+        return draws * np.sqrt(self._variance / (np.mean(draws**2, axis=0) + 1e-300))
 
     def means(self, points: Array) -> Array:
         return self._mean + self._kernel(self._warp(points), self._t) @ self._duals
@@ -132,13 +157,22 @@ class WarpedKriging:
         return by_t * stretch / inputs.widths * inputs.scaling.slope(points)
 
     def covariance(self, points: Array) -> Array:
+        return self._variance * self.unit_covariance(points)
+
+    def unit_covariance(self, points: Array) -> Array:
         t = self._warp(points)
         known = self._kernel(t, self._t) @ self._whitening
-        return self._variance * (self._kernel(t, t) - known @ known.T)
+        return self._kernel(t, t) - known @ known.T
 
     @cached_property
     def _whitening(self) -> Array:
         return solve_triangular(self._factor, np.eye(len(self._t)), lower=True, check_finite=False).T
+
+    def _unit_deviations(self, t: Array, cross: Array) -> Array:
+        known, squares = cross @ self._whitening, (t / self._lengths) ** 2
+        terms = self._weights[:2] @ [squares.sum(axis=1) ** 2, np.sum(squares**2, axis=1)] + self._weights[2:].sum()
+        variances = CONSTANT + np.sum(t * t, axis=1) + terms - np.einsum("ij,ij->i", known, known)
+        return np.sqrt(np.maximum(variances, 1e-14))
 
     def _warp(self, points: Array) -> Array:
         return _power(self.inputs.offsets(points), self._powers) / self.inputs.widths
@@ -169,21 +203,23 @@ class WarpedKriging:
         return polynomial + radial @ b - radial.sum(axis=1)[:, None] * a
 
     def _loss(self) -> tuple[float, Array]:
-        """The negative log likelihood with the variance profiled out, and its gradient."""
+        """The negative log likelihood with the variance profiled out, and its gradient. Of several, their mean."""
         response, inputs, t, power = self.response, self.inputs, self._t, self.parameters[POWER]
-        pulls = (self._whitening @ self._whitening.T - np.outer(self._duals, self._duals) / self._variance) / 2
+        scaled, count = (self._duals / np.sqrt(self._variance)).reshape(len(t), -1), np.size(self._variance)
+        pulls = (self._whitening @ self._whitening.T - scaled @ scaled.T / count) / 2
         curved = 2 * self._curved_slopes(t, pulls, self._parts)
         by_t = 2 * pulls @ t + curved / self._lengths
         z_slopes = response.side * _power_slope(response.logs, power)
         gradient = np.r_[
             self._weights * [np.vdot(pulls, part) for part in self._parts[:4]],
             [np.sum(pulls.diagonal() * nugget) for nugget in self._nuggets],
-            self._duals @ (z_slopes - z_slopes.mean()) / self._variance - response.logs.sum(),
+            np.sum(self._duals * (z_slopes - z_slopes.mean(axis=0)) / self._variance - response.logs) / count,
             -np.sum(curved * t, axis=0) / self._lengths,
             np.sum(by_t * _power_slope(inputs.offsets(inputs.points), self._powers), axis=0) / inputs.widths,
         ]
-        jacobian = (power - 1) * response.logs.sum() - len(t) * np.log(abs(response.level - response.pole))
-        return len(t) / 2 * np.log(self._variance) + np.log(self._factor.diagonal()).sum() - jacobian, gradient
+        jacobian = (power - 1) * response.logs.sum(axis=0) - len(t) * np.log(abs(response.level - response.pole))
+        misfit = np.mean(len(t) / 2 * np.log(self._variance) - jacobian)
+        return float(misfit + np.log(self._factor.diagonal()).sum()), gradient
 
 
 def _power(logs: Array, power: Array | float) -> Array:
