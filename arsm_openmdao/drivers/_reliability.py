@@ -184,13 +184,18 @@ class Results:
                 )
 
     def hints(self) -> Iterator[str]:
-        """Of active limits that are far safer than first order says."""
+        """Of active limits that are far safer than first order says, or somewhat less safe."""
         for finding in () if self._is_sampling else self._findings:
             is_active = finding.beta < finding.target.beta + SORA.active_beta
             if is_active and SORA.far_off * finding.sampled.high < ndtr(-finding.beta):
                 yield (
                     f"First order is far too careful for '{self.name_of(finding)}': it fails with a probability of "
                     f"{_worded(finding.sampled)}. reliability_method='sampling' may find a better design."
+                )
+            elif is_active and not finding.is_far_off and finding.sampled.low > SORA.somewhat_off * ndtr(-finding.beta):
+                yield (
+                    f"First order is somewhat off for '{self.name_of(finding)}': it fails with a probability of "
+                    f"{_worded(finding.sampled)}. reliability_method='sampling' would meet the target itself."
                 )
 
     def name_of(self, finding: Finding) -> str:

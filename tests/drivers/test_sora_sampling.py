@@ -19,27 +19,27 @@ def assert_meets(result, failure):
     assert result.beta == pytest.approx(stats.norm.isf(failure), abs=0.04)
 
 
-def mast(**options):
-    """Wind from any direction. Its size has Rayleigh's distribution, and passes ``x`` with the chance exp(-x^2 / 2)."""
-    return bar(loaded(std=1.0, beta=2.5, options=options), np.zeros(2), upper=9.0, stress=lambda x, w: np.hypot(*w) / x)
+def either_way(**options):
+    """A load of either sign. Its size passes ``x`` twice as often as first order says."""
+    return bar(loaded(std=1.0, beta=2.5, options=options), 0.0, upper=9.0, stress=lambda x, load: abs(load) / x)
 
 
-def test_first_order_owns_up_to_a_limit_that_wraps_around_the_means(capsys):
-    prob = mast(disp=True)
+def test_first_order_owns_up_to_a_curved_limit(capsys):
+    driver = loaded(std=1.0, beta=2.0, options={"disp": True})
+    prob = bar(driver, np.zeros(4), stress=lambda x, load: (10 + load[0] + 0.2 * load[1:] @ load[1:]) / x)
     with pytest.warns(UserWarning, match="First order is far off for 'g'"):
         assert not prob.run_driver().success
-    assert prob.get_val("x") == pytest.approx(2.5, abs=0.05)
     assert "Next: Set reliability_method='sampling'" in capsys.readouterr().out
 
 
-def test_sampling_meets_that_limit_and_resumes_with_no_run_repeated():
-    (first := mast(**SAMPLING, number_of_evaluations=20)).run_driver()
+def test_sampling_counts_both_sides_and_resumes_with_no_run_repeated():
+    (first := either_way(**SAMPLING, number_of_evaluations=12)).run_driver()
     assert not first.driver.result.success
-    result = (prob := mast(**SAMPLING, resume=True)).run_driver()
+    result = (prob := either_way(**SAMPLING, resume=True)).run_driver()
     assert (result.success, result.exit_status) == (True, "PROBABILITY_CONVERGENCE")
-    assert_meets(prob.driver.reliability["g"], np.exp(-(prob.get_val("x")[0] ** 2) / 2))
+    assert_meets(prob.driver.reliability["g"], 2 * stats.norm.sf(prob.get_val("x")[0]))
     runs = np.vstack([calls(first), calls(prob)])
-    assert len(np.unique(runs, axis=0)) == len(runs) < 80
+    assert len(np.unique(runs, axis=0)) == len(runs) < 45
 
 
 def test_sampling_takes_correlated_loads():
@@ -67,7 +67,7 @@ def test_a_system_gives_the_dearer_member_the_larger_share_of_its_failures(capsy
 
 
 def test_a_cheap_maximum_is_sampled_through_the_real_component():
-    """A bar fails in tension, or in compression at four fifths of that. The strength reaches no solver."""
+    """A bar fails in tension, or in compression at four fifths of that."""
     driver = loaded(std=2.0, beta=1.5, options=SAMPLING | {"cheap": ["check"]})
     prob = om.Problem(driver=driver, reports=False)
     solver = Function(lambda x, load: {"stress": load / x}, {"x": 5.0, "load": 0.3}, {"stress": 1})

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import reliability
+from benchmarks import reliability, sampling
 
 
 def test_youn_and_choi_reaches_the_published_optimum_and_draws_it(need):
@@ -24,6 +24,18 @@ def test_monte_carlo_bears_out_the_three_beams(capsys):
     assert deterministic["deflection"] < reliable["deflection"]
     assert robust["deflection, 95th percentile"] < reliable["deflection, 95th percentile"]
     assert "robust" in capsys.readouterr().out
+
+
+def test_monte_carlo_tells_the_two_masts_apart():
+    import sampled_mast
+
+    form, sampled = sampled_mast.main().values()
+    assert form == (False, pytest.approx(0.0031, rel=0.15))
+    assert sampled == (True, pytest.approx(0.001, rel=0.12))
+
+
+def test_the_benchmark_of_true_probabilities_runs():
+    assert "| two members | 3.0 | form |" in sampling.run(quick=True)
 
 
 def test_the_benchmark_sets_the_driver_beside_plain_sora():

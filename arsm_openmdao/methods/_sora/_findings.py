@@ -26,8 +26,9 @@ class Estimate:
     high: float
 
     def is_far_above(self, probability: float) -> bool:
-        """Surely above it, and probably by far."""
-        return bool(self.low > probability and self.value > SORA.far_off * probability)
+        """Surely so, or else surely above it and probably farther still."""
+        is_probably = self.low > probability and self.value > SORA.probably_far_off * probability
+        return bool(is_probably or self.low > SORA.far_off * probability)
 
     def contradicts(self, probability: float) -> bool:
         widening = SORA.sure / ndtri((1 + CONFIDENCE) / 2)

@@ -76,8 +76,9 @@ class SoraParameters:
     most_diagonals: int = 12  # that a look runs besides
     lean: float = 0.3  # the cosine from which an MPP leans toward one side of an input
     far_off: float = 2.0  # times the target's probability: first order has then failed
-    somewhat_off: float = 1.3  # likewise: from here on, a wide interval is worth runs
-    audit_batches: int = 4  # that may be run to show whether it has
+    probably_far_off: float = 2.5  # likewise, for an estimate whose interval only rules out the target
+    somewhat_off: float = 1.15  # likewise: from here on it is told of, and a wide interval is worth runs
+    audit_batches: int = 8  # that may be run to show whether it has
 
     # Sampling. Errors are shares of the target's probability.
     handover: float = 0.01  # of the objective: first-order steps that gain less are left to sampling

@@ -132,7 +132,10 @@ class Sora:
     def _audit(self, design: Design) -> None:
         """Where the surfaces suggest that first order is far off, run the points that would show it."""
         for _ in range(SORA.audit_batches if self._sampler.targets and self._assessor.is_reliable(design) else 0):
-            analyses = [analysis for analysis in self._sampler.assess(design).analyses.values() if analysis.is_suspect]
+            found = self._sampler.assess(design).analyses.values()
+            analyses = [
+                analysis for analysis in found if analysis.is_suspect and not self._sampler.is_settled(analysis)
+            ]
             if not analyses or any(a.is_surely_missed and a.is_tested and not a.is_surprised for a in analyses):
                 break
             self._sampler.refine(analyses, design.x[None], Note(self._iteration, "optimum"))

@@ -66,7 +66,7 @@ class Analysis:
     def is_suspect(self) -> bool:
         """Whether the estimate is far above the target, or somewhat above it with room for much worse."""
         found, far = self.probability, SORA.far_off * self.target
-        is_in_doubt = found.value > SORA.somewhat_off * self.target and found.high > SORA.far_off * far
+        is_in_doubt = found.value > SORA.somewhat_off * self.target and found.value + found.high > 2 * far
         return not self.is_objective and (found.value > far or is_in_doubt)
 
     @property

@@ -100,7 +100,7 @@ class WarpedKriging:
             pull = precision @ (parameters - usual)
             return float(value + pull @ (parameters - usual) / 2), gradient + pull
 
-        options = {"maxiter": SORA.tuning_steps, "ftol": 1e-5}
+        options = {"maxiter": SORA.tuning_steps, "ftol": 1e-9, "gtol": 0.1}  # the loss has an arbitrary offset
         least, parameters = descend(loss, self.parameters, bounds, options)
         return least, WarpedKriging(self.inputs, self.response, parameters)
 
