@@ -35,7 +35,7 @@ DRIVERS = {"arsm": ARSMDriver, "loop": ApproximationLoopDriver, "sqp": SQPDriver
 VERDICTS = {"right": "Right", "false": "False success", "other": "Other optimum", "gave up": "Gave up"}
 PROFILE = Path("images/cutest_profile.png")
 QUICK_PROBLEMS = ("HS21", "HS35")
-EVERY = 2
+EVERY = 4  # the whole catalogue takes more than an hour
 
 
 @dataclass(frozen=True)

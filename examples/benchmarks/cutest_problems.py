@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from .problems import Array
 
-SELECTION = {"mindim": 2, "maxdim": 25, "maxcon": 50, "oracle": 1}
+SELECTION = {"mindim": 2, "maxdim": 12, "maxcon": 50, "oracle": 1}
 MOST_TERMS = 150  # S2MPJ loops over a problem's terms in Python, so a large data fit would take hours
 GAP, VIOLATION = 0.01, 0.005  # that still count as right; the second is the drivers' default tolerance
 NEARBY = 0.1  # of each variable's size
