@@ -58,6 +58,7 @@ def test_move_limits_that_shrank_because_the_solver_died_are_no_convergence():
 
 def test_a_pass_or_fail_limit_is_never_confirmed():
     driver = loaded(name="x", std=0.01)
+    driver.options["maximum_iterations"] = 100
     prob = from_function(driver, lambda x: (np.sum((x - 2) ** 2), x.sum() > 2), [0.0, -1.0], -5.0, 5.0, g_upper=0.5)
     result = prob.run_driver()
     assert (result.success, result.exit_status) == (False, "NOT_CONFIRMED")

@@ -108,7 +108,8 @@ def test_odd_names_and_failures_stay_text_here_and_in_a_browser(need, tmp_path):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --dump-dom"
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", PATH.resolve().as_uri()]
+    apart = [f"--user-data-dir={tmp_path / 'profile'}", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command = ["chromium", *flags.split(), *apart, PATH.resolve().as_uri()]
     Path("dom.html").write_bytes(subprocess.run(command, capture_output=True, check=True, timeout=120).stdout)
     shown = Page("dom.html")
     assert (shown.tags, shown.rows, shown.plots) == (page.tags, page.rows, page.plots)
