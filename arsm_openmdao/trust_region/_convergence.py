@@ -175,7 +175,9 @@ class ConvergenceCheck:
         before, now = trial.problem.sign * self._search.modeller.responses(rows)[:, 0]
         was, violation = study.violation[rows]
         is_mending = was > study.tolerance and violation < (1 - ENGINE.least_relief) * was
-        if is_mending or before - now > tolerance:
+        # A mark a little beyond a limit may be lighter than anything inside it, and would hide all later progress.
+        gain = -float(np.diff(trial.merit(self._search.modeller, rows))[0]) if violation < was else before - now
+        if is_mending or max(gain, before - now) > tolerance:
             self._mark, self._advances = trial.centre, self._advances + 1
             self._effort = self._probes = self._follow_ups = self._letdowns = 0
 
