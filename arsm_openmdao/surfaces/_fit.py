@@ -94,9 +94,7 @@ class Fitter:
         distance = np.linalg.norm(scaling.to_unit(x) - scaling.to_unit(x[centre]), axis=1)
         distance[centre] = -1
         rows = np.flatnonzero(np.isfinite(y[:, 0]))
-        count = np.clip(
-            SURFACES.points_per_variable * (self.space.size + 1), SURFACES.fewest_points, SURFACES.most_points
-        )
+        count = _point_count(self.space.size)
         # The latest runs count however far off they are, or a rejected step would be proposed again.
         latest, rows = rows[-(self.space.size + 1) :], rows[np.argsort(distance[rows], kind="stable")]
         rows = rows[(np.arange(rows.size) < count) | np.isin(rows, latest)]
@@ -136,6 +134,13 @@ class Fitter:
         if count <= self.space.size + 1:
             return np.full(posteriors[0].inverse_shift.size, len(posteriors) - 1)
         return np.argmax([posterior.evidence for posterior in posteriors], axis=0)
+
+
+def _point_count(variables: int) -> int:
+    """Along a narrow valley the nearest points all but lie on a line, and only more of them hold the curvature."""
+    for_curvature = SURFACES.points_per_coefficient * (variables + 1) * (variables + 2) // 2
+    wanted = max(SURFACES.points_per_variable * (variables + 1), min(for_curvature, SURFACES.most_for_curvature))
+    return int(np.clip(wanted, SURFACES.fewest_points, SURFACES.most_points))
 
 
 def are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:

@@ -18,6 +18,8 @@ class SurfaceParameters:
 
     # The data and the work of a fit. The nearer a response is to its limit, the more work it gets.
     points_per_variable: int = 4
+    points_per_coefficient: int = 3  # of a full quadratic
+    most_for_curvature: int = 120
     fewest_points: int = 20
     most_points: int = 400
     outlier_slope: float = 1e6  # times the usual slope: a round result that is so far off stands in for a failure
