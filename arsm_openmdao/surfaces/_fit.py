@@ -137,10 +137,14 @@ class Fitter:
 
 
 def _point_count(variables: int) -> int:
-    """Along a narrow valley the nearest points all but lie on a line, and only more of them hold the curvature."""
-    for_curvature = SURFACES.points_per_coefficient * (variables + 1) * (variables + 2) // 2
-    wanted = max(SURFACES.points_per_variable * (variables + 1), min(for_curvature, SURFACES.most_for_curvature))
-    return int(np.clip(wanted, SURFACES.fewest_points, SURFACES.most_points))
+    """Along a narrow valley the nearest points all but lie on a line, and only more of them hold the curvature.
+
+    That takes more points than a quadratic has coefficients, which only small problems can afford.
+    """
+    count, coefficients = SURFACES.points_per_variable * (variables + 1), (variables + 1) * (variables + 2) // 2
+    if coefficients < SURFACES.most_for_curvature:
+        count = max(count, min(SURFACES.points_per_coefficient * coefficients, SURFACES.most_for_curvature))
+    return int(np.clip(count, SURFACES.fewest_points, SURFACES.most_points))
 
 
 def are_stand_ins(y: Array, at_centre: Array, distance: Array) -> Mask:
