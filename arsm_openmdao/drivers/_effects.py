@@ -17,6 +17,7 @@ from ._local_fit import LocalFit, TooFewResults
 
 STEP = 0.01  # of a variable's range, and of a limit's size
 CLEAR, SLIGHT = 0.25, 0.05  # a number is given if its error is within this share of itself, or of the largest
+CLEAR_PRICE, NO_PRICE = 0.1, 0.01  # the same for a price, which must then be that slight itself
 MOST_IMBALANCE = 0.2  # of the objective's slope
 AT_BOUND = 1e-4  # of the range
 MOST_LIMITS, MOST_NAMED = 200, 5
@@ -118,7 +119,9 @@ def _add_gains(effects: Effects, fit: LocalFit, active: Indices) -> None:
         return
     prices = Prices.of(slopes, ~fit.task.space.discrete)
     gains = STEP * sizes * prices.values
-    is_clear = _is_clear(sizes * prices.multipliers, sizes * prices.errors)
+    worth, errors = sizes * prices.multipliers, sizes * prices.errors
+    is_clear = errors <= CLEAR_PRICE * worth
+    is_clear |= worth + errors <= NO_PRICE * worth[is_clear].max(initial=0.0)
     if prices.imbalance > MOST_IMBALANCE:
         is_clear[:] = False
         effects.notes.append(

@@ -39,6 +39,16 @@ def test_bounds_that_stand_for_none(name):
     assert least(from_function(driver(name), dish, [4.0, 1.0], -1e5, 1e5)) == pytest.approx(2, rel=5e-3)
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_slanted_valley_a_million_times_stiffer_across_than_along(seed):
+    axes = np.linalg.qr(np.random.default_rng(seed).normal(size=(5, 5)))[0]
+
+    def valley(x):
+        return np.geomspace(0.05, 5e4, 5) @ (axes @ (x - [1, 2, -1, 3, -4])) ** 2
+
+    assert least(from_function(driver("arsm"), valley, [1.0] * 5)) < 0.01
+
+
 @each(ENGINE_DRIVERS)
 def test_a_curved_valley(name):
     assert least(from_function(driver(name), beale, [1.0, 1.0])) == pytest.approx(1, rel=5e-3)
