@@ -3,6 +3,7 @@
 import numpy as np
 import openmdao.api as om
 import pytest
+from openmdao.test_suite.scripts.circle_opt import CircleOpt
 
 from all_drivers import DRIVERS
 from models import Function, calls, from_function, new_problem
@@ -47,6 +48,14 @@ def test_a_slanted_valley_a_million_times_stiffer_across_than_along(seed):
         return np.geomspace(0.05, 5e4, 5) @ (axes @ (x - [1, 2, -1, 3, -4])) ** 2
 
     assert least(from_function(driver("arsm"), valley, [1.0] * 5)) < 0.01
+
+
+@each(["arsm", "sqp"])
+def test_a_start_far_outside_twenty_equalities(name):
+    prob = om.Problem(CircleOpt(), driver(name, number_of_evaluations=400), reports=False)
+    prob.setup()
+    assert prob.run_driver().success
+    assert prob.get_val("circle.area") == pytest.approx(np.pi, rel=1e-3)
 
 
 @each(ENGINE_DRIVERS)

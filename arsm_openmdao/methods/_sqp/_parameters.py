@@ -55,6 +55,7 @@ class Parameters:
 
     # Its solution, in units in which the objective's slope is about 1
     elastic_penalty: float = 1e3  # for a unit of distance outside a limit
+    elastic_ridges: tuple[float, ...] = (0.0, 1e-3, 1.0)  # added to the Hessian in turn, until the solver copes
     primal_tolerance: float = 1e-11  # the distance outside a limit that counts as none
     highest_multiplier: float = 1e6  # past it, limits agree by little more than rounding
 

@@ -1,6 +1,6 @@
 """SQP's subproblem, solved by DAQP: the dual active-set method of Arnström, Bemporad and Axehill (2022)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import daqp
 import numpy as np
@@ -67,6 +67,10 @@ class QuadraticProgram:
             np.r_[self.lower, np.zeros(broken.size)],
             np.r_[self.upper, np.full(broken.size, np.inf)],
         )
-        if found := elastic._solve_strictly():
-            return Solution(found.step[:size], found.multipliers, found.bound_multipliers[:size], True)
+        # With a Hessian that is all but 0 beside the penalty, rounding makes the solver call even this infeasible.
+        for ridge in PARAMETERS.elastic_ridges:
+            if found := replace(
+                elastic, hessian=elastic.hessian + ridge * np.eye(size + broken.size)
+            )._solve_strictly():
+                return Solution(found.step[:size], found.multipliers, found.bound_multipliers[:size], True)
         return Solution(np.zeros(size), np.zeros(self.excess.size), np.zeros(size), True)
