@@ -14,7 +14,7 @@ class Offer:
     violations: Array | None  # of a design that is infeasible, and then of the step
 
     def __str__(self) -> str:
-        reach = f"within {100 * self.radius:.3g} % of each range"
+        reach = f"within {100 * min(self.radius, 1):.3g} % of each range"
         if self.violations is None:
             return f"puts the gain left in the objective at {max(self.gain, 0):.2g} {reach}"
         before, after = self.violations
