@@ -41,11 +41,12 @@ def against_slsqp(cases: list[Case], seeds: range, step: float) -> str:
 
 def run(quick: bool = False) -> str:
     cases, seeds = field(quick)
+    header, rule, *_, overall = against_slsqp([rounded(case) for case in cases], seeds, ROUNDED_STEP).splitlines()
     return section(
         "SQPDriver",
         "Runs to within 0.1 % of the optimum, finite differences included. SQPDriver has its automatic step, and "
         f"SLSQP a step of {EXACT_STEP:g} of the range:",
         against_slsqp(cases, seeds, EXACT_STEP),
         f"The same with every result rounded to {DIGITS} digits, and a step of {ROUNDED_STEP:g} for SLSQP:",
-        against_slsqp([rounded(case) for case in cases], seeds, ROUNDED_STEP),
+        "\n".join([header, rule, overall]),
     )

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import arsm_openmdao as arsm
+from arsm_openmdao.drivers._cheap._hint import hints
 from cheap_models import TIMES, Function, assemble, calibration, decay, solver_runs, squares
 
 DRIVERS = [arsm.ARSMDriver, arsm.ApproximationLoopDriver, arsm.GlobalARSMDriver]
@@ -197,6 +198,19 @@ def test_the_summary_gives_the_line_to_add(workers, capsys, monkeypatch):
     monkeypatch.setattr("arsm_openmdao.drivers._cheap._hint.LEAST_RATIO", 5.0)
     coupled(driver((), disp=True, number_of_evaluations=4, workers=workers)).run_driver()
     assert """prob.driver.options["cheap"] = ['post']""" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("solver", "lines"), [(0.003, 0), (0.03, 1)])
+def test_only_a_costly_component_before_the_cheap_one_calls_for_the_line(solver, lines, monkeypatch, capsys):
+    timings = [{"solver": solver, "post": 1e-5, "other": 1.0}]
+    monkeypatch.setattr("arsm_openmdao.drivers._session.hints", lambda adapter, _: hints(adapter, timings))
+    parts = {
+        "solver": Function(lambda x: x, {"x": 1.0}, {"u": 1}),
+        "post": Function(lambda u: u**2, {"u": 1.0}, {"f": 1}),
+        "other": Function(lambda x: x, {"x": 1.0}, {"g": 1}),
+    }
+    assemble(driver((), disp=True, number_of_evaluations=4), parts, {"x": (0, 2)}, {"g": 5.0}).run_driver()
+    assert capsys.readouterr().out.count('options["cheap"]') == lines
 
 
 @pytest.mark.parametrize(("cheap", "pause"), [("post", 0.01), ((), 0.0)])

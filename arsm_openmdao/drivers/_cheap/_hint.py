@@ -22,9 +22,10 @@ def hints(adapter: Adapter, timings: Sequence[Mapping[str, float]]) -> list[str]
     flow = Dataflow(adapter)
     slow = {path for path, time in seconds.items() if time > min(LONGEST_CHEAP, longest / LEAST_RATIO)}
     cheap = _after_the_solvers(flow, slow | {code.pathname for code in adapter.external_codes()})
-    if not flow.upstream(cheap) & slow:
+    solver = max(flow.upstream(cheap) & slow, key=seconds.__getitem__, default=None)
+    if solver is None or seconds[solver] < SHORTEST_COSTLY:
         return []
-    names, solver = _by_groups(flow, cheap), max(flow.upstream(cheap) & slow, key=seconds.__getitem__)
+    names = _by_groups(flow, cheap)
     return [
         f"'{solver}' takes {seconds[solver]:.2g} s a run, and is followed by the cheap {listed(names)}. If that is "
         "arithmetic on its inputs alone, the driver can compute it exactly, which saves runs. Add:\n"
