@@ -33,7 +33,6 @@ class LocalModeller:
         self.study, self.options, self._weights = study, options, weights
         self.noise_ceiling = np.full(study.y.shape[1], np.inf)  # per response, once it is measured
         self.ranges = WorkingRanges(study)
-        self._growth = np.ones(len(study.limits))  # of the limits' sizes, in the latest subproblem
         self.measure_from(study.space.start)
 
     def measure_from(self, x: Array) -> None:
@@ -72,13 +71,10 @@ class LocalModeller:
     def balanced(self, problem: Subproblem, x: Array) -> Subproblem:
         """With a larger size for each limit whose response is steep beside it.
 
-        One penalty serves all limits, so a steep one's slightest miss would otherwise reject every step. Where the
-        size rests on the fitted slope alone, it never falls: a merit that changed with each fit would let the search
-        go in circles.
+        One penalty serves all limits, so a steep one's slightest miss would otherwise reject every step.
         """
         slopes = np.linalg.norm(problem.surface.transformed_jacobian(x) / self.scaling.slope(x), axis=1)
         growth = np.fmax(slopes[problem.limits.column] / problem.sizes / ENGINE.steepest_limit, 1)
-        growth = self._growth = np.where(growth > ENGINE.lasting_growth, np.maximum(growth, self._growth), growth)
         return replace(
             problem,
             sizes=growth * problem.sizes,

@@ -32,7 +32,6 @@ class EngineParameters:
     penalty_margin: float = 2.0  # times the multiplier norm, which is the least exact penalty (Han, 1977)
     penalty_decay: float = 0.5  # the fastest that the penalty falls in a step
     steepest_limit: float = 30.0  # its sizes over a range: a steeper one is measured against its slope
-    lasting_growth: float = 100.0  # a size that has to grow by more than this for its slope never falls again
     overshoot_patience: int = 6  # steps in a row that land outside the limits, before one aims inside
     slight_back_off: float = 1e-4  # of a limit's size: a step that aims less far inside still counts as an optimum
     widest_back_off: float = 0.3

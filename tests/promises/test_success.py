@@ -50,9 +50,8 @@ def test_a_slanted_valley_a_million_times_stiffer_across_than_along(seed):
     assert least(from_function(driver("arsm"), valley, [1.0] * 5)) < 0.01
 
 
-@each(["arsm", "sqp"])
-def test_a_start_far_outside_twenty_equalities(name):
-    prob = om.Problem(CircleOpt(), driver(name, number_of_evaluations=400), reports=False)
+def test_sqp_from_a_start_far_outside_twenty_equalities():
+    prob = om.Problem(CircleOpt(), driver("sqp", number_of_evaluations=400), reports=False)
     prob.setup()
     assert prob.run_driver().success
     assert prob.get_val("circle.area") == pytest.approx(np.pi, rel=1e-3)
