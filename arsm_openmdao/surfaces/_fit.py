@@ -9,6 +9,7 @@ from ..problem._inequalities import NO_LIMITS, Inequalities
 from ..problem._space import Space
 from ._log_sum_exp import fit_log_sum_exp
 from ._parameters import SURFACES
+from ._plans import saturated_size
 from ._posterior import Posterior
 from ._priors import Kernels, Prior, all_priors
 from ._quadratic import Piece, Quadratic, Taylor
@@ -141,7 +142,7 @@ def _point_count(variables: int) -> int:
 
     That takes more points than a quadratic has coefficients, which only small problems can afford.
     """
-    count, coefficients = SURFACES.points_per_variable * (variables + 1), (variables + 1) * (variables + 2) // 2
+    count, coefficients = SURFACES.points_per_variable * (variables + 1), saturated_size(variables)
     if coefficients < SURFACES.most_for_curvature:
         count = max(count, min(SURFACES.points_per_coefficient * coefficients, SURFACES.most_for_curvature))
     return int(np.clip(count, SURFACES.fewest_points, SURFACES.most_points))

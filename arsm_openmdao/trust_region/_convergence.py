@@ -176,8 +176,9 @@ class ConvergenceCheck:
         was, violation = study.violation[rows]
         is_mending = was > study.tolerance and violation < (1 - ENGINE.least_relief) * was
         # A mark a little beyond a limit may be lighter than anything inside it, and would hide all later progress.
-        gain = -float(np.diff(trial.merit(self._search.modeller, rows))[0]) if violation < was else before - now
-        if is_mending or max(gain, before - now) > tolerance:
+        merit_before, merit_now = trial.merit(self._search.modeller, rows)
+        gains_merit = violation < was and merit_before - merit_now > tolerance
+        if is_mending or gains_merit or before - now > tolerance:
             self._mark, self._advances = trial.centre, self._advances + 1
             self._effort = self._probes = self._follow_ups = self._letdowns = 0
 

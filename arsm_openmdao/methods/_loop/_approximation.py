@@ -10,6 +10,7 @@ from ...problem._arrays import Array, Indices, Mask
 from ...problem._study import Note, Study
 from ...surfaces._combined import Combined, Criterion
 from ...surfaces._orthogonal_array import orthogonal_array
+from ...surfaces._plans import saturated_size
 from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._subproblem import Subproblem
@@ -95,7 +96,7 @@ class Approximator:
         def is_inside() -> Mask:
             return np.all((study.x >= lower) & (study.x <= upper), axis=1)
 
-        if (missing := (count + 1) * (count + 2) // 2 - int(np.sum(is_inside() & study.succeeded))) > 0:
+        if (missing := saturated_size(count) - int(np.sum(is_inside() & study.succeeded))) > 0:
             points = latin_hypercube(missing, lower, upper, self.scaling, study.rng)
             study.evaluate(points, Note(iteration, "hypercube", size / 2))
         return self._fit(centre, np.where(is_inside()[:, None], study.y, np.nan))

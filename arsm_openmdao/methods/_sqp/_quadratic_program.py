@@ -69,8 +69,7 @@ class QuadraticProgram:
         )
         # With a Hessian that is all but 0 beside the penalty, rounding makes the solver call even this infeasible.
         for ridge in PARAMETERS.elastic_ridges:
-            if found := replace(
-                elastic, hessian=elastic.hessian + ridge * np.eye(size + broken.size)
-            )._solve_strictly():
+            stiffened = replace(elastic, hessian=elastic.hessian + ridge * np.eye(size + broken.size))
+            if found := stiffened._solve_strictly():
                 return Solution(found.step[:size], found.multipliers, found.bound_multipliers[:size], True)
         return Solution(np.zeros(size), np.zeros(self.excess.size), np.zeros(size), True)
