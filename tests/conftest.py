@@ -28,6 +28,14 @@ def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def close_figures():
+    """pyplot keeps its figures for the whole process, where a later test would find them."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture
 def need():
     """Skip, saying what to install, when a program or module is missing. Under CI, fail."""

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 from arsm_openmdao import ARSMDriver, plots
 from arsm_openmdao._command import main
@@ -66,7 +65,6 @@ def test_a_half_written_line_is_left_out_and_left_alone():
     lines = JOURNAL.read_bytes().splitlines(keepends=True)
     JOURNAL.write_bytes(torn := b"".join(lines[:-2]) + lines[-2][:30])
     figure = plots.progress(JOURNAL)
-    pyplot.close(figure)
     line = next(line for line in figure.axes[0].lines if line.get_label() == "infeasible")
     assert line.get_ydata()[0] == driver.history[0].responses["f"]
     assert len(read_history(JOURNAL)) == 5

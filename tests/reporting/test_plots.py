@@ -16,12 +16,6 @@ STATEMENT = Statement(
 )
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture
 def history():
     x = [[5, 5], [6, 5], [7, 5], [8, 5], [2, 10], [3, 3]]
