@@ -11,6 +11,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
 from hypothesis import HealthCheck, settings
+from openmdao.utils.reports_system import clear_reports
 
 settings.register_profile(
     "seeded",
@@ -34,6 +35,13 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def forget_reports():
+    """OpenMDAO keeps a report's hook by the problem's name, and would run it for a later test's problem."""
+    yield
+    clear_reports()
 
 
 @pytest.fixture
