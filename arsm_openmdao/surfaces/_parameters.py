@@ -71,9 +71,8 @@ class SurfaceParameters:
     first_softness: float = 0.8  # a search that starts from a sharp kink gets stuck
 
     # The subproblem
-    traded_feasibility: float = (
-        0.05  # where a step can't reach feasibility, the share of its relief that it may give up
-    )
+    traded_feasibility: float = 0.05  # of its relief: what a step that can't reach feasibility may give up
+    rounded_relief: float = 1e-3  # of a violation: if no more is left, the solver only stopped short of feasibility
     widest_redundancy: float = 0.1  # radians between an equality's normal and the others': beyond, it is its own
     least_redundancy: float = 1e-3  # the least by which that normal is taken to be off
     redundancy_deviations: float = 3.0

@@ -169,7 +169,7 @@ class _Program:
         if (worst := values[1:].max(initial=0.0)) > FEASIBLE:
             fallback = self._least_violating(worst, soft, scales[1:])
             least = self._values(fallback)[1:].max()
-            if least > FEASIBLE + 1e-6 * worst:
+            if least > FEASIBLE + SURFACES.rounded_relief * worst:
                 allowed = allowed + soft * (least + SURFACES.traded_feasibility * (worst - least))
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
@@ -64,6 +64,17 @@ def test_contradicting_limits_get_their_least_violation():
     step = problem.solve(np.array([2.0, 0.0]), problem.space.lower, problem.space.upper)
     assert step.violation == pytest.approx(1.0, abs=0.11)
     assert step.x[1] == -3
+
+
+def test_a_solver_that_stops_just_short_of_feasibility_does_not_make_the_step_give_it_up():
+    def inexact(fun, x0, jac, bounds, constraints, **_):
+        result = minimize(fun, x0, jac=jac, bounds=bounds, constraints=constraints, method="SLSQP")
+        if x0.size == 2:  # the search for the least violation, which has a slack
+            result.x[0] = 1e-5 * x0[0] - (1 - 1e-5) / 3
+        return result
+
+    problem = replace(linear_program(np.array([[-1.0], [1.0]]), [1.0]), method=inexact)
+    assert problem.solve(np.array([2.0]), problem.space.lower, problem.space.upper).x == pytest.approx([1], abs=1e-4)
 
 
 def test_a_ball_turns_the_step_down_the_gradient():
