@@ -17,6 +17,7 @@ SAME_DESIGN = 1e-7  # of the range: a projection is no more exact
 DIFFERENCE = 1e-7
 WIDEST_RANGE = 50.0  # times a variable's typical size
 RUNAWAY = 1e12  # times the range that the start suggests
+TINY_RANGE = 1e-6  # a start that suggests a smaller one may only stand for 0
 
 
 def _no_values(x: Array) -> Array:
@@ -108,7 +109,7 @@ class Space:
         )
 
     def is_runaway(self, x: Array) -> bool:
-        return bool(np.any(np.abs(x - self.start) > RUNAWAY * self.span))
+        return bool(np.any(np.abs(x - self.start) > RUNAWAY * np.maximum(self.span, TINY_RANGE)))
 
     def snap(self, x: Array) -> Array:
         """The nearest values inside the bounds that the variables can take, for one point or many."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
 from . import _evidence as evidence
-from ._guessed_ranges import held_by_guesses, inert_variables, look_far
+from ._guessed_ranges import faint_variables, held_by_guesses, look_far
 from ._parameters import ENGINE
 from ._poisedness import is_poised_roughly, missing_points
 from ._probe import probe
@@ -32,8 +32,8 @@ class ConvergenceCheck:
         self._mark, self._effort = search.centre, 0  # the last real progress, and the runs since
         self._restarts: set[int] = set()
         self._probes = self._follow_ups = self._letdowns = 0  # since then
-        self._advances, self._reaches = 0, list(ENGINE.far_reaches)
-        self._may_leap = True
+        self._advances = 0
+        self._may_leap, self._is_looking_far = True, False
         self._first_row = self._study.count
 
     def run(self, iterations: Iterable[int], count: int = 1) -> Termination:
@@ -79,13 +79,14 @@ class ConvergenceCheck:
             self._may_leap = True
         elif self._offers(wide, tolerance):
             self._leap(trial, tolerance, iteration, count)
-        elif not study.feasible[search.centre]:
-            return self._give_up(wide)
-        elif faint := self._follow_up(trial, wide, tolerance):
+        elif trial.is_feasible and (faint := self._follow_up(trial, wide, tolerance)):
             self._follow(faint, iteration, count)
-        elif self._reaches and (inert := inert_variables(search, trial, tolerance)).any():
-            if not look_far(search, trial, inert, self._reaches.pop(0), tolerance, iteration):
-                self._reaches.clear()
+        elif (unscaled := faint_variables(search, trial, tolerance)).any():
+            self._is_looking_far = True
+            look_far(search, trial, unscaled, tolerance, iteration)
+            self._is_looking_far, self._effort = False, 0
+        elif not trial.is_feasible:
+            return self._give_up(wide)
         elif self._probes < ENGINE.most_check_probes and (hopeful := self._probe(wide, tolerance)):
             self._probes += 1
             search.sample(hopeful.step.x[None], trial, iteration, CHECK)
@@ -121,6 +122,7 @@ class ConvergenceCheck:
             and not self._offers(wide, tolerance)
             and not self._probe(wide, tolerance)
             and is_poised_roughly(self._study, trial)
+            and not faint_variables(self._search, trial, self._negligible(trial)).any()
         ):
             self._study.outclassed |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=evidence.cut_short(wide.offer, tolerance))
@@ -128,7 +130,7 @@ class ConvergenceCheck:
 
     def _is_settled(self, trial: Trial, tolerance: float) -> bool:
         """Whether the check has found no progress, or the later half of all runs has gained under ``tolerance``."""
-        if not trial.is_feasible or trial.problem.cuts:
+        if not trial.is_feasible or trial.problem.cuts or self._is_looking_far:
             return False
         rivals = set(np.flatnonzero(self._study.feasible).tolist()) - self._outclassed(trial, tolerance)
         return self._mark < self._first_row or min(rivals) < self._study.count / 2

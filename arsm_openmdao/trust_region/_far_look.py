@@ -10,7 +10,7 @@ from ..problem._space import Space
 from ..problem._study import Study
 from ..surfaces._surface import Surface
 from ._parameters import ENGINE
-from ._ranges import WorkingRanges
+from ._ranges import WorkingRanges, first_slopes
 
 TINY = 1e-100
 
@@ -32,28 +32,31 @@ class FarLook:
         return np.nan_to_num(np.hstack([on_objectives, on_limits]).max(axis=1), nan=np.inf, posinf=np.inf)
 
     def faint_variables(self, surface: Surface, space: Space, among: Mask) -> Mask:
-        """Those that hardly change ``surface``, over a range of ``space`` that is guessed."""
+        """Those with little effect over a range of ``space`` that is guessed: on ``surface``, or in the first runs.
+
+        Along a variable that has hardly moved, a surface may show only its prior's curvature.
+        """
         x, is_faint = self.study.x[self.centre], among & WorkingRanges.are_guessed(space)
-        # Outside the limits, a slight relief is taken for none.
-        least = ENGINE.faint_effect if self.study.feasible[self.centre] else ENGINE.clear_effect
         if is_faint.any():
-            moves = np.diag(ENGINE.check_radius * space.span)[is_faint]
-            values = surface.values(space.snap(np.vstack([x, x + moves, x - moves])))
-            is_faint[is_faint] = self.effects(values[1:] - values[0]).reshape(2, -1).max(axis=0) < least
+            moves = np.diag(space.span)[is_faint]
+            values = surface.values(space.snap(np.vstack([x, x + moves / 4, x - moves / 4])))
+            here = 4 * self.effects(values[1:] - values[0]).reshape(2, -1).max(axis=0)
+            is_faint[is_faint] = np.minimum(here, self.effects(moves @ first_slopes(self.study))) < ENGINE.faint_effect
         return is_faint
 
     def wider_ranges(self, faint: Mask, space: Space, run: Callable[[Array], Indices]) -> Array:
         """Over which the ``faint`` variables matter, or 0. Each moves to the side with more room."""
         x = self.study.x[self.centre]
         sides = np.where(space.upper - x >= x - space.lower, 1, -1)
-        return np.abs(self.telling_moves(faint * sides * ENGINE.stretch * space.span, run))
+        return np.abs(self.telling_moves(faint * sides * space.span, run))
 
     def telling_moves(self, moves: Array, run: Callable[[Array], Indices]) -> Array:
         """Per variable, the multiple of its move that shows its scale, or 0 if none changes a response.
 
-        The variables move together for as long as nothing changes. One whose run fails is moved no further.
+        The variables move together for as long as nothing changes. After that, each goes on alone until its effect
+        is clear or stops growing, or its run fails.
         """
-        study, found = self.study, np.zeros(moves.size)
+        study, found, last = self.study, np.zeros(moves.size), np.zeros(moves.size)
         farthest = np.maximum(ENGINE.farthest_reach * study.space.span, ENGINE.least_far_move)
 
         def effects_of(steps: Array) -> Array:
@@ -61,10 +64,12 @@ class FarLook:
             return self.effects(study.y[rows] - study.y[self.centre])
 
         while (moving := moves != 0).any():
-            moves, effects = np.clip(moves, -farthest, farthest), np.zeros(moves.size)
+            effects = np.zeros(moves.size)
             if found[moving].any() or effects_of(moves[None])[0] > 1:
                 effects[moving] = effects_of(np.diag(moves)[moving])
-            found = np.where((effects > 1) & np.isfinite(effects), moves, found)
-            goes_on = (effects < ENGINE.clear_effect) & (np.abs(moves) < farthest)
-            moves = goes_on * np.where(found != 0, ENGINE.stretch, ENGINE.far_growth) * moves
+            grows = np.isfinite(effects) & (effects > np.maximum(ENGINE.least_far_growth * last, 1))
+            is_idle = (found == 0) & (effects <= 1) & (np.abs(moves) < farthest)
+            found, last = np.where(grows, moves, found), effects
+            leaps = is_idle * np.clip(ENGINE.far_leap * moves, -farthest, farthest)
+            moves = np.where(grows & (effects < ENGINE.clear_effect), ENGINE.stretch * moves, leaps)
         return found

@@ -24,9 +24,19 @@ class EngineParameters:
 
     # Ranges that are guessed
     stretch: float = 10.0  # for one that proves too narrow
-    far_reaches: tuple[float, ...] = (1e2, 1e4, 1e6)  # in ranges: the moves of a variable that changes nothing
+    wild_growth: float = 100.0  # times a response's size: a range over which it grows by more is too wide
+    tame_growth: float = 10.0  # the same, over the range that takes its place
     remote_start: float = 1e6  # times the objective's size: a start that was so much worse tells nothing of the scales
     range_per_size: float = 10.0  # then, times a variable's present size
+
+    # The far look. An effect is the largest change of any response, in tolerances.
+    limit_effect: float = 1e-3  # of a limit's size, or of a larger violation: what counts as its tolerance here
+    faint_effect: float = 300.0  # over a guessed range: a variable with less is moved far
+    clear_effect: float = 1000.0  # ends those moves
+    least_far_growth: float = 2.0  # so does an effect that grows by less from one move to the next
+    far_leap: float = 100.0  # from one move to the next, while nothing changes
+    farthest_reach: float = 1e6  # in first ranges: the last of those leaps
+    least_far_move: float = 2.0  # and the least that it may be: the range for 0, for which a tiny start may stand
 
     # The merit
     penalty_margin: float = 2.0  # times the multiplier norm, which is the least exact penalty (Han, 1977)

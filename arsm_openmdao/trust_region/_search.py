@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ._geometry import geometry_points, is_poised, spanned_directions, untried_n
 from ._hidden_constraints import HiddenConstraints
 from ._local_model import LocalModeller
 from ._merit import ExactPenalty
-from ._noise import noise_ceiling
+from ._noise import NoiseGauge, noise_ceiling
 from ._parameters import ENGINE
 from ._radius import RatioRule, reduction_ratio
 from ._trial import Trial
@@ -39,7 +40,7 @@ class TrustRegionSearch:
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
-        self._noise_radius, self._is_noise_confirmed = np.inf, False  # of the latest measurement
+        self._gauge = NoiseGauge()
         modeller.measure_from(self.x)
 
     @property
@@ -161,24 +162,13 @@ class TrustRegionSearch:
         return replace(self._rate(trial.surface, trial.problem, step, False), phase="neighbour") if step else None
 
     def measure_noise(self, trial: Trial, iteration: int) -> bool:
-        """Run two points so close to the centre that only noise can bend the line. False if closer ones were run."""
-        radius = max(ENGINE.noise_check_radius * trial.noise_floor(self.x), ENGINE.smallest_radius)
-        if radius > ENGINE.noise_recheck * self._noise_radius:
-            return False
-        self.modeller.noise_ceiling, self._is_noise_confirmed = self._noise_within(radius, trial, iteration), False
-        return True
+        """False if no run was due."""
+        return self._limit_noise(self._gauge.measure(trial, partial(self._noise_within, trial, iteration)))
 
     def confirm_noise(self, trial: Trial, iteration: int) -> bool:
-        """Measure again far closer, where noise stays and curvature fades. False if that has been done."""
-        used, before = np.flatnonzero(trial.step.weights), self.modeller.noise_ceiling
-        radius = ENGINE.closer_look * self._noise_radius
-        if self._is_noise_confirmed or radius < ENGINE.smallest_radius or np.isinf(before[used]).any():
-            return False
-        after = self._noise_within(radius, trial, iteration)
-        sizes = [np.linalg.norm(trial.step.weights[used] * ceiling[used]) for ceiling in (before, after)]
-        self._is_noise_confirmed = bool(sizes[1] >= ENGINE.smooth_fall * sizes[0])
-        self.modeller.noise_ceiling = before if self._is_noise_confirmed else np.minimum(before, after)
-        return True
+        """Before a verdict rests on it. False if no run was due."""
+        within = partial(self._noise_within, trial, iteration)
+        return self._limit_noise(self._gauge.confirm(trial, self.modeller.noise_ceiling, within))
 
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
@@ -212,8 +202,13 @@ class TrustRegionSearch:
     def _run(self, points: Array, trial: Trial, iteration: int) -> Indices:
         return self.study.evaluate(points, self.note(points, trial, iteration))
 
-    def _noise_within(self, radius: float, trial: Trial, iteration: int) -> Array:
-        self._noise_radius, (near,) = radius, self.geometry_points(trial, self.x, radius, 1)
+    def _limit_noise(self, ceiling: Array | None) -> bool:
+        if ceiling is not None:
+            self.modeller.noise_ceiling = ceiling
+        return ceiling is not None
+
+    def _noise_within(self, trial: Trial, iteration: int, radius: float) -> Array:
+        (near,) = self.geometry_points(trial, self.x, radius, 1)
         points = np.where(self.study.space.discrete, self.x, [(self.x + near) / 2, near])
         rows = self._run(points, replace(trial, phase="noise check"), iteration)
         return noise_ceiling(self.study, np.r_[self.centre, rows])

@@ -6,6 +6,7 @@ import pytest
 from openmdao.test_suite.scripts.circle_opt import CircleOpt
 
 from all_drivers import DRIVERS
+from arsm_openmdao import SORAARSMDriver
 from models import Function, calls, from_function, new_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:Run .* failed", "ignore:number_of_evaluations")
@@ -20,6 +21,10 @@ def driver(name, **options):
     """On its own tolerances."""
     defaults = {"relative_convergence": 1.0} if name == "arsm" else {}
     return DRIVERS[name](**({"number_of_evaluations": 150, "journal": None} | defaults | options))
+
+
+def patient(name):
+    return driver(name, number_of_evaluations=300, **({} if name == "arsm" else {"maximum_iterations": 200}))
 
 
 def least(prob):
@@ -75,14 +80,49 @@ def test_variables_twelve_decades_apart(name):
     assert least(prob) == pytest.approx(2, rel=5e-3)
 
 
-@each(ENGINE_DRIVERS)
-@pytest.mark.parametrize("start", [1e-4, 1e-7])
+@each(LOCAL_DRIVERS)
+@pytest.mark.parametrize("start", [1e-4, 1e-7, 1e-13])
 def test_a_start_that_is_tiny_beside_the_way_to_go(name, start):
     prob = from_function(driver(name), lambda x: 1 + np.sum((x - 1) ** 2), [5.0, start])
     assert least(prob) == pytest.approx(1, rel=5e-3)
 
 
-@each(ENGINE_DRIVERS)
+@each(LOCAL_DRIVERS)
+def test_a_start_a_hair_off_a_saddle(name):
+    prob = from_function(driver(name), lambda x: 1 + (x[0] - 3) ** 2 + (x[1] ** 2 - 1) ** 2, [2.0, 1e-9])
+    assert least(prob) == pytest.approx(1, rel=5e-3)
+
+
+@each(LOCAL_DRIVERS)
+def test_a_limit_that_only_a_variable_with_a_tiny_start_can_meet(name):
+    prob = from_function(driver(name), lambda x: (1 + (x[0] - 1) ** 2 + x[1] ** 2 / 10, x[1]), [2.0, 1e-9], g_lower=1.0)
+    assert least(prob) == pytest.approx(1.1, rel=5e-3)
+
+
+@each(LOCAL_DRIVERS)
+def test_two_starts_that_are_tiny_by_different_degrees(name):
+    prob = from_function(patient(name), lambda x: 1 + np.sum((x - [3, 1, -2]) ** 2), [2.0, 1e-5, 1e-9])
+    assert least(prob) == pytest.approx(1, rel=5e-3)
+
+
+@each(LOCAL_DRIVERS)
+def test_one_range_ten_thousand_times_too_wide_does_not_hold_the_others_back(name):
+    def soft_cone(x):
+        return 1 + np.sum(np.sqrt(1 + 4 * (x / [1.0, 1e-4, 1.0] - [2, 1.5, -1]) ** 2) - 1)
+
+    prob = from_function(patient(name), soft_cone, [0.3, 2e-4, -4.0], -1e3, 1e3)
+    prob.run_driver()
+    assert prob.get_val("f").item() == pytest.approx(1, rel=1e-2)
+
+
+@each(("arsm", "loop", "sqp"))
+def test_no_cap_gives_a_success_before_a_guessed_range_is_tested(name):
+    for cap in range(5, 17):
+        prob = from_function(driver(name, number_of_evaluations=cap), lambda x: 1 + np.sum((x - 1) ** 2), [2.0, 1e-9])
+        assert not prob.run_driver().success or prob.get_val("f").item() < 1.02
+
+
+@each(("arsm", "loop", "sqp"))
 def test_a_variable_that_changes_nothing_stays_near_its_start(name):
     prob = from_function(driver(name), dish, [4.0, 1.0, 7.0])
     assert least(prob) == pytest.approx(2, rel=5e-3)
@@ -183,6 +223,18 @@ def test_a_steep_smooth_valley_is_not_taken_for_noise():
 
     result = from_function(driver("arsm", number_of_evaluations=60), trench, [0.8, 0.7]).run_driver()
     assert result.exit_status != "NOISE_LEVEL"
+
+
+def test_sora_does_not_take_curvature_for_noise_in_a_box_that_is_far_too_wide():
+    def pressed_quartic(x):
+        shifted = 1e4 * x - [-1.6, -2.8]
+        excess = shifted[1] - 2 * shifted[0]
+        return 1 + np.array([0.3, 1]) @ (shifted**2 + 0.3 * shifted**4) - excess, 1 + excess
+
+    sora = SORAARSMDriver(number_of_evaluations=150, maximum_iterations=100, journal=None, disp=False)
+    sora.add_random_var("x", std=1e-9)
+    upper = np.array([1.0, 0.3])
+    assert least(from_function(sora, pressed_quartic, [-2.8e-4, 0.0], -upper, upper, g_upper=1.0)) < 1.02
 
 
 @pytest.mark.parametrize("options", [{}, {"use_svd": True}, {"use_svd": True, "confirm_convergence": False}])

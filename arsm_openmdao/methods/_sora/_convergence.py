@@ -1,6 +1,7 @@
 """The check that a success rests on: the engine's criticality step, for cycles whose limits hold at their MPPs."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -9,7 +10,8 @@ from ...problem._arrays import Array
 from ...problem._study import Note
 from ...problem._termination import NOT_CONFIRMED, Stop, Termination
 from ...trust_region import _evidence as evidence
-from ...trust_region._noise import noise_ceiling
+from ...trust_region._far_look import FarLook
+from ...trust_region._noise import NoiseGauge, noise_ceiling
 from ...trust_region._parameters import ENGINE
 from ...trust_region._poisedness import tangent_space
 from ...trust_region._probe import probe
@@ -51,7 +53,7 @@ class ConvergenceCheck(Generic[T]):
         self._tolerance, self._is_on = Tolerance(criteria, criteria), is_on
         self._mark = (np.inf, np.inf)  # the objective and the violation at the last real progress
         self._effort = self._probes = 0  # batches since then
-        self._noise_radius, self._may_step, self._evidence = np.inf, True, ""
+        self._gauge, self._may_step, self._evidence = NoiseGauge(), True, ""
 
     def advance(self, trial: T, iteration: int, resolution: float = 0.0) -> bool:
         """Run one batch, or else return False. A gain under ``resolution`` can't be told from none."""
@@ -61,7 +63,8 @@ class ConvergenceCheck(Generic[T]):
         objective = cycles.centre.objective
         others = objective + SORA.offset_from * (study.objectives[study.succeeded, 0] - objective)
         stated = max(self._tolerance.at(objective, others, study.objective_units[0]), resolution)
-        if trial.noise > stated and self._measure_noise(trial, iteration):
+        within = partial(self._noise_within, trial, iteration)
+        if trial.noise > stated and self._limit_noise(self._gauge.measure(trial, within)):
             return True
         self._note_progress(tolerance := max(stated, trial.noise))
         wide = cycles.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
@@ -73,6 +76,8 @@ class ConvergenceCheck(Generic[T]):
             self._may_step = True
         elif offers:
             self._leap(trial, wide, tolerance, iteration)
+        elif self._look_far(tolerance, iteration):
+            self._effort = 0
         elif not trial.is_feasible or probes.is_barred or self._is_beside_a_jump(wide):
             return self._give_up(trial)
         elif self._probes < ENGINE.most_check_probes and (
@@ -80,6 +85,10 @@ class ConvergenceCheck(Generic[T]):
         ):
             self._probes += 1
             cycles.visit(hopeful.step.x, iteration)
+        elif tolerance > stated and self._limit_noise(
+            self._gauge.confirm(trial, self._assessor.models.noise_ceiling, within)
+        ):
+            self._effort = 0
         else:
             self._evidence = evidence.confirmed(_offer(wide), tolerance, tolerance > stated, wide.step.is_cut)
             return False
@@ -117,6 +126,20 @@ class ConvergenceCheck(Generic[T]):
         cycles.take(trial, iteration)
         self._may_step = cycles.centre is not before
 
+    def _look_far(self, tolerance: float, iteration: int) -> bool:
+        """Test the guessed ranges over which a variable hardly matters. False if there is none."""
+        study, models, centre = self._study, self._assessor.models, self._cycles.centre.row
+        look, designs, first = FarLook(study, centre, tolerance), models.of_designs, study.count
+        if not (faint := look.faint_variables(models.around(centre), designs.space, designs.ranges.untested)).any():
+            return False
+        run = partial(study.evaluate, note=Note(iteration, "probe", candidate=False))
+        models.correct_ranges(faint, look.wider_ranges(faint, designs.space, run))
+        # At a saddle, no surface's slope leads to the better design.
+        objectives = np.where(study.succeeded & (study.violation <= study.tolerance), study.objectives[:, 0], np.inf)
+        if np.any(objectives[first:] < objectives[centre] - tolerance):
+            self._cycles.visit(study.x[first + np.argmin(objectives[first:])], iteration)
+        return True
+
     def _note_progress(self, tolerance: float) -> None:
         centre, (objective, violation) = self._cycles.centre, self._mark
         is_mending = violation > self._study.tolerance and centre.violation < (1 - ENGINE.least_relief) * violation
@@ -135,18 +158,17 @@ class ConvergenceCheck(Generic[T]):
         probe_design(batch, self._assessor, self._cycles.centre, ways, reach, 0, is_zoomed=True)
         return batch
 
-    def _measure_noise(self, trial: T, iteration: int) -> bool:
-        """Run two points so close to the centre that only noise can bend the line. False if closer ones were run."""
-        study, scaling, x = self._study, trial.problem.scaling, trial.origin
-        radius = max(ENGINE.noise_check_radius * trial.noise_floor(x), ENGINE.smallest_radius)
-        if radius > ENGINE.noise_recheck * self._noise_radius:
-            return False
-        lower, upper = scaling.box(x, radius, study.space)
+    def _limit_noise(self, ceiling: Array | None) -> bool:
+        if ceiling is not None:
+            self._assessor.models.limit_noise(ceiling)
+        return ceiling is not None
+
+    def _noise_within(self, trial: T, iteration: int, radius: float) -> Array:
+        study, x = self._study, trial.origin
+        lower, upper = trial.problem.scaling.box(x, radius, study.space)
         near = study.admit(np.where(study.space.discrete, x, np.where(upper - x > x - lower, upper, lower)))
         rows = study.evaluate(np.array([(x + near) / 2, near]), Note(iteration, "probe", candidate=False))
-        self._assessor.models.limit_noise(noise_ceiling(study, np.r_[trial.centre, rows]))
-        self._noise_radius = radius
-        return True
+        return noise_ceiling(study, np.r_[trial.centre, rows])
 
     def _is_beside_a_jump(self, wide: T) -> bool:
         """A limit that is only ever passed or failed has no slope that could show the design to be its best."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Mask
 from ...problem._study import Study
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...surfaces._surface import FittedSurface
@@ -45,6 +45,11 @@ class LocalModelCache:
         if not np.array_equal(span, self.of_designs.space.span):
             self._of_points.measure_from(x)
             self._count = -1
+
+    def correct_ranges(self, tested: Mask, least: Array) -> None:
+        """From the next ``measure_from`` on."""
+        for modeller in (self.of_designs, self._of_points):
+            modeller.ranges.correct(tested, least)
 
     @property
     def noise_ceiling(self) -> Array:

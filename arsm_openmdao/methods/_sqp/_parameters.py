@@ -85,6 +85,8 @@ class Parameters:
     reach_of_size: float = 0.1  # the same as a share of a variable's size, or of 1; the shorter reach counts
     bound_allowance: float = 50.0  # times the tolerance, for the first-order bound, which ignores all curvature
     steepest_probe: float = 4.0  # times the tolerance: its predicted reduction, of which a parabola keeps a half
+    died_away: float = 0.05  # of the steepest that it has been: a variable with more slope left gets a probe of its own
+    far_probe: float = 100.0  # times the tolerance: the predicted reduction of that probe
     explored: float = 0.02  # of the reach: a direction in which the search moved this far needs no probe
     most_probes: int = 3  # in directions that it never took
     least_pull: float = 1e-3  # of the strongest limit's multiplier times slope, for a limit to count as active

@@ -61,7 +61,7 @@ class SQP:
         self._first_length = 1.0
         self._starts: set[int] = set()
         self._small_moves = self._incomplete_stalls = 0
-        self._confirmation, self._is_met = Confirmation(), False  # whether the last iteration met a stopping rule
+        self._confirmation, self._is_met = Confirmation(study), False  # whether the last iteration met a stopping rule
         self._left: float | None = None  # the predicted reduction of the latest subproblem that was sound
 
     def optimize(self) -> Termination:
@@ -103,16 +103,16 @@ class SQP:
         is_stuck = termination in (INFEASIBLE, NO_DESCENT) and not study.feasible[row]
         if termination is None or not (termination.converged or is_stuck):
             return termination, row
-        tolerance = self._threshold(model, near.solution)
-        if is_stuck:
-            tolerance = PARAMETERS.least_restoration * near.first_order_bound(0 * near.reach)
-        elif termination is DESIGN_VARIABLE:
-            tolerance = max(tolerance, near.first_order_bound(self._small_move() * model.scaling.slope(model.here.x)))
+        negligible = self._threshold(model, near.solution)
+        if termination is DESIGN_VARIABLE:
+            negligible = max(negligible, near.first_order_bound(self._small_move() * model.scaling.slope(model.here.x)))
+        tolerance = PARAMETERS.least_restoration * near.first_order_bound(0 * near.reach) if is_stuck else negligible
         # A step across a narrow valley hides the slope along it, which only the next gradient shows.
         may_go_on = row != model.here.row and iteration < self._settings.maximum_iterations
         if termination.converged and may_go_on and not was_met and not near.is_level(tolerance):
             return None, row
-        outcome = self._confirmation.check(termination, near, tolerance, iteration)
+        far = self._confirmation.look_far(termination, near, negligible, iteration)
+        outcome = self._confirmation.check(termination, near, tolerance, iteration) if far is None else far
         if isinstance(outcome, Termination):
             return outcome, row
         # The Hessian misled, and so may the multipliers and penalties that came from it.
@@ -170,7 +170,7 @@ class SQP:
         is_sound = not (solution.is_relaxed or here.zeroed.any() or here.is_blocked)
         self.multipliers = Multipliers(model.net(solution.multipliers), on_bounds) if is_sound else None
         self._left = kuhn_tucker_sum(model, solution) / 2 if is_sound else None
-        self._confirmation.visited.append(here.x)
+        self._confirmation.note(here)
         return model, solution
 
     def _search(self, model: LocalModel, solution: Solution, iteration: int) -> SearchResult:
