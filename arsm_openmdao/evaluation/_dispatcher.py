@@ -154,8 +154,9 @@ class Dispatcher:
 
     def needs_retry(self, arrival: Arrival) -> bool:
         """A failure that ended an earlier call gets another try too, since its cause may be mended."""
-        is_last = self._is_survived(arrival.run) and arrival.request.attempt >= self._policy.retries
-        return bool(arrival.run.failure) and not is_last
+        request, run = arrival.request, arrival.run
+        is_last = request.note.may_fail or (self._is_survived(run) and request.attempt >= self._policy.retries)
+        return bool(run.failure) and not is_last
 
     def _save(self, run: Evaluation, state: State | None) -> Arrival:
         request, receipt = self._under_way.pop(run.number)
@@ -175,7 +176,7 @@ class Dispatcher:
 
     def _is_fatal(self, request: Request, run: Evaluation) -> bool:
         is_last = request.attempt >= self._policy.retries and request.note.phase != RESTORE
-        return is_last and not self._is_survived(run)
+        return is_last and not (request.note.may_fail or self._is_survived(run))
 
     def _is_survived(self, run: Evaluation) -> bool:
         """A solver with ``err_on_non_converge=False`` was told to carry on, so the study does too."""

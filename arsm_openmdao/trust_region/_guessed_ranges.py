@@ -27,7 +27,8 @@ def faint_variables(search: TrustRegionSearch, trial: Trial, tolerance: float) -
 
 def look_far(search: TrustRegionSearch, trial: Trial, faint: Mask, tolerance: float, iteration: int) -> None:
     """Stretch the ranges that prove too narrow."""
-    modeller, run = search.modeller, partial(search.sample, trial=trial, iteration=iteration, phase=trial.phase)
+    modeller = search.modeller
+    run = partial(search.sample, trial=trial, iteration=iteration, phase=trial.phase, may_fail=True)
     wider = FarLook(search.study, trial.centre, tolerance).wider_ranges(faint, modeller.space, run)
     modeller.ranges.correct(faint, wider)
     before, after = trial.merit(modeller, np.array([trial.centre, search.centre]))

@@ -123,9 +123,10 @@ class TrustRegionSearch:
         if self.study.succeeded[rows].any():  # input constraints may leave fewer directions than variables
             self._fruitless = 0 if self._spanned > spanned else self._fruitless + 1
 
-    def sample(self, points: Array, trial: Trial, iteration: int, phase: str) -> Indices:
+    def sample(self, points: Array, trial: Trial, iteration: int, phase: str, may_fail: bool = False) -> Indices:
         """Run points that are no steps, and so say nothing of the radius."""
-        rows = self._run(points, replace(trial, phase=phase), iteration)
+        note = self.note(points, replace(trial, phase=phase), iteration)
+        rows = self.study.evaluate(points, replace(note, may_fail=may_fail))
         self._rejections = 0
         self._recentre(trial, rows)
         return rows

@@ -129,6 +129,18 @@ def test_a_variable_that_changes_nothing_stays_near_its_start(name):
     assert abs(prob.get_val("x")[2]) < 50
 
 
+@each(LOCAL_DRIVERS)
+def test_a_solver_that_fails_only_at_absurd_values_of_an_idle_variable_ends_no_study(name):
+    def brittle(x):
+        if abs(x[2]) > 100:
+            raise om.AnalysisError("no mesh")
+        return dish(x)
+
+    prob = from_function(driver(name, on_failed_evaluation="terminate"), brittle, [4.0, 1.0, 7.0])
+    assert least(prob) == pytest.approx(2, rel=5e-3)
+    assert any(run.failure for run in prob.driver.history)
+
+
 def test_a_start_that_is_huge_beside_the_optimum():
     prob = from_function(driver("arsm"), lambda x: 1 + (x[0] - 3) ** 2 + x[1] ** 2, [0.5, 1e9])
     assert least(prob) == pytest.approx(1, rel=5e-3)

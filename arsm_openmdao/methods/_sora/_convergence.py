@@ -132,7 +132,7 @@ class ConvergenceCheck(Generic[T]):
         look, designs, first = FarLook(study, centre, tolerance), models.of_designs, study.count
         if not (faint := look.faint_variables(models.around(centre), designs.space, designs.ranges.untested)).any():
             return False
-        run = partial(study.evaluate, note=Note(iteration, "probe", candidate=False))
+        run = partial(study.evaluate, note=Note(iteration, "probe", candidate=False, may_fail=True))
         models.correct_ranges(faint, look.wider_ranges(faint, designs.space, run))
         # At a saddle, no surface's slope leads to the better design.
         objectives = np.where(study.succeeded & (study.violation <= study.tolerance), study.objectives[:, 0], np.inf)

@@ -57,13 +57,13 @@ class Neighbourhood:
         count = min(int(np.sum(np.abs(np.diag(lengths)) > 1e-6)), PARAMETERS.most_probes)
         return [self._roomier_side(self.reach * way / np.abs(way).max()) for way in directions.T[:count]]
 
-    def probe(self, designs: Sequence[Array], iteration: int) -> tuple[list[int], Array]:
+    def probe(self, designs: Sequence[Array], note: Note) -> tuple[list[int], Array]:
         """Run the designs. Returns their rows, and how far each lowers the Lagrangian: NaN for a failed run."""
         model, study, multipliers = self.model, self.model.study, self.solution.multipliers
         if not designs:
             return [], np.empty(0)
         study.held |= set(range(study.count, study.count + len(designs)))
-        rows = study.evaluate(np.array(designs), Note(iteration, "probe")).tolist()
+        rows = study.evaluate(np.array(designs), note).tolist()
         changes = np.array([model.measure(row) for row in rows]) - model.predict(np.zeros(self.reach.size))
         return rows, -changes @ np.r_[1, multipliers]
 
@@ -106,7 +106,7 @@ class Confirmation:
         """The row of a better design beyond a guessed range, if there is one."""
         study, here = near.model.study, near.model.here
         designs = self._guesses.far_designs(near.model, near.solution.multipliers, near.slopes, tolerance, iteration)
-        rows, reductions = near.probe(designs, iteration)
+        rows, reductions = near.probe(designs, Note(iteration, "probe", may_fail=True))
         self.visited += list(study.x[rows])
         if not termination.converged:  # a limit without a slope has no multiplier
             reliefs = 1 - study.violation[rows] / max(study.violation[here.row], np.finfo(float).tiny)
@@ -125,7 +125,7 @@ class Confirmation:
             steps.append(near.steepest_step(PARAMETERS.steepest_probe * tolerance))
         slopes = f"The slopes at the design allow a gain of at most {bound:.2g} near it"
         try:
-            rows, reductions = near.probe([model.design(step) for step in steps], iteration)
+            rows, reductions = near.probe([model.design(step) for step in steps], Note(iteration, "probe"))
         except Stop as stop:
             if stop.termination.status == BUDGET.status and termination.converged and is_bounded:
                 return replace(termination, evidence=f"{slopes}. The cap left no runs to probe for a saddle.")

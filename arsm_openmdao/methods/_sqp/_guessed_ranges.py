@@ -42,7 +42,7 @@ class GuessedRanges:
         least_room = lengths / PARAMETERS.far_probe
         goes_up = np.where(slopes > 0, x - space.lower < least_room, space.upper - x >= least_room)
         moves = np.where(goes_up, lengths, -lengths) * (is_faint & ~self._is_idle | is_behind)
-        found = look.telling_moves(moves, partial(study.evaluate, note=Note(iteration, "probe")))
+        found = look.telling_moves(moves, partial(study.evaluate, note=Note(iteration, "probe", may_fail=True)))
         self._is_idle |= (moves != 0) & (found == 0)
         # Where a whole range changed little, the slope's sign may be rounding.
         mirrored = -np.diag(found)[np.abs(found) > ENGINE.stretch * ranges] / ENGINE.stretch
