@@ -39,8 +39,9 @@ class FarLook:
         x, is_faint = self.study.x[self.centre], among & WorkingRanges.are_guessed(space)
         if is_faint.any():
             moves = np.diag(space.span)[is_faint]
-            values = surface.values(space.snap(np.vstack([x, x + moves / 4, x - moves / 4])))
-            here = 4 * self.effects(values[1:] - values[0]).reshape(2, -1).max(axis=0)
+            steps = ENGINE.check_radius * moves
+            values = surface.values(space.snap(np.vstack([x, x + steps, x - steps])))
+            here = self.effects(values[1:] - values[0]).reshape(2, -1).max(axis=0) / ENGINE.check_radius
             is_faint[is_faint] = np.minimum(here, self.effects(moves @ first_slopes(self.study))) < ENGINE.faint_effect
         return is_faint
 

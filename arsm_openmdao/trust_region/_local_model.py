@@ -61,6 +61,9 @@ class LocalModeller:
         units = self.study.objective_units
         return float(units[0] if self._weights is None else np.max(units * self._weights))
 
+    def limit_noise(self, ceiling: Array) -> None:
+        self.noise_ceiling = ceiling
+
     def noise_of(self, surface: FittedSurface) -> Array:
         """What the fit finds, as far as the measurement allows."""
         ceiling = self.noise_ceiling.copy()

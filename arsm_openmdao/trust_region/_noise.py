@@ -11,30 +11,33 @@ from ._trial import Trial
 
 
 class NoiseGauge:
-    """Decides when to measure. Each method returns the new ceiling on the noise, or None if it ran nothing.
+    """Decides when to measure, and gives each new ceiling to ``limit``. Its methods return False if no run was due.
 
     ``within`` runs a line of a given radius from the trial's centre, and returns its ``noise_ceiling``.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, limit: Callable[[Array], None]) -> None:
+        self._limit = limit
         self._radius = self._doubted = np.inf  # of the latest measurement, and the noise that it was to confirm
 
-    def measure(self, trial: Trial, within: Callable[[float], Array]) -> Array | None:
+    def measure(self, trial: Trial, within: Callable[[float], Array]) -> bool:
         """So close to the centre that only noise should bend the line, unless closer points were run."""
         radius = max(ENGINE.noise_check_radius * trial.noise_floor(trial.origin), ENGINE.smallest_radius)
         if radius > ENGINE.noise_recheck * self._radius:
-            return None
+            return False
         self._radius, self._doubted = radius, np.inf
-        return within(radius)
+        self._limit(within(radius))
+        return True
 
-    def confirm(self, trial: Trial, ceiling: Array, within: Callable[[float], Array]) -> Array | None:
+    def confirm(self, trial: Trial, ceiling: Array, within: Callable[[float], Array]) -> bool:
         """Again far closer, where noise stays and curvature fades, unless the noise has stayed once."""
         radius, has_stayed = ENGINE.closer_look * self._radius, trial.noise > ENGINE.noise_recheck * self._doubted
         if has_stayed or radius < ENGINE.smallest_radius or np.isinf(ceiling).all():
-            return None
+            return False
         self._radius, self._doubted = radius, trial.noise
         closer = within(radius)
-        return np.where(closer < ENGINE.smooth_fall * ceiling, closer, ceiling)
+        self._limit(np.where(closer < ENGINE.smooth_fall * ceiling, closer, ceiling))
+        return True
 
 
 def noise_ceiling(study: Study, rows: Indices) -> Array:

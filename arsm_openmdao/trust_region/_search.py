@@ -40,7 +40,7 @@ class TrustRegionSearch:
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
-        self._gauge = NoiseGauge()
+        self._gauge = NoiseGauge(modeller.limit_noise)
         modeller.measure_from(self.x)
 
     @property
@@ -125,8 +125,7 @@ class TrustRegionSearch:
 
     def sample(self, points: Array, trial: Trial, iteration: int, phase: str, may_fail: bool = False) -> Indices:
         """Run points that are no steps, and so say nothing of the radius."""
-        note = self.note(points, replace(trial, phase=phase), iteration)
-        rows = self.study.evaluate(points, replace(note, may_fail=may_fail))
+        rows = self._run(points, replace(trial, phase=phase), iteration, may_fail)
         self._rejections = 0
         self._recentre(trial, rows)
         return rows
@@ -164,12 +163,12 @@ class TrustRegionSearch:
 
     def measure_noise(self, trial: Trial, iteration: int) -> bool:
         """False if no run was due."""
-        return self._limit_noise(self._gauge.measure(trial, partial(self._noise_within, trial, iteration)))
+        return self._gauge.measure(trial, partial(self._noise_within, trial, iteration))
 
     def confirm_noise(self, trial: Trial, iteration: int) -> bool:
         """Before a verdict rests on it. False if no run was due."""
         within = partial(self._noise_within, trial, iteration)
-        return self._limit_noise(self._gauge.confirm(trial, self.modeller.noise_ceiling, within))
+        return self._gauge.confirm(trial, self.modeller.noise_ceiling, within)
 
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
@@ -200,13 +199,8 @@ class TrustRegionSearch:
         origin = self.centre, self.x, self.radius, self._penalty.weight
         return Trial(surface, problem, step, *origin, length, reduction, is_repeat, is_doubtful, is_feasible, noise)
 
-    def _run(self, points: Array, trial: Trial, iteration: int) -> Indices:
-        return self.study.evaluate(points, self.note(points, trial, iteration))
-
-    def _limit_noise(self, ceiling: Array | None) -> bool:
-        if ceiling is not None:
-            self.modeller.noise_ceiling = ceiling
-        return ceiling is not None
+    def _run(self, points: Array, trial: Trial, iteration: int, may_fail: bool = False) -> Indices:
+        return self.study.evaluate(points, replace(self.note(points, trial, iteration), may_fail=may_fail))
 
     def _noise_within(self, trial: Trial, iteration: int, radius: float) -> Array:
         (near,) = self.geometry_points(trial, self.x, radius, 1)

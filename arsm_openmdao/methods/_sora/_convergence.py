@@ -53,7 +53,7 @@ class ConvergenceCheck(Generic[T]):
         self._tolerance, self._is_on = Tolerance(criteria, criteria), is_on
         self._mark = (np.inf, np.inf)  # the objective and the violation at the last real progress
         self._effort = self._probes = 0  # batches since then
-        self._gauge, self._may_step, self._evidence = NoiseGauge(), True, ""
+        self._gauge, self._may_step, self._evidence = NoiseGauge(self._assessor.models.limit_noise), True, ""
 
     def advance(self, trial: T, iteration: int, resolution: float = 0.0) -> bool:
         """Run one batch, or else return False. A gain under ``resolution`` can't be told from none."""
@@ -64,7 +64,7 @@ class ConvergenceCheck(Generic[T]):
         others = objective + SORA.offset_from * (study.objectives[study.succeeded, 0] - objective)
         stated = max(self._tolerance.at(objective, others, study.objective_units[0]), resolution)
         within = partial(self._noise_within, trial, iteration)
-        if trial.noise > stated and self._limit_noise(self._gauge.measure(trial, within)):
+        if trial.noise > stated and self._gauge.measure(trial, within):
             return True
         self._note_progress(tolerance := max(stated, trial.noise))
         wide = cycles.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
@@ -85,9 +85,7 @@ class ConvergenceCheck(Generic[T]):
         ):
             self._probes += 1
             cycles.visit(hopeful.step.x, iteration)
-        elif tolerance > stated and self._limit_noise(
-            self._gauge.confirm(trial, self._assessor.models.noise_ceiling, within)
-        ):
+        elif tolerance > stated and self._gauge.confirm(trial, self._assessor.models.noise_ceiling, within):
             self._effort = 0
         else:
             self._evidence = evidence.confirmed(_offer(wide), tolerance, tolerance > stated, wide.step.is_cut)
@@ -157,11 +155,6 @@ class ConvergenceCheck(Generic[T]):
         batch, reach = Batch(self._assessor, trial.origin), max(reach, trial.noise_floor(trial.origin))
         probe_design(batch, self._assessor, self._cycles.centre, ways, reach, 0, is_zoomed=True)
         return batch
-
-    def _limit_noise(self, ceiling: Array | None) -> bool:
-        if ceiling is not None:
-            self._assessor.models.limit_noise(ceiling)
-        return ceiling is not None
 
     def _noise_within(self, trial: T, iteration: int, radius: float) -> Array:
         study, x = self._study, trial.origin

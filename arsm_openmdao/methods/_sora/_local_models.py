@@ -57,7 +57,8 @@ class LocalModelCache:
         return self._of_points.noise_ceiling
 
     def limit_noise(self, ceiling: Array) -> None:
-        self._of_points.noise_ceiling, self._count = ceiling, -1
+        self._of_points.limit_noise(ceiling)
+        self._count = -1
 
     def around(self, row: int) -> FittedSurface:
         self._refresh()
