@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from .drivers._reliability import Reliability
     from .drivers._sora import SORAARSMDriver
     from .drivers._sqp import SQPDriver
-    from .drivers._what_if import ResponseSurface
     from .problem._effects import Effects
     from .problem._history import Evaluation, History
+    from .results._what_if import ResponseSurface
 
 __all__ = [
     "ARSMDriver",
@@ -35,7 +35,7 @@ _MODULES = {
     "GlobalARSMDriver": "drivers._global_arsm",
     "History": "problem._history",
     "Reliability": "drivers._reliability",
-    "ResponseSurface": "drivers._what_if",
+    "ResponseSurface": "results._what_if",
     "SORAARSMDriver": "drivers._sora",
     "SQPDriver": "drivers._sqp",
 }

@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from .drivers._effects import effects_of
-from .drivers._local_fit import LocalFit
-from .evaluation._journal_format import is_journal
-from .evaluation._journal_history import read_history, study_of
+from .evaluation.journal._format import is_journal
+from .evaluation.journal._history import read_history, study_of
 from .reporting._page import write_page
 from .reporting._summary import count_runs, headline
+from .results._effects import effects_of
+from .results._local_fit import LocalFit
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

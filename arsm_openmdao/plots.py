@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .evaluation._journal_history import read_history
+from .evaluation.journal._history import read_history
 from .problem._history import History
 from .reporting import _result_plots, _run_plots
 from .reporting._canvas import Plot, pyplot_figure

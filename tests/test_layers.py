@@ -1,24 +1,32 @@
 """Imports run one way, and little is public."""
 
 import ast
+import collections
 import importlib.metadata
 import subprocess
 import sys
 from pathlib import Path
 
+import networkx
 import pytest
 
 import arsm_openmdao
 
 PACKAGE = Path(arsm_openmdao.__file__).parent
+NUMERICS = {"surfaces", "sampling", "subproblem", "trust_region", "reliability", "methods"}
 MAY_IMPORT = {
     "problem": set(),
     "surfaces": {"problem"},
-    "trust_region": {"surfaces", "problem"},
-    "methods": {"trust_region", "surfaces", "problem"},
+    "sampling": {"surfaces", "problem"},
+    "subproblem": {"surfaces", "problem"},
+    "trust_region": {"subproblem", "sampling", "surfaces", "problem"},
+    "reliability": {"sampling", "surfaces", "problem"},
+    "methods": NUMERICS | {"problem"},
     "evaluation": {"problem"},
     "reporting": {"problem"},
-    "drivers": {"problem", "surfaces", "methods", "evaluation", "reporting"},
+    "adapter": {"evaluation", "problem"},
+    "results": NUMERICS | {"evaluation", "reporting", "problem"},
+    "drivers": NUMERICS - {"trust_region"} | {"results", "adapter", "evaluation", "reporting", "problem"},
 }
 
 
@@ -29,23 +37,44 @@ def nodes(layer):
 
 
 def imports(layer):
+    return (name for _, name in imports_by_file(layer))
+
+
+def imports_by_file(layer):
     """Absolute names, as tuples."""
     for path, node in nodes(layer):
         if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
+            yield from ((path, tuple(alias.name.split("."))) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = path.relative_to(PACKAGE.parent).parts[: -node.level] if node.level else ()
-            yield from ((*base, *filter(None, (node.module or "").split(".")), alias.name) for alias in node.names)
+            module = (*base, *filter(None, (node.module or "").split(".")))
+            yield from ((path, (*module, alias.name)) for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
     names = set(imports(layer))
     assert {name[1] for name in names if name[0] == "arsm_openmdao"} <= MAY_IMPORT[layer] | {layer}
-    assert any(name[0] == "openmdao" for name in names) == (layer == "drivers")
+    assert any(name[0] == "openmdao" for name in names) == (layer in ("drivers", "adapter", "results"))
 
 
-@pytest.mark.parametrize("layer", ["methods", "trust_region", "surfaces"])
+def test_no_files_or_folders_import_each_other_in_a_circle():
+    graph = networkx.DiGraph()
+    for path, name in imports_by_file(""):
+        own = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        depth = next((i for i, pair in enumerate(zip(own, name, strict=False)) if pair[0] != pair[1]), 0)
+        if depth:  # an edge between the two entries of the folder that both lie in
+            graph.add_edge(own[: depth + 1], name[: depth + 1])
+    assert graph.number_of_edges() > 100
+    assert [group for group in networkx.strongly_connected_components(graph) if len(group) > 1] == []
+
+
+def test_no_folder_is_crowded():
+    counts = collections.Counter(path.parent for path in PACKAGE.rglob("*.py") if path.name != "__init__.py")
+    assert {folder: count for folder, count in counts.items() if count > 22} == {}
+
+
+@pytest.mark.parametrize("layer", sorted(NUMERICS))
 def test_the_numerics_print_nothing_and_open_no_file(layer):
     called = {
         node.func.id for _, node in nodes(layer) if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)

@@ -3,12 +3,13 @@
 from ..methods._arsm import _arsm
 from ..methods._arsm._stopping import NOISE
 from ..methods._choices._comparison import Comparison
+from ..problem._size_limits import check_size
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
 from ._base import BaseDriver
-from ._cheap._option import declare_cheap
+from ._cheap_option import declare_cheap
 from ._help import listing_its_options
 from ._options import (
     FINITE,
@@ -21,7 +22,6 @@ from ._options import (
     declare_start_up,
     declare_transform,
 )
-from ._size_limits import check_size
 
 
 @listing_its_options

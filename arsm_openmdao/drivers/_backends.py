@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from ..evaluation._executor import Remote
-from ..evaluation._executor_state import count_workers
-from ..evaluation._interrupts import in_main_thread
-from ..evaluation._job import Serial
+from ..adapter import Adapter
 from ..evaluation._model import Backend
-from ..evaluation._processes import CAN_FORK, Processes, may_start_processes
-from ..evaluation._ranks import Ranks, World
-from ._adapter import Adapter
+from ..evaluation.backends._executor import Remote
+from ..evaluation.backends._executor_state import count_workers
+from ..evaluation.backends._interrupts import in_main_thread
+from ..evaluation.backends._job import Serial
+from ..evaluation.backends._processes import CAN_FORK, Processes, may_start_processes
+from ..evaluation.backends._ranks import Ranks, World
 from ._factory import adapt_new_problem, model_options_to_send
 from ._options import Options
 

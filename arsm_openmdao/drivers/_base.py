@@ -11,31 +11,32 @@ import numpy as np
 import openmdao.api as om
 from numpy.typing import ArrayLike
 
-from ..evaluation._interrupts import sigterm_as_interrupt
-from ..evaluation._ranks import World
+from ..adapter import Adapter, OpenMDAODriver
+from ..adapter._levels import Levels
+from ..adapter.cheap._structure import with_structure
+from ..evaluation.backends._interrupts import sigterm_as_interrupt
+from ..evaluation.backends._ranks import World
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
 from ..problem._choices import Choices
 from ..problem._effects import Effects
 from ..problem._history import History
+from ..problem._note import Note
 from ..problem._statement import Statement
-from ..problem._study import Note, Study
+from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._task_setup import check_limits, make_task
 from ..problem._termination import Termination
-from ._adapter import Adapter, OpenMDAODriver
+from ..results._effects import effects_of
+from ..results._local_fit import LocalFit
+from ..results._what_if import ResponseSurface
 from ._backends import check_workers, split_comm, uses_folders
-from ._cheap._option import patterns_in
-from ._cheap._structure import with_structure
-from ._effects import effects_of
+from ._cheap_option import patterns_in
 from ._input_constraints import InputConstraint, values_of
-from ._levels import Levels
-from ._local_fit import LocalFit
 from ._options import declare_common
 from ._report import register_report
 from ._session import Session
 from ._start import starting_point
-from ._what_if import ResponseSurface
 
 Settings = TypeVar("Settings")
 UNCAPPED = 10**9

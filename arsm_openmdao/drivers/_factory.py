@@ -11,9 +11,9 @@ from typing import Any
 
 import openmdao.api as om
 
-from ..evaluation._restating import Restating
+from ..adapter import Adapter, set_up_for_worker
+from ..evaluation.journal._restating import Restating
 from ..problem._statement import Statement
-from ._adapter import Adapter, set_up_for_worker
 
 ModelOptions = Mapping[str, Mapping[str, Any]]
 

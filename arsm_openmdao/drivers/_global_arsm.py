@@ -3,13 +3,15 @@
 import numpy as np
 
 from ..methods._global import _global
+from ..problem._size_limits import check_size
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, OUT_OF_TIME, Termination
-from ..surfaces._plans import composite_size, saturated_size
+from ..sampling._plans import composite_size
+from ..surfaces._surface import saturated_size
 from ._backends import count_slots
 from ._base import BaseDriver
-from ._cheap._option import declare_cheap
+from ._cheap_option import declare_cheap
 from ._help import listing_its_options
 from ._options import (
     FINITE,
@@ -20,7 +22,6 @@ from ._options import (
     declare_number,
     declare_transform,
 )
-from ._size_limits import check_size
 
 RUNS_PER_VARIABLE = 40
 MOST_NAMED = 5

@@ -12,16 +12,16 @@ from ..methods._loop._criteria import pareto_rows
 from ..methods._loop._settings import Scalarization, Settings
 from ..methods._pareto import _pareto_loop
 from ..problem._history import History, Table, Verdict
+from ..problem._size_limits import check_size
 from ..problem._statement import cells_of, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
-from ..surfaces._orthogonal_array import orthogonal_array
+from ..sampling._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
 from ._help import listing_its_options
 from ._loop_goal import read_scalarization
 from ._loop_options import check_loop, declare_loop
-from ._size_limits import check_size
 
 LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
 

@@ -11,7 +11,7 @@ from scipy.optimize import differential_evolution
 
 from ..methods._loop._settings import Settings
 from ..methods._pareto._amga import AmgaSettings
-from ._cheap._option import declare_cheap
+from ._cheap_option import declare_cheap
 from ._options import (
     NOT_NEGATIVE,
     POSITIVE,

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from openmdao.utils.units import unit_conversion
 from scipy.stats import rv_continuous
 
+from ..adapter import Adapter
 from ..methods._sora._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
 from ..methods._sora._nataf import LEAST_EIGENVALUE, NatafTransform
 from ..problem._statement import Variable, labels_of, slices_of
 from ..problem._task import Task
-from ._adapter import Adapter
 
 OFF_MEAN = 0.01  # standard deviations
 

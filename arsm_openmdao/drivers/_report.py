@@ -4,9 +4,9 @@ import warnings
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..adapter import add_default_report
 from ..problem._effects import Effects
 from ..problem._history import History
-from ._adapter import add_default_report
 
 NAME, FILE = "arsm", "arsm_report.html"
 

@@ -11,18 +11,23 @@ from pathlib import Path
 
 import numpy as np
 
+from ..adapter import Adapter
+from ..adapter._case_database import read_cases
+from ..adapter._units import conversion
+from ..adapter.cheap._hint import hints
+from ..adapter.cheap._saved_states import SavedStates
 from ..evaluation._dispatcher import Policy
-from ..evaluation._earlier_data import from_journal, read_columns
 from ..evaluation._evaluator import Evaluator
-from ..evaluation._inclusion import Included, include
-from ..evaluation._job import Serial
-from ..evaluation._journal import Journal, changed_option, states_folder
-from ..evaluation._journal_format import Contents
-from ..evaluation._ranks import World
 from ..evaluation._receipts import Receipt
-from ..evaluation._rerun import is_borne_out
 from ..evaluation._result_store import ResultStore
-from ..evaluation._states import States, load_states, restated_states
+from ..evaluation.backends._job import Serial
+from ..evaluation.backends._ranks import World
+from ..evaluation.earlier_data._inclusion import Included, include
+from ..evaluation.earlier_data._rerun import is_borne_out
+from ..evaluation.earlier_data._sources import from_journal, read_columns
+from ..evaluation.journal._format import Contents
+from ..evaluation.journal._journal import Journal, changed_option, states_folder
+from ..evaluation.journal._states import States, load_states, restated_states
 from ..problem import _termination as terminations
 from ..problem._history import Evaluation
 from ..problem._study import Study
@@ -30,13 +35,8 @@ from ..problem._task import Task
 from ..problem._termination import Termination
 from ..reporting._progress import Progress
 from ..reporting._summary import summarize
-from ._adapter import Adapter
 from ._backends import count_slots, files_to_copy, fresh_folder, is_asynchronous, make_backend, uses_folders
-from ._case_database import read_cases
-from ._cheap._hint import hints
-from ._cheap._saved_states import SavedStates
 from ._options import Options
-from ._units import conversion
 
 SECONDS_PER_HOUR = 3600
 
@@ -85,7 +85,7 @@ class Session:
             raise
         finally:
             self.store.verdict.termination = replace(
-                termination, evidence=termination.evidence or self.store.study.outlook
+                termination, evidence=termination.evidence or self.store.study.answer.evidence
             )
             try:
                 self.evaluator.take_in_the_rest()
@@ -107,7 +107,7 @@ class Session:
         """The one place where a run becomes a success."""
         store = self.store
         assert store.verdict.termination
-        if is_normal_end and not (store.study.has_compared_choices or store.verdict.termination.converged):
+        if is_normal_end and not (store.study.answer.has_compared_choices or store.verdict.termination.converged):
             is_normal_end = False
             store.verdict.remarks.append("The run ended before every choice had had a fair try.")
         if doubt := self.adapter.doubt:

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from ..adapter import Adapter
 from ..methods._sora._sora import Settings, Sora
 from ..problem._arrays import Array, Mask
 from ..problem._history import Table, Verdict
+from ..problem._size_limits import check_size
 from ..problem._statement import Statement, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
-from ._adapter import Adapter
 from ._base import BaseDriver
-from ._cheap._option import declare_cheap
+from ._cheap_option import declare_cheap
 from ._help import listing_its_options
 from ._options import (
     POSITIVE,
@@ -32,7 +33,6 @@ from ._options import (
 )
 from ._random_inputs import RandomInputs, RandomVar
 from ._reliability import Reliability, Results, System, place_targets
-from ._size_limits import check_size
 
 LARGEST_TARGET = 10.0
 UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..adapter import Adapter
 from ..methods._sqp import _sqp
 from ..methods._sqp._stopping import FAILED_GRADIENT
 from ..problem import _termination as terminations
@@ -15,7 +16,6 @@ from ..problem._statement import by_name, describe, labels_of, units_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Stop, Termination
-from ._adapter import Adapter
 from ._base import BaseDriver
 from ._help import listing_its_options
 from ._options import NOT_NEGATIVE, POSITIVE, declare_confirmation, declare_count, declare_flag, declare_number
@@ -113,11 +113,11 @@ class SQPDriver(BaseDriver):
         """OpenMDAO's derivatives at a design that was run, NaN where they fail and failures are ignored."""
         session, study = self._latest, self._latest.store.study
         # A design from a file has no state, and takes the one run that a best design may.
-        study.chosen = row
+        study.answer.best = row
         try:
             state = session.evaluator.best_state(may_run=True)
         finally:
-            study.chosen = None
+            study.answer.best = None
         if state is None:
             raise Stop(FAILED_GRADIENT if session.store.history[-1].failure else terminations.BUDGET)
         session.adapter.restore(state)

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import openmdao.api as om
 
-from ..evaluation._journal import start_for_resuming
-from ..evaluation._ranks import World
-from ..evaluation._restating import SAME_VALUE
+from ..adapter import Adapter
+from ..evaluation.backends._ranks import World
+from ..evaluation.journal._journal import start_for_resuming
+from ..evaluation.journal._restating import SAME_VALUE
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN
 from ..problem._statement import Statement, choices_of, joined, labels_of
-from ._adapter import Adapter
 from ._options import Options
 
 

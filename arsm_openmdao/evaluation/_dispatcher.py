@@ -10,14 +10,14 @@ from typing import NamedTuple
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Evaluation
+from ..problem._note import Note
 from ..problem._statement import describe
-from ..problem._study import Note
 from ..problem._termination import Stop, Termination
 from ._model import UNCONVERGED, Backend, Job, State
 from ._receipts import Receipt
-from ._rerun import RESTORE
 from ._result_store import ResultStore
-from ._states import States, load_states
+from .earlier_data._rerun import RESTORE
+from .journal._states import States, load_states
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,17 @@ import numpy as np
 
 from ..problem import _termination as terminations
 from ..problem._history import Evaluation
-from ..problem._study import Note, Study
+from ..problem._note import Note
+from ..problem._study import Study
 from ..problem._termination import Stop, Termination
-from . import _journal_format as journal_format
 from ._asynchronous import Asynchronous
 from ._dispatcher import Dispatcher, Policy, Request
-from ._inclusion import Included
 from ._model import Backend, State
-from ._rerun import RESTORE, Confirmation, contradiction
 from ._result_store import ResultStore
 from ._schedule import Batches, Departed
+from .earlier_data._inclusion import Included
+from .earlier_data._rerun import RESTORE, Confirmation, contradiction
+from .journal import _format as journal_format
 
 
 class Contradicted(Exception):

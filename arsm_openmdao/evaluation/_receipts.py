@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..problem._history import Evaluation
-from . import _journal_format as journal_format
-from ._journal import part_of
 from ._model import Outcome
-from ._ranks import World
 from ._result_store import completed
-from ._states import save_state
+from .backends._ranks import World
+from .journal import _format as journal_format
+from .journal._journal import part_of
+from .journal._states import save_state
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._history import Evaluation, History, Verdict
-from ..problem._study import Note, Study
+from ..problem._note import Note
+from ..problem._study import Study
 from ..problem._task import Task
-from . import _journal_format as journal_format
-from ._journal import Journal
 from ._model import Model, Outcome, State
-from ._ranks import World
-from ._states import States
+from .backends._ranks import World
+from .journal import _format as journal_format
+from .journal._journal import Journal
+from .journal._states import States
 
 
 class ResultStore:
@@ -163,7 +164,7 @@ class ResultStore:
         rows = np.flatnonzero(study.eligible)
         scores = np.column_stack([study.objectives[rows], np.minimum(study.violation[rows], 1e300)])
         kept = [*rows[moocore.is_nondominated(scores)]] if rows.size else []
-        for row in (*kept, *study.held, *([] if (best := study.best()) is None else [best])):
+        for row in (*kept, *study.answer.candidates, *([] if (best := study.best()) is None else [best])):
             yield self.task.expand(study.x[row])
         yield from self._origin
         yield from (run._x for run in self._planned.values() if run.number not in self._recorded)

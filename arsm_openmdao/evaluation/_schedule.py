@@ -8,7 +8,8 @@ import numpy as np
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Indices
 from ..problem._history import Evaluation
-from ..problem._study import Note, Study
+from ..problem._note import Note
+from ..problem._study import Study
 from ..problem._termination import Stop
 from ..problem._workers import Spare
 from ._dispatcher import Arrival, Dispatcher, Request

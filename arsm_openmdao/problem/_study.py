@@ -1,36 +1,19 @@
 """What a method works with: the problem, the results so far, and one way to get more."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
+from ._answer import Answer
 from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
+from ._note import Note
 from ._round_off import is_round_off
 from ._space import Space
 from ._structure import Structure
 from ._workers import Workers
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
-
-
-@dataclass(frozen=True)
-class Note:
-    """Why a batch is run. It goes with each of its runs to the history, journal and recorders."""
-
-    iteration: int
-    phase: str
-    move_limits: float | None = None  # the half-width of the search box, as a share of the range
-    predicted: Array | None = None  # per point, the objectives that the surface expects
-    details: Mapping[str, Any] = field(default_factory=dict)  # anything else, as JSON values
-    candidate: bool = True  # False for points that are no designs: they are run as given, and never best
-    extras: Mapping[int, str] = field(default_factory=dict)  # such points in a batch of designs: place and phase
-    may_fail: bool = False  # so far out that a failure is no fault of the model's, and ends no study
-
-    def is_design(self, place: int) -> bool:
-        return self.candidate and place not in self.extras
 
 
 class Study:
@@ -58,11 +41,7 @@ class Study:
         self.space, self.signs, self.limits, self.tolerance = space, signs, limits, tolerance
         self.objective_units = np.ones(signs.size)  # the size that a ref or scaler gives each objective
         self.rng = np.random.default_rng(seed)
-        self.chosen: int | None = None  # a method with its own idea of the best row keeps it here
-        self.held: set[int] = set()  # rows that it may yet choose, though others look better
-        self.outclassed: set[int] = set()  # rows that are clearly worse than a design shown to be an optimum
-        self.outlook = ""  # the evidence so far, for the summary of a run that is stopped
-        self.has_compared_choices = not space.choices  # no success before each has had a fair try
+        self.answer = Answer(has_compared_choices=not space.choices)
         self.count = 0
         self._run = run
         self._rows: dict[bytes, int] = {}
@@ -174,7 +153,7 @@ class Study:
 
     def best(self) -> int | None:
         """The best design's row: the least violating one if none is feasible, None if nothing ran."""
-        return self.best_by(self.objectives.sum(axis=1)) if self.chosen is None else self.chosen
+        return self.best_by(self.objectives.sum(axis=1)) if self.answer.best is None else self.answer.best
 
     def best_by(self, score: Array, among: Mask | None = None) -> int | None:
         """The feasible row with the lowest score, which gains nothing by using up the tolerance."""
@@ -185,7 +164,7 @@ class Study:
         lowest = int(feasible[np.argmin(score[feasible])])
         if self.violation[lowest] <= 0:
             return lowest
-        feasible = feasible[(feasible == lowest) | ~np.isin(feasible, list(self.outclassed))]
+        feasible = feasible[(feasible == lowest) | ~np.isin(feasible, list(self.answer.dominated))]
         # Near an optimum, the score's spread over a constraint's spread is about its multiplier.
         distance = np.linalg.norm((self.x[rows] - self.x[lowest]) / self.space.span, axis=1)
         near = rows[np.argsort(distance, kind="stable")[: 2 * (self.space.size + 1)]]

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ._arrays import Array, Indices, Mask
+from ._note import Note
 from ._space import Space
 from ._structure import Block, Structure
-from ._study import Note, Study
+from ._study import Study
 from ._workers import Spare, Workers
 
 
@@ -59,9 +60,9 @@ class View(Study):
 
     def _passed_on(self, note: Note) -> Note:
         self.iterations = max(self.iterations, iteration := self._earlier_iterations + note.iteration)
-        if self.may_choose and (chosen := self.best() if self._score else self.chosen) is not None:
-            self._whole.chosen = self._whole_rows[chosen]
-        self._whole.outlook = self.outlook
+        if self.may_choose and (chosen := self.best() if self._score else self.answer.best) is not None:
+            self._whole.answer.best = self._whole_rows[chosen]
+        self._whole.answer.evidence = self.answer.evidence
         return replace(note, iteration=iteration, predicted=None if self._score else note.predicted)
 
     def _holds(self, x: Array) -> Mask:

@@ -1,14 +1,12 @@
 """How a method keeps several runs under way, where ``Study.evaluate`` would wait for them all."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from ._arrays import Array
+from ._note import Note
 
-if TYPE_CHECKING:
-    from ._study import Note
-
-Spare = Callable[[int], "tuple[Array, Note] | None"]  # in an iteration, a design for a worker that would be idle
+Spare = Callable[[int], tuple[Array, Note] | None]  # in an iteration, a design for a worker that would be idle
 
 
 class Workers(Protocol):
@@ -24,7 +22,7 @@ class Workers(Protocol):
 
     def is_pending(self, x: Array) -> bool: ...
 
-    def submit(self, x: Array, note: "Note") -> None:
+    def submit(self, x: Array, note: Note) -> None:
         """Ask for a run of a design that the study has admitted, unless it is known or pending."""
 
     def wait(self, iteration: int, spare: Spare | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Response surfaces: sampling plans, fits, and the optimization on a surface."""
+"""Response surfaces, and the coordinates that they are fitted in."""

@@ -1,7 +1,6 @@
-"""The constants that tune the fits, and the searches on them."""
+"""The constants that tune the local fits."""
 
 from dataclasses import dataclass
-from math import log
 
 Numbers = tuple[float, ...]
 
@@ -70,39 +69,9 @@ class SurfaceParameters:
     kink_roughness: float = 1e-3
     first_softness: float = 0.8  # a search that starts from a sharp kink gets stuck
 
-    # The subproblem
-    traded_feasibility: float = 0.05  # of its relief: what a step that can't reach feasibility may give up
-    rounded_relief: float = 1e-3  # of a violation: if no more is left, the solver only stopped short of feasibility
-    widest_redundancy: float = 0.1  # radians between an equality's normal and the others': beyond, it is its own
-    least_redundancy: float = 1e-3  # the least by which that normal is taken to be off
-    redundancy_deviations: float = 3.0
-    redundant_slack: float = 0.4  # of the feasibility tolerance: the most by which a step may miss such an equality
-    limits_per_variable: int = 3  # no more start in the working set, since few more than one can be active
-    most_take_backs: int = 8  # rounds of adding broken limits to it
-    slsqp_iterations: int = 80
-    most_nodes: int = 40  # of branch and bound
-    population: int = 60  # of differential evolution
-    generations: int = 60
-
-    # Geometry and failures
-    information_ridge: float = 1e-3  # keeps the information matrix invertible
-    random_directions: int = 20  # tried for a geometry step, beside the axes and the least covered ones
-    most_failures: int = 30  # the nearest ones, which the separating planes are fitted to
-    most_successes: int = 100
-    centring_steps: int = 100  # of Newton's method, toward the analytic centre of those planes
-
     # Term selection (Miller, 1990)
     spare_points: int = 2  # beyond a full quadratic's: more would reach too far from the centre
     most_replacements: int = 3  # after each added term
-
-    # Kriging. Its parameters are logarithms, and a prior holds the median, the deviation and the two bounds.
-    additive_length: Numbers = (log(0.2), 1.0, log(0.02), log(2.0))
-    additive_weight: Numbers = (log(0.3), 3.0, log(1e-3), log(1e3))
-    nugget: Numbers = (log(1e-6), 4.0, log(1e-8), 0.0)
-    kriging_length: Numbers = (log(0.4), 1.0, log(0.02), log(10.0))  # of each variable
-    short_start: float = log(0.25)  # ripples look like noise from the prior's lengths, so tuning also starts below
-    kriging_poles: Numbers = (1.0, 0.2, 0.04)  # beyond the extreme result, in its distances from the median
-    most_tuning_steps: int = 12
 
 
 SURFACES = SurfaceParameters()

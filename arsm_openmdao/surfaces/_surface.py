@@ -80,3 +80,8 @@ class FittedSurface(Surface):
     @abstractmethod
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
         """The covariance of the gradient, at the centre, of a weighted sum of the transformed responses."""
+
+
+def saturated_size(variables: int) -> int:
+    """The number of coefficients of a full quadratic."""
+    return (variables + 1) * (variables + 2) // 2

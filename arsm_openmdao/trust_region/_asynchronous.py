@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._study import Note
-from ..surfaces._mixed_search import branch_and_bound
+from ..problem._note import Note
+from ..subproblem._mixed_search import branch_and_bound
 from ._local_model import LocalModeller
 from ._parameters import ENGINE
 from ._search import Solver, TrustRegionSearch

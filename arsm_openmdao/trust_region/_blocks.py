@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._study import Study
-from ..surfaces._sampling import least_covered, leverage
+from ..sampling._coverage import least_covered, leverage
 from ._parameters import ENGINE
 
 

@@ -57,7 +57,7 @@ class ConvergenceCheck:
 
     def _advance(self, trial: Trial, iteration: int, count: int) -> Termination | None:
         search, study = self._search, self._study
-        study.outlook = evidence.unchecked(trial.offer)
+        study.answer.evidence = evidence.unchecked(trial.offer)
         if study.space.is_runaway(trial.step.x):
             return UNBOUNDED
         tolerance = self._negligible(trial)
@@ -99,7 +99,7 @@ class ConvergenceCheck:
             self._effort = 0
         else:
             grounds = evidence.confirmed(wide.offer, tolerance, self.is_limited_by_noise, wide.step.is_cut)
-            study.outclassed |= self._outclassed(trial, tolerance)
+            study.answer.dominated |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=grounds)
         return None
 
@@ -124,7 +124,7 @@ class ConvergenceCheck:
             and is_poised_roughly(self._study, trial)
             and not faint_variables(self._search, trial, self._negligible(trial)).any()
         ):
-            self._study.outclassed |= self._outclassed(trial, tolerance)
+            self._study.answer.dominated |= self._outclassed(trial, tolerance)
             return replace(self._rule, evidence=evidence.cut_short(wide.offer, tolerance))
         return replace(cap, evidence=evidence.unchecked(wide.offer))
 

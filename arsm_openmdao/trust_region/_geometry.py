@@ -6,11 +6,11 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._study import Study
-from ..surfaces._mixed_search import neighbours, rank
-from ..surfaces._sampling import information_matrix
+from ..sampling._coverage import information_matrix
+from ..subproblem._mixed_search import neighbours, rank
+from ..subproblem._step_constraints import HalfSpaces
+from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._scaling import VariableScaling
-from ..surfaces._step_constraints import HalfSpaces
-from ..surfaces._subproblem import Step, Subproblem
 from ._blocks import least_covered_together, leverage_together
 from ._parameters import ENGINE
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._study import Study
-from ..surfaces._failure_cuts import separating_cuts
+from ..subproblem._failure_cuts import separating_cuts
+from ..subproblem._step_constraints import HalfSpaces
 from ..surfaces._scaling import VariableScaling
-from ..surfaces._step_constraints import HalfSpaces
 from ._parameters import ENGINE
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..problem._arrays import Array
+from ..problem._note import Note
 from ..problem._space import Space
-from ..problem._study import Note, Study
+from ..problem._study import Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
-from ..surfaces._sampling import latin_hypercube
+from ..sampling._coverage import latin_hypercube
 from ..surfaces._scaling import VariableScaling
 from . import _evidence as evidence
 from ._blocks import combined_moves, separable_groups
@@ -88,7 +89,7 @@ def find_a_success(
 def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int | None]:
     """The points' rows. An asynchronous run that is still under way has none."""
     if note.phase == START.phase:
-        study.outlook = evidence.start_up(len(points))
+        study.answer.evidence = evidence.start_up(len(points))
     if study.workers.is_asynchronous:
         return outrun_start_up(study, points, note)
     batches = [points] if together else list(points)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._study import Study
-from ..surfaces._composite._bundle import minimize_with_kinks
-from ..surfaces._composite._fit import fit_study
-from ..surfaces._fit import Fitter
+from ..subproblem._bundle import minimize_with_kinks
+from ..subproblem._subproblem import Subproblem
 from ..surfaces._scaling import step_scaling
-from ..surfaces._subproblem import Subproblem
 from ..surfaces._summed import Summed
 from ..surfaces._surface import FittedSurface, Surface
+from ..surfaces.local._fit import Fitter
+from ..surfaces.local.composite._fit import fit_study
 from ._parameters import ENGINE
 from ._ranges import WorkingRanges
 

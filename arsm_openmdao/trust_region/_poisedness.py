@@ -7,8 +7,8 @@ from scipy.linalg import null_space, orth
 
 from ..problem._arrays import Array, Indices
 from ..problem._study import Study
-from ..surfaces._sampling import information_matrix
-from ..surfaces._subproblem import Subproblem
+from ..sampling._coverage import information_matrix
+from ..subproblem._subproblem import Subproblem
 from ._geometry import admissibility, displacements
 from ._parameters import ENGINE
 from ._trial import Trial

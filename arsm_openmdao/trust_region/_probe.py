@@ -9,8 +9,8 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._study import Study
-from ..surfaces._mixed_search import NEARLY_FEASIBLE
-from ..surfaces._subproblem import LowerConfidenceBound, Step
+from ..subproblem._mixed_search import NEARLY_FEASIBLE
+from ..subproblem._subproblem import LowerConfidenceBound, Step
 from ._geometry import was_run
 from ._parameters import ENGINE
 from ._trial import Trial

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ..problem._study import Note
-from ..surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound
+from ..problem._note import Note
+from ..subproblem._mixed_search import NEARLY_FEASIBLE, branch_and_bound
+from ..subproblem._step_constraints import Ellipsoid
+from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._scaling import VariableScaling
-from ..surfaces._step_constraints import Ellipsoid
-from ..surfaces._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
 from ._geometry import geometry_points, is_poised, spanned_directions, untried_neighbour, was_run
 from ._hidden_constraints import HiddenConstraints

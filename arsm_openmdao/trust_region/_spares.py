@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem._arrays import Array
-from ..problem._study import Note, Study
+from ..problem._note import Note
+from ..problem._study import Study
 from ..problem._workers import Spare
 from ..surfaces._scaling import VariableScaling
 from ._geometry import geometry_points, spanned_directions

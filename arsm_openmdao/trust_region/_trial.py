@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..problem._arrays import Array, Indices
-from ..surfaces._subproblem import Step, Subproblem
+from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
 from ._evidence import Offer
 from ._local_model import LocalModeller

@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 
-from arsm_openmdao.evaluation._job import run_job
+from arsm_openmdao.evaluation.backends._job import run_job
 
 
 def tenfold(x: Any) -> float:

@@ -8,7 +8,7 @@ import openmdao.api as om
 import pytest
 
 from arsm_openmdao import ARSMDriver
-from arsm_openmdao.evaluation._journal_history import read_history
+from arsm_openmdao.evaluation.journal._history import read_history
 from cheap_models import TIMES, Function, assemble, calibration, decay, solver_runs, squares
 
 JOURNAL = Path("model_out/evaluations.jsonl")

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import arsm_openmdao as arsm
-from arsm_openmdao.drivers._cheap._hint import hints
+from arsm_openmdao.adapter.cheap._hint import hints
 from cheap_models import TIMES, Function, assemble, calibration, decay, solver_runs, squares
 
 DRIVERS = [arsm.ARSMDriver, arsm.ApproximationLoopDriver, arsm.GlobalARSMDriver]
@@ -195,7 +195,7 @@ def test_too_many_fitted_outputs_are_refused():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_summary_gives_the_line_to_add(workers, capsys, monkeypatch):
-    monkeypatch.setattr("arsm_openmdao.drivers._cheap._hint.LEAST_RATIO", 5.0)
+    monkeypatch.setattr("arsm_openmdao.adapter.cheap._hint.LEAST_RATIO", 5.0)
     coupled(driver((), disp=True, number_of_evaluations=4, workers=workers)).run_driver()
     assert """prob.driver.options["cheap"] = ['post']""" in capsys.readouterr().out
 

@@ -7,8 +7,8 @@ import openmdao.api as om
 import pytest
 
 from arsm_openmdao import SQPDriver
-from arsm_openmdao.drivers._adapter import Adapter
-from arsm_openmdao.evaluation import _states
+from arsm_openmdao.adapter import Adapter
+from arsm_openmdao.evaluation.journal import _states
 from models import BOWL_OPTIMUM, Function, bowl, bowl_outputs, calls, new_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:The following groups have a nonlinear", "ignore:Inefficient choice")

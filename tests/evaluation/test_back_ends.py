@@ -14,7 +14,7 @@ import openmdao.api as om
 import pytest
 
 from arsm_openmdao.drivers import _backends
-from arsm_openmdao.evaluation import _processes
+from arsm_openmdao.evaluation.backends import _processes
 from models import bowl, bowl_outputs, new_problem
 from processes import (
     JOURNAL,

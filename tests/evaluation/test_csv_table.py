@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from arsm_openmdao.evaluation._csv_table import read_csv_columns
-from arsm_openmdao.evaluation._csv_text import MAX_CSV_BYTES
+from arsm_openmdao.evaluation.earlier_data.csv._table import read_csv_columns
+from arsm_openmdao.evaluation.earlier_data.csv._text import MAX_CSV_BYTES
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 finite = st.floats(allow_nan=False, allow_infinity=False)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from arsm_openmdao.drivers._units import conversion
-from arsm_openmdao.evaluation._csv_table import read_csv_columns
+from arsm_openmdao.adapter._units import conversion
+from arsm_openmdao.evaluation.earlier_data.csv._table import read_csv_columns
 
 OWN = {"h": "m", "mass": "kg", "share": None, "load": "N"}
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import openmdao.api as om
 import pytest
 
-from arsm_openmdao.evaluation import _executor, _process_tree
+from arsm_openmdao.evaluation.backends import _executor, _process_tree
 from models import bowl
 from processes import (
     arsm,

@@ -5,7 +5,7 @@ import openmdao.api as om
 import pandas as pd
 import pytest
 
-from arsm_openmdao.evaluation import _csv_body
+from arsm_openmdao.evaluation.earlier_data.csv import _body as _csv_body
 from models import BOWL_LEAST, BOWL_OPTIMUM, Function, bowl, bowl_outputs, calls, new_problem
 from processes import JOURNAL, arsm, outcome, run
 

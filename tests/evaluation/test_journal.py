@@ -9,7 +9,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 
-from arsm_openmdao.evaluation import _states
+from arsm_openmdao.evaluation.journal import _states
 from models import Function, bowl, bowl_outputs, calls, new_problem
 from processes import (
     JOURNAL,

@@ -15,8 +15,8 @@ from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
 from arsm_openmdao.surfaces._combined import Combined, WeightedSum
-from arsm_openmdao.surfaces._polynomial import fit_polynomial
 from arsm_openmdao.surfaces._scaling import VariableScaling
+from arsm_openmdao.surfaces.local._polynomial import fit_polynomial
 from arsm_openmdao.trust_region._merit import PowerPenalty
 
 SQUARE = Space.box(np.zeros(2), np.ones(2), np.zeros(2))

@@ -12,8 +12,9 @@ from arsm_openmdao.methods._sqp._differences import differentiate, documented_st
 from arsm_openmdao.methods._sqp._quadratic_program import QuadraticProgram
 from arsm_openmdao.methods._sqp._quasi_newton import damped_bfgs
 from arsm_openmdao.problem._inequalities import NO_LIMITS, Inequalities
+from arsm_openmdao.problem._note import Note
 from arsm_openmdao.problem._space import InputConstraints, Space
-from arsm_openmdao.problem._study import Note, Study
+from arsm_openmdao.problem._study import Study
 
 SCHEMES = {"forward": 1, "central": 2, "asymmetric": 2}
 seeds = st.integers(0, 10**6)

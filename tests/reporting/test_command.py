@@ -9,8 +9,8 @@ import pytest
 
 from arsm_openmdao import ARSMDriver, plots
 from arsm_openmdao._command import main
-from arsm_openmdao.evaluation import _journal_format as journal_format
-from arsm_openmdao.evaluation._journal_history import read_history
+from arsm_openmdao.evaluation.journal import _format as journal_format
+from arsm_openmdao.evaluation.journal._history import read_history
 from arsm_openmdao.problem._statement import Statement
 from arsm_openmdao.reporting._page import write_page
 from histories import history_of, variable

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
-from arsm_openmdao.surfaces._fit import Fitter
 from arsm_openmdao.surfaces._scaling import step_scaling
 from arsm_openmdao.surfaces._surface import ShiftedLog
+from arsm_openmdao.surfaces.local._fit import Fitter
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 4)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm, spearmanr
 
-from arsm_openmdao.surfaces._kriging import Kriging, _Likelihood, log_improvement
+from arsm_openmdao.surfaces.kriging._kriging import Kriging, _Likelihood, log_improvement
 
 
 def points(count, seed=0):

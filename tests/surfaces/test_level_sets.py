@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from arsm_openmdao.surfaces import _level_sets
-from arsm_openmdao.surfaces._level_sets import LevelSets
+from arsm_openmdao.subproblem import _level_sets
+from arsm_openmdao.subproblem._level_sets import LevelSets
 
 
 @st.composite

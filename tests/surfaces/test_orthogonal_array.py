@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from arsm_openmdao.surfaces._orthogonal_array import orthogonal_array
+from arsm_openmdao.sampling._orthogonal_array import orthogonal_array
 
 
 def assert_orthogonal(array):

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from arsm_openmdao.surfaces._plans import central_composite, composite_size, fill_intervals, saturated_size, top_up
+from arsm_openmdao.sampling._plans import central_composite, composite_size, fill_intervals, top_up
+from arsm_openmdao.surfaces._surface import saturated_size
 
 inherited_points = arrays(float, st.tuples(st.integers(0, 12), st.integers(1, 5)), elements=st.floats(0, 1))
 

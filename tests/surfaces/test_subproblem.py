@@ -11,11 +11,11 @@ from scipy.optimize import linprog, minimize
 
 from arsm_openmdao.problem._inequalities import Inequalities
 from arsm_openmdao.problem._space import Space
-from arsm_openmdao.surfaces._failure_cuts import separating_cuts
-from arsm_openmdao.surfaces._mixed_search import branch_and_bound
+from arsm_openmdao.subproblem._failure_cuts import separating_cuts
+from arsm_openmdao.subproblem._mixed_search import branch_and_bound
+from arsm_openmdao.subproblem._step_constraints import Ellipsoid
+from arsm_openmdao.subproblem._subproblem import Subproblem
 from arsm_openmdao.surfaces._scaling import VariableScaling
-from arsm_openmdao.surfaces._step_constraints import Ellipsoid
-from arsm_openmdao.surfaces._subproblem import Subproblem
 from arsm_openmdao.surfaces._surface import ShiftedLog, Surface
 
 seeds = st.integers(0, 10**6)

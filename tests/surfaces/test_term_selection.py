@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arsm_openmdao.problem._space import Space
-from arsm_openmdao.surfaces._term_selection import TermSelector, select_terms
+from arsm_openmdao.surfaces.local._term_selection import TermSelector, select_terms
 
 
 def squared_error(columns, y):

@@ -10,8 +10,8 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._study import Study
 from ...problem._termination import INFEASIBLE, Termination
-from ...surfaces._mixed_search import branch_and_bound, evolve
-from ...surfaces._sampling import latin_hypercube
+from ...sampling._coverage import latin_hypercube
+from ...subproblem._mixed_search import branch_and_bound, evolve
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
@@ -58,7 +58,7 @@ def optimize(study: Study, settings: Settings) -> Termination:
     iterations, count, resampled_at = itertools.count(1), study.workers.slots, None
     for iteration in iterations:
         trial = search.ask()
-        study.outlook = evidence.unchecked(trial.offer)
+        study.answer.evidence = evidence.unchecked(trial.offer)
         trial = probe(study, trial, stopping.negligible(trial)) or trial
         rule = stopping.before(trial, search)
         if rule is NOISE and search.measure_noise(trial, iteration):

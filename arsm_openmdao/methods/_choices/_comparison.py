@@ -9,7 +9,7 @@ from ...problem._arrays import Array
 from ...problem._study import Study
 from ...problem._termination import NO_NEW_DESIGNS, OUT_OF_TIME, Termination
 from ...problem._view import View
-from ...surfaces._mixed_search import rank
+from ...subproblem._mixed_search import rank
 from ...trust_region._initial_designs import StartUp, find_a_success, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ._combinations import Combination, combination_of, indicators, rivals
@@ -52,7 +52,7 @@ class Comparison:
                     done.discard(leader)  # it was not pressed while it led
                 if combination == leader or standings.leader != leader:
                     break
-        self._whole.has_compared_choices = True
+        self._whole.answer.has_compared_choices = True
 
     def then(self, method: Callable[[Study], Termination], is_late: Callable[[], bool] = lambda: False) -> Termination:
         """Compare, and let ``method`` finish the winner, so that its own stopping rules give the verdict."""
@@ -77,7 +77,7 @@ class Comparison:
         try:
             return method(view)
         finally:
-            standings.iteration, whole.chosen = view.iterations, None
+            standings.iteration, whole.answer.best = view.iterations, None
             if isinstance(study, View):
                 study.catch_up()
-                whole.chosen = study.whole_row(standings.best)
+                whole.answer.best = study.whole_row(standings.best)

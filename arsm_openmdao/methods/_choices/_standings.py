@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ._combinations import Combination, combination_of, combinations_at
 from ._parameters import CHOICES
 

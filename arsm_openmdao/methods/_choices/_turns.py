@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...problem._arrays import Array
-from ...surfaces._mixed_search import branch_and_bound
-from ...surfaces._sampling import latin_hypercube
-from ...surfaces._subproblem import Step
+from ...sampling._coverage import latin_hypercube
+from ...subproblem._mixed_search import branch_and_bound
+from ...subproblem._subproblem import Step
 from ...surfaces._surface import FittedSurface
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._parameters import ENGINE

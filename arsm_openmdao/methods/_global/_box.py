@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._space import Space
 from ...problem._study import Study
-from ...surfaces._plans import central_composite, fill_intervals, top_up
+from ...sampling._plans import central_composite, fill_intervals, top_up
 from ._parameters import PARAMETERS
 
 

@@ -10,8 +10,8 @@ from scipy.special import log_ndtr
 from ...problem._arrays import Array, Indices
 from ...problem._space import Space
 from ...problem._study import Study
-from ...surfaces._kriging import Kriging, log_improvement
 from ...surfaces._scaling import VariableScaling, step_scaling
+from ...surfaces.kriging._kriging import Kriging, log_improvement
 from .._choices._combinations import with_choices_dealt
 from ._parameters import PARAMETERS
 

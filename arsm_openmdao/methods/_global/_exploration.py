@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from .._choices._combinations import with_choices_dealt
 from ._box import Box
 from ._expected_improvement import ExpectedImprovementSearch

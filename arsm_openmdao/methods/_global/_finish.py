@@ -34,7 +34,7 @@ class Finish:
         check = ConvergenceCheck(search, FLOOR, self._tolerance)
         for _ in range(PARAMETERS.steps_per_variable * (search.x.size + 1)):
             verdict = check.advance(iteration, count)
-            self._study.outlook = ""  # it would go stale as the search moves on
+            self._study.answer.evidence = ""  # it would go stale as the search moves on
             if verdict:
                 self._checked = (search.centre if verdict.converged else self._study.best() or 0), verdict.evidence
                 return

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...problem._termination import NO_NEW_DESIGNS, Stop, Termination
 from ...trust_region._local_model import ModelOptions
 from .._choices._comparison import Comparison
@@ -34,7 +35,7 @@ class Settings:
 
 def optimize(study: Study, settings: Settings) -> Termination:
     if not settings.refine:
-        study.outlook = _wang.EVIDENCE
+        study.answer.evidence = _wang.EVIDENCE
         if settings.use_inclusion_matrix == "with_initial":
             study.evaluate(study.space.start, Note(0, "start"))
         return _run(_wang.steps(study, settings.sampling, settings.design_space_tolerance), study, settings)
@@ -43,9 +44,9 @@ def optimize(study: Study, settings: Settings) -> Termination:
     try:
         termination = _run(_refined_steps(study, settings, exploration, multistart), study, settings)
     except Stop:
-        study.outlook = multistart.finish.evidence()
+        study.answer.evidence = multistart.finish.evidence()
         raise
-    study.outlook = multistart.finish.evidence()
+    study.answer.evidence = multistart.finish.evidence()
     return termination
 
 
@@ -73,7 +74,7 @@ def _refined_steps(
     exploration.sample(settings.sampling)
     yield None
     for iteration in itertools.count(1):
-        if not study.has_compared_choices and study.eligible.any():
+        if not study.answer.has_compared_choices and study.eligible.any():
             yield from Comparison(study, ModelOptions(settings.transform == "auto")).steps()
         known, proposed = study.count, exploration.proposals
         explorations = PARAMETERS.least_explorations * (study.space.size + 1)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...surfaces._mixed_search import NEARLY_FEASIBLE, branch_and_bound, rank
-from ...surfaces._subproblem import Subproblem
+from ...subproblem._mixed_search import NEARLY_FEASIBLE, branch_and_bound, rank
+from ...subproblem._subproblem import Subproblem
 from ._box import Box
 from ._parameters import PARAMETERS
 

@@ -12,13 +12,14 @@ from functools import partial
 import numpy as np
 
 from ...problem._arrays import Array, Indices
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...problem._termination import NO_NEW_DESIGNS, Termination
-from ...surfaces._level_sets import LevelSets
-from ...surfaces._plans import saturated_size
-from ...surfaces._polynomial import fit_polynomial
+from ...subproblem._level_sets import LevelSets
+from ...subproblem._subproblem import Subproblem
 from ...surfaces._scaling import VariableScaling
-from ...surfaces._subproblem import Subproblem
+from ...surfaces._surface import saturated_size
+from ...surfaces.local._polynomial import fit_polynomial
 from ...trust_region._hidden_constraints import lapsing_cuts
 from ._box import Box
 from ._parameters import PARAMETERS

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem._arrays import Array, Indices, Mask
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
+from ...sampling._coverage import latin_hypercube
+from ...sampling._orthogonal_array import orthogonal_array
+from ...subproblem._solvers import SubproblemSolver, excesses
+from ...subproblem._subproblem import Subproblem
 from ...surfaces._combined import Combined, Criterion
-from ...surfaces._orthogonal_array import orthogonal_array
-from ...surfaces._plans import saturated_size
-from ...surfaces._sampling import latin_hypercube
 from ...surfaces._scaling import VariableScaling
-from ...surfaces._subproblem import Subproblem
-from ...surfaces._subproblem_solver import SubproblemSolver, excesses
-from ...surfaces._surface import FittedSurface, Surface
-from ...surfaces._term_selection import TermSelector
+from ...surfaces._surface import FittedSurface, Surface, saturated_size
+from ...surfaces.local._term_selection import TermSelector
 from ...trust_region._blocks import separable_groups
 from ...trust_region._geometry import geometry_points, was_run
 from ...trust_region._hidden_constraints import HiddenConstraints, lapsing_cuts

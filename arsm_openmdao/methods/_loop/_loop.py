@@ -46,7 +46,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
             centre = merit.best(np.r_[centre, approximator.spread(centre, LOOP.nearby * share * size, iteration)])
             kept = None
         x, local, *_ = _sub_optimize(approximator, scalarization, centre, size, share, kept)  # 4
-        study.outlook = _outlook(local, x, scalarization)
+        study.answer.evidence = _outlook(local, x, scalarization)
         if study.space.is_runaway(x):
             return UNBOUNDED
         x, is_doubtful = hidden_constraints.review(x, centre)
@@ -99,7 +99,7 @@ def _confirm(
 
 def choose(study: Study, scalarization: Scalarization) -> None:
     """Name the answer so far."""
-    study.chosen = study.best_by(scalarization.weighted_sum.score(study.objectives))
+    study.answer.best = study.best_by(scalarization.weighted_sum.score(study.objectives))
 
 
 def _outlook(local: Approximation, x: Array, scalarization: Scalarization) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...problem._arrays import Array, Indices
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...trust_region._parameters import ENGINE
 from ...trust_region._spares import spreading
 from ._approximation import Approximation, Approximator, Pick, note_of

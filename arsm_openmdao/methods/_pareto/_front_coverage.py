@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ...problem._arrays import Array, Indices
 from ...problem._termination import Termination
-from ...surfaces._mixed_search import NEARLY_FEASIBLE
+from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import OPTIMUM, Approximation, Approximator, Pick
 from .._loop._criteria import Hypervolume, is_behind, pareto_rows

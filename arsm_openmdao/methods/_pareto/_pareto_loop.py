@@ -9,7 +9,7 @@ import numpy as np
 from ...problem._arrays import Array, Indices
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
-from ...surfaces._mixed_search import NEARLY_FEASIBLE
+from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import Approximation, Approximator, Pick, run_picks
 from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
@@ -72,12 +72,12 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
 def choose(study: Study, scalarization: Scalarization) -> None:
     """Name the best compromise in the exact Pareto set; without one, the least violating design."""
     rows, scores = pareto_rows(study), scalarization.criterion.score(study.objectives)
-    study.held = set(rows.tolist())
+    study.answer.candidates = set(rows.tolist())
     if rows.size and scalarization.sort == "hypervolume":
         front = study.objectives[rows]
-        study.chosen = int(rows[np.argmin(Hypervolume.of(front, front).compromise(scalarization.weights))])
+        study.answer.best = int(rows[np.argmin(Hypervolume.of(front, front).compromise(scalarization.weights))])
     else:
-        study.chosen = study.best_by(scores, np.isin(np.arange(study.count), rows) if rows.size else None)
+        study.answer.best = study.best_by(scores, np.isin(np.arange(study.count), rows) if rows.size else None)
 
 
 class Aim:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...problem._study import Note
-from ...surfaces._sampling import latin_hypercube
+from ...problem._note import Note
+from ...sampling._coverage import latin_hypercube
 from .._loop._approximation import Approximator
 from ._parameters import PARAMETERS
 

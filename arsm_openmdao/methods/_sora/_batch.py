@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._inverse_mpp import on_sphere

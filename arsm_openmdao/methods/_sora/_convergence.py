@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ...problem._termination import NOT_CONFIRMED, Stop, Termination
 from ...trust_region import _evidence as evidence
 from ...trust_region._far_look import FarLook
@@ -69,7 +69,7 @@ class ConvergenceCheck(Generic[T]):
         self._note_progress(tolerance := max(stated, trial.noise))
         wide = cycles.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
         offers = trial.is_doubtful or _offers(trial, tolerance) or _offers(wide, tolerance)
-        study.outlook = evidence.unchecked(_offer(wide))
+        study.answer.evidence = evidence.unchecked(_offer(wide))
         if self._effort > SORA.check_patience + study.space.size:
             return self._give_up(trial)
         if not (offers and self._may_step) and cycles.confirm(probes := self._poising(trial, tolerance), iteration):
@@ -109,7 +109,7 @@ class ConvergenceCheck(Generic[T]):
 
     def _give_up(self, trial: T) -> bool:
         """An infeasible centre is left to its stopping rule, which then gives no success."""
-        if trial.is_feasible or self._study.chosen != self._cycles.centre.row:
+        if trial.is_feasible or self._study.answer.best != self._cycles.centre.row:
             raise Stop(NOT_CONFIRMED)
         self._evidence = ""
         return False

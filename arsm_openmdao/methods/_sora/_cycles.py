@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
+from ...subproblem._subproblem import HalfSpaces
 from ...surfaces._scaling import VariableScaling
-from ...surfaces._subproblem import HalfSpaces
 from ...trust_region import _evidence as evidence
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._merit import ExactPenalty
@@ -54,7 +54,7 @@ class Cycles:
     def propose(self) -> CycleTrial:
         self.assessor.models.measure_from(self.centre.x)
         trial = self.propose_within(*self.scaling.box(self.centre.x, self.radius, self.study.space))
-        self.study.outlook = evidence.unchecked(trial.offer)
+        self.study.answer.evidence = evidence.unchecked(trial.offer)
         return trial
 
     def propose_within(self, lower: Array, upper: Array) -> CycleTrial:
@@ -201,7 +201,7 @@ class Cycles:
         if self.centre.is_feasible and self.best.is_feasible and self._merit(self.best) < self._merit(self.centre):
             self.centre = self.best  # later runs have shown the centre to be worse than it seemed
             self.assessor.assess(self.centre)
-        self.study.chosen, self.study.held = self.best.row, {design.row for design in ran}
+        self.study.answer.best, self.study.answer.candidates = self.best.row, {design.row for design in ran}
 
     def _merit(self, design: Design) -> float:
         return design.objective + self._penalty.weight * design.violation

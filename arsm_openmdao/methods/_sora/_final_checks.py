@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ...trust_region._geometry import untried_neighbour
 from ...trust_region._parameters import ENGINE
 from ._assessment import Design

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr, ndtri
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._inverse_mpp import on_sphere
 from ._mpp_search import InverseMPP, ProbabilisticConstraint

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ._assessment import Assessor, Design
 from ._batch import Batch
 from ._inverse_mpp import on_sphere

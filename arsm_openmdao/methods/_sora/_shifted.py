@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem._arrays import Array, Indices
-from ...surfaces._mixed_search import branch_and_bound
-from ...surfaces._subproblem import HalfSpaces, Step, Subproblem
+from ...subproblem._mixed_search import branch_and_bound
+from ...subproblem._subproblem import HalfSpaces, Step, Subproblem
 from ...surfaces._surface import FittedSurface
 from ._assembly import Shifted, Stacked, Worst
 from ._assessment import Assessor, Design, PerformanceMeasure

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
 from ...trust_region import _evidence as evidence
 from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
@@ -196,7 +197,7 @@ class Sora:
             scattered = self._parameter_moves(multiple * SORA.first_move * np.sign(settings.initial_input_perturbation))
             extras = {len(designs) + place: START.phase for place in range(len(scattered))}
             if designs or scattered:
-                study.outlook = study.outlook or evidence.start_up(len(designs) + len(scattered))
+                study.answer.evidence = study.answer.evidence or evidence.start_up(len(designs) + len(scattered))
                 study.evaluate(np.array([*designs, *scattered]), replace(START, extras=extras))
             designs = []
         run_linear_start(study, moves)

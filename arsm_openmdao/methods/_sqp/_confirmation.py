@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...problem._termination import BUDGET, Stop, Termination
 from ._gradients import Iterate
 from ._guessed_ranges import GuessedRanges
@@ -62,7 +63,7 @@ class Neighbourhood:
         model, study, multipliers = self.model, self.model.study, self.solution.multipliers
         if not designs:
             return [], np.empty(0)
-        study.held |= set(range(study.count, study.count + len(designs)))
+        study.answer.candidates |= set(range(study.count, study.count + len(designs)))
         rows = study.evaluate(np.array(designs), note).tolist()
         changes = np.array([model.measure(row) for row in rows]) - model.predict(np.zeros(self.reach.size))
         return rows, -changes @ np.r_[1, multipliers]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem._arrays import Array, Mask
+from ...problem._note import Note
 from ...problem._space import Space
-from ...problem._study import Note, Study
+from ...problem._study import Study
 from ._parameters import PARAMETERS
 
 # The runs of a scheme, as multiples of the perturbation. Later entries keep its order beside a bound.

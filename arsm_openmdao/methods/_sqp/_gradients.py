@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem._arrays import Array, Mask
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ._differences import (
     STENCILS,
     Derivatives,

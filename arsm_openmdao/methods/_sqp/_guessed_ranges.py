@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...trust_region._far_look import FarLook
 from ...trust_region._parameters import ENGINE
 from ._differences import working_ranges

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note
+from ...problem._note import Note
 from ._local_model import LocalModel
 from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
@@ -86,12 +86,12 @@ class LineSearch:
         """The search may go on from this trial or the best before it, so the study is to keep their states."""
         study = self.model.study
         kept = {self.model.here.row} | (set() if best is None else {best})
-        study.held = kept | {study.count}
+        study.answer.candidates = kept | {study.count}
         try:
             row = int(study.evaluate(self.model.design(step), note)[0])
             kept.add(row)
         finally:
-            study.held = kept
+            study.answer.candidates = kept
         return row
 
     def _reduction(self, outcome: Array) -> float:

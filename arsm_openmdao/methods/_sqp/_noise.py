@@ -7,7 +7,8 @@ a polynomial leaves unexplained is noise.
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ._parameters import PARAMETERS
 
 MULTIPLES = np.array([0.0, 0.19, 0.47, 0.78, 1.0])  # uneven, or rounded results could lie on a line by chance

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Note, Study
+from ...problem._note import Note
+from ...problem._study import Study
 from ...problem._termination import BUDGET, INFEASIBLE, MAXIMUM_ITERATIONS, UNBOUNDED, Stop, Termination
 from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import find_a_success
@@ -142,7 +143,7 @@ class SQP:
         find_a_success(study, scaling, PARAMETERS.restart_radius, most_tries=self._settings.maximum_iterations)
         row = study.best()
         assert row is not None
-        study.held = {row}
+        study.answer.candidates = {row}
         self._starts.add(row)
         return row
 
@@ -266,7 +267,7 @@ class SQP:
         study, rival = self._study, self._study.best()
         assert rival is not None
         if self._lead(model, rival, row) <= 0:
-            study.chosen = row
+            study.answer.best = row
 
     def _lead(self, model: LocalModel, rival: int, row: int) -> float:
         """By how much ``rival`` is lower than ``row``, after the penalty for its violations."""

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from ....problem._arrays import Array, Indices, Mask
-from ....surfaces._fit import are_stand_ins
 from ....surfaces._scaling import VariableScaling
+from ....surfaces.local._fit import are_stand_ins
 from .._assessment import Assessor, Design
 from .._mpp_search import ProbabilisticConstraint
 from .._parameters import SORA

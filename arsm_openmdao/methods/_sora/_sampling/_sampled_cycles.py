@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ....problem._arrays import Array
-from ....problem._study import Note
+from ....problem._note import Note
 from ....problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
-from ....surfaces._mixed_search import branch_and_bound
-from ....surfaces._subproblem import Step
+from ....subproblem._mixed_search import branch_and_bound
+from ....subproblem._subproblem import Step
 from ....trust_region import _evidence as evidence
 from ....trust_region._geometry import untried_neighbour
 from ....trust_region._hidden_constraints import HiddenConstraints
@@ -60,7 +60,10 @@ class SampledCycles:
             model = self._model()
             trial = self._trial(model, self._solve(model, self.region.radius))
             unsettled = [analysis for analysis in model.analyses if not self._sampler.is_settled(analysis)]
-            self.is_reliable, self._study.outlook = model.is_met and not unsettled, evidence.unchecked(trial.offer)
+            self.is_reliable, self._study.answer.evidence = (
+                model.is_met and not unsettled,
+                evidence.unchecked(trial.offer),
+            )
             resolution = SORA.resolved_beta * model.worth_of_beta(trial.step)
             if self._study.space.is_runaway(self.centre.x):
                 return UNBOUNDED
@@ -186,5 +189,5 @@ class SampledCycles:
         return bool(is_promising)
 
     def _move_to(self, design: Design) -> None:
-        self.centre, self._study.chosen = design, design.row
-        self._study.held.add(design.row)
+        self.centre, self._study.answer.best = design, design.row
+        self._study.answer.candidates.add(design.row)

@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 from ....problem._arrays import Array, Indices
 from ....problem._inequalities import Inequalities
-from ....surfaces._step_constraints import HalfSpaces
-from ....surfaces._subproblem import Step
+from ....subproblem._step_constraints import HalfSpaces
+from ....subproblem._subproblem import Step
 from ....surfaces._surface import FittedSurface
 from .._assembly import Stacked
 from .._assessment import Design

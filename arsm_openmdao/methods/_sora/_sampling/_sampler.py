@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ....problem._arrays import Array, Indices
-from ....problem._study import Note
+from ....problem._note import Note
 from .._assessment import Assessor, Design
 from .._findings import Estimate, Target
 from .._parameters import SORA

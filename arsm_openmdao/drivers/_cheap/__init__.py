@@ -1,4 +1,0 @@
-"""The option ``cheap``: reads the graph of the model, and runs its cheap components on fitted values.
-
-Like the adapter, this package touches OpenMDAO's private state.
-"""

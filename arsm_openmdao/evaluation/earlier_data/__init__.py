@@ -1,0 +1,1 @@
+"""Results from before this study, and whether they are of this model."""

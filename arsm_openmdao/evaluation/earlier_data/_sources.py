@@ -1,0 +1,194 @@
+"""Reads earlier results from a CSV file, a case database, a journal or a dict."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...problem._arrays import Array, Mask
+from ...problem._history import Evaluation
+from ...problem._statement import Statement, Variable, labels_of, units_of
+from ...problem._task import Task
+from ..journal import _format as journal_format
+from ..journal._restating import Restating, held_texts, held_variables
+from .csv._body import check_row_count
+from .csv._table import ABOUT_A_RUN, read_csv_columns
+
+SQLITE_SIGNATURE = b"SQLite format 3\0"
+Conversion = Callable[[str, str | None], tuple[float, float]]  # a stated unit and the model's: factor and offset
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A source's values by element label. A response that is NaN in a row that didn't fail is yet to be run."""
+
+    values: Mapping[str, Array]
+    failed: Mask
+    held: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the model's other inputs, where it has them
+    is_of_this_model: bool = False  # as far as all its inputs and options tell
+    has_left_out: bool = False
+
+
+def read_columns(source: Any, task: Task, read_cases: Callable[[Path], Columns], conversion: Conversion) -> Columns:
+    if hasattr(source, "keys"):
+        return _from_mapping(source, task.statement)
+    path = Path(source)
+    if not path.is_file():
+        raise FileNotFoundError(f"inclusion_matrix: there is no file '{path.resolve()}'.")
+    with path.open("rb") as file:
+        if file.read(len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE:
+            return read_cases(path)
+    if journal_format.is_journal(path):
+        return from_journal(path, task.statement)
+    return _from_csv(path, task, conversion)
+
+
+def required_labels(task: Task) -> list[str]:
+    """Fixed variables and random parameters may be left out: they then have their set values."""
+    moving = task.space.lower < task.space.upper
+    labels = labels_of(task.statement.inputs)
+    return [labels[column] for column in np.union1d(task.columns[moving], task.coordinates.dependent)]
+
+
+def by_label(variable: Variable, values: Any, count: int, whole: bool = False) -> dict[str, Array]:
+    """Split a row per result into columns. Where only some indices are used, whole rows serve too."""
+    if variable.choices:
+        return {variable.name: np.array([variable.choices.place_in_table(value) for value in values], float)}
+    table = np.asarray(values, float).reshape(count, -1) if count else np.empty((0, variable.size))
+    whole = whole or table.shape[1] != variable.size
+    if whole and variable.indices and table.shape[1] > max(variable.indices):
+        table = table[:, list(variable.indices)]
+    if table.shape[1] != variable.size:
+        raise ValueError(f"it has {table.shape[1]} values a row, and the variable has {variable.size}")
+    return dict(zip(variable.labels, table.T, strict=True))
+
+
+def held_columns(statement: Statement, count: int, column_of: Callable[[str], Any]) -> dict[str, Sequence[Any]]:
+    """The held inputs for which ``column_of`` gives a whole value per row, and not None."""
+    held: dict[str, Any] = {name: column for name in held_texts(statement) if (column := column_of(name)) is not None}
+    for variable in held_variables(statement):
+        if (column := column_of(variable.name)) is None:
+            continue
+        if np.size(np.array(column, object)) == count * statement.sources[variable.name].size:
+            try:
+                held |= by_label(variable, column, count, whole=True)
+            except (TypeError, ValueError):
+                held[variable.labels[0]] = list(column)
+        elif variable.indices is None:  # rows may hold just the elements that are design variables
+            held[variable.labels[0]] = ["of another size"] * count
+    return held
+
+
+def from_journal(path: Path, statement: Statement, with_failures: bool = True) -> Columns:
+    contents = journal_format.read(path)
+    if contents is None:
+        return Columns({}, np.zeros(0, bool))
+    theirs, restating = contents.statement, Restating(contents.statement, statement)
+    units = {variable.name: variable.units for variable in theirs.inputs + theirs.responses}
+    for variable in statement.inputs + statement.responses:
+        if units.get(variable.name, variable.units) != variable.units:
+            raise ValueError(
+                f"The journal '{path}' has '{variable.name}' in {units[variable.name]}, and this problem in "
+                f"{variable.units}. Declare the same units in both."
+            )
+    unknown_parameters = {variable.name for variable in theirs.parameters} - statement.sources.keys()
+    runs = [run for run in contents.written if run._candidate or not unknown_parameters]
+    runs = [run for run in runs if with_failures or not run.failure]
+    runs = _recomputable(runs, statement, path)
+    fitting = journal_format.fitting(runs, statement)
+    for _, change in list(restating.changed_settings(with_parameters=False))[:1]:
+        warnings.warn(
+            f"The journal '{path}' may be of another model: {change}. Its runs there are left out.", stacklevel=2
+        )
+    if len(fitting) < len(runs) and not restating.is_same_space:
+        warnings.warn(
+            f"The journal '{path}': {len(runs) - len(fitting)} runs give a held input another value, and are left out.",
+            stacklevel=2,
+        )
+    labels = labels_of(statement.fitted + theirs.responses + statement.inputs)
+    rows = [np.r_[_fitted(run, statement), journal_format.responses_of(run, theirs), x] for run, x in fitting]
+    columns = dict(zip(labels, np.reshape(rows, (len(rows), len(labels))).T, strict=True))
+    return Columns(
+        {label: column for label, column in columns.items() if label not in restating.lacking},
+        np.array([bool(run.failure) for run, _ in fitting], bool),
+        is_of_this_model=not (restating.unknowns or any(restating.changed_options()) or contents.has_unconfirmed_data),
+        has_left_out=len(fitting) < len(runs),
+    )
+
+
+def _recomputable(runs: list[Evaluation], statement: Statement, path: Path) -> list[Evaluation]:
+    """Without the runs whose responses are those of other cheap components, and can't be computed anew."""
+    others = {old for old in {run._statement for run in runs} if Restating(old, statement).changes_the_cheap_components}
+    kept = [
+        run
+        for run in runs
+        if run.failure or run._statement not in others or not np.isnan(_fitted(run, statement)).any()
+    ]
+    if len(kept) < len(runs):
+        warnings.warn(
+            f"The journal '{path}': {len(runs) - len(kept)} runs are of other cheap components and lack the solvers' "
+            "outputs, so they are left out.",
+            stacklevel=2,
+        )
+    return kept
+
+
+def _fitted(run: Evaluation, statement: Statement) -> Array:
+    fitted = journal_format.fitted_of(run, statement)
+    return journal_format.flat(statement.fitted, None) if fitted is None else fitted
+
+
+def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
+    statement, required = task.statement, required_labels(task)
+    optional = [label for label in labels_of(statement.inputs) if label not in required]
+    held = held_variables(statement)
+    named = {variable.name: variable.choices.place_in_table for variable in statement.design if variable.choices}
+    outputs = statement.responses + statement.fitted
+    variables = (*held, *outputs, *statement.inputs)
+    own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
+    table = read_csv_columns(
+        path,
+        required,
+        optional + labels_of(outputs),
+        [*labels_of(held), *held_texts(statement)],
+        named,
+        convert=lambda label, stated: conversion(stated, own_units.get(label)),
+    )
+    return Columns(table.values, table.failed, table.held)
+
+
+def _from_mapping(source: Any, statement: Statement) -> Columns:
+    values: dict[str, Array] = {}
+    count = None
+    for variable in statement.inputs + statement.responses + statement.fitted:
+        for key in [key for key in dict.fromkeys([variable.name, *variable.labels]) if key in source]:
+            try:
+                count = len(source[key]) if count is None else count
+                if len(source[key]) != count:
+                    raise ValueError(f"it has {len(source[key])} rows, and the others have {count}")
+                if key == variable.name:
+                    values |= by_label(variable, source[key], count)
+                else:
+                    values[key] = np.asarray(source[key], float).reshape(count)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"inclusion_matrix['{key}'] is not a row of numbers per design: {error}.") from error
+    check_row_count(count or 0, "inclusion_matrix")
+    failed = np.zeros(count or 0, bool)
+    for variable in statement.responses:  # None asks for a run; NaN is what a failed solver gives
+        for key in [key for key in (variable.name, *variable.labels) if key in source]:
+            cells = np.asarray(source[key], object).reshape(len(failed), -1) if count else np.empty((0, 0))
+            failed |= np.array([any(c is not None and np.isnan(float(c)) for c in row) for row in cells], bool)
+    about_runs = ABOUT_A_RUN if all(key in source for key in ABOUT_A_RUN) else ()
+
+    def column_of(key: str) -> list[Any] | None:
+        if key not in source or key in about_runs or not count:
+            return None
+        if isinstance(source[key], str | int | float):  # one value for all rows
+            return [source[key]] * count
+        return list(source[key]) if len(source[key]) == count else None
+
+    elements = {label: column for label in labels_of(held_variables(statement)) if (column := column_of(label))}
+    return Columns(values, failed, elements | held_columns(statement, count or 0, column_of))

@@ -1,0 +1,1 @@
+"""Reads a table, however a spreadsheet or a solver saved it."""

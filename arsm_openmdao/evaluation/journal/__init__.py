@@ -1,0 +1,1 @@
+"""The journal and the saved states: what a study keeps on disk."""

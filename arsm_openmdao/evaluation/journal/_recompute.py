@@ -1,0 +1,105 @@
+"""Earlier runs under the option ``cheap``: the solvers' outputs stand, and the cheap components are run anew."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ...problem._arrays import Array
+from ...problem._history import Evaluation
+from ...problem._structure import Structure
+from ...problem._task import Task
+from .._model import State
+from . import _format as journal_format
+from ._format import Contents, Line
+from ._restating import Restating
+from ._states import States, delete_state, load_states, restated_states, save_state
+
+SAME = 1e-7  # of a response's usual size: a cheap group's solver may stop a little elsewhere
+CHEAP_FAILURE = "the cheap components fail on this run's outputs"
+
+
+class StateRenewer(Protocol):
+    layout: str
+
+    def fitted(self, state: State) -> Array: ...
+
+    def check(self, state: State, newly_cheap: Collection[str]) -> None: ...
+
+    def renewed(self, state: State) -> State | None: ...
+
+
+def recomputed(structure: Structure, inputs: Array, responses: Array, fitted: Array) -> Array:
+    """A row of responses per run, with the exact ones as the cheap components now give them."""
+    responses = responses.copy()
+    responses[:, structure.is_exact] = structure.cheap.responses(inputs, fitted)
+    return responses
+
+
+def bring_up_to_date(past: Contents, task: Task, renewer: StateRenewer, folder: Path) -> list[Line]:
+    """Revise a journal's runs, and their states in ``folder``. Returns the lines that put the revision on record."""
+    assert task.structure
+    statement, runs, written = task.statement, list(past.evaluations), [past.written[i] for i in past.places]
+    ran = [i for i, run in enumerate(runs) if run.failure in (None, CHEAP_FAILURE)]
+    states = States(restated_states(load_states(folder, renewer.layout), past.moves), None)
+    saved = {i: state for i in ran if (state := states.get(runs[i]._x))}
+    for state in saved.values():
+        renewer.check(state, set(statement.cheap) - set(past.statement.cheap))
+    renewed = {i: renewer.renewed(state) for i, state in saved.items()}
+
+    # A run that was made without the option lacks the fitted outputs, but its state has them.
+    filled = [i for i in saved if runs[i]._fitted is None and statement.fitted]
+    for i in filled:
+        runs[i] = replace(runs[i], _fitted=renewer.fitted(saved[i]))
+    whole = [i for i in ran if runs[i]._fitted is not None or not statement.fitted]
+    revised = dict(zip(whole, _revised([runs[i] for i in whole], task.structure), strict=True))
+    has_changed = any(run is not runs[i] for i, run in revised.items()) or any(
+        Restating(old, statement).changes_the_cheap_components for old in {run._statement for run in written}
+    )
+    if has_changed:
+        _check_change(list(revised.values()), len(ran))
+    elif not filled:
+        _replace_states(folder, [], {written[i]: state for i, state in renewed.items() if state is not saved[i]})
+        return []
+
+    _replace_states(folder, written, {runs[i]: state for i, state in renewed.items()})
+    for i, run in enumerate(runs):
+        past.written[past.places[i]] = revised.get(i, run)
+    past.restart = len(past.written)  # the method would no longer ask for the same runs
+    past.restate(statement)
+    return [journal_format.recomputed_line(place, past.written[place]) for place in past.places]
+
+
+def _replace_states(folder: Path, stale: Sequence[Evaluation], new: Mapping[Evaluation, State | None]) -> None:
+    for run in (*stale, *new):
+        delete_state(folder, run._x)
+    for run, state in new.items():
+        if state:
+            save_state(folder, run._x, state)
+
+
+def _check_change(revised: Sequence[Evaluation], count: int) -> None:
+    if len(revised) < count:
+        raise ValueError(
+            f"cheap: the cheap components have changed, and {count - len(revised)} of the journal's runs lack the "
+            "solver outputs from which their responses would follow. Undo that change, or set resume=False."
+        )
+    if revised and all(run.failure for run in revised):
+        raise ValueError("cheap: the cheap components now fail on every run in the journal. Try them with run_model().")
+
+
+def _revised(runs: Sequence[Evaluation], structure: Structure) -> list[Evaluation]:
+    """Each run itself, unless its responses differ by more than rounding."""
+    if not runs:
+        return []
+    old = np.array([run._y for run in runs])
+    fitted = np.array([np.empty(0) if run._fitted is None else run._fitted for run in runs])
+    new = recomputed(structure, np.array([run._x for run in runs]), old, fitted)
+    new[~np.isfinite(new)] = np.nan
+    is_same = np.isclose(new, old, rtol=SAME, atol=SAME * np.median(np.abs(np.nan_to_num(old)), axis=0), equal_nan=True)
+    return [
+        run if same else replace(run, _y=y, failure=CHEAP_FAILURE if np.isnan(y).any() else None)
+        for run, y, same in zip(runs, new, is_same.all(axis=1), strict=True)
+    ]

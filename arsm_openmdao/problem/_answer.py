@@ -1,0 +1,14 @@
+"""What a method has found so far."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Answer:
+    """The cap or Ctrl-C can stop a method inside any run, so it keeps this up to date, and does not only return it."""
+
+    best: int | None = None  # the row, for a method that does not go by the objective alone
+    candidates: set[int] = field(default_factory=set)  # rows that may yet become the best, so their states are kept
+    dominated: set[int] = field(default_factory=set)  # rows that are clearly worse than a confirmed optimum
+    evidence: str = ""  # for the summary of a study that is stopped
+    has_compared_choices: bool = True  # no success before each has had a fair try

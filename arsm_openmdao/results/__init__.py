@@ -1,0 +1,1 @@
+"""What a finished study tells, in the user's names and units."""

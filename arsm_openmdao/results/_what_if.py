@@ -1,0 +1,192 @@
+"""The final surface, in the user's names and units."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..evaluation.journal._history import read_history, study_of
+from ..problem._arrays import Array
+from ..problem._choices import UNKNOWN, Choices
+from ..problem._statement import by_name, cells_of, choices_of, labels_of, places_of
+from ..reporting._summary import cell_text
+from ..surfaces._checked_solvers import nonnegative_least_squares
+from ..surfaces.local.composite._surface import RULED_OUT
+from ._local_fit import LocalFit
+
+if TYPE_CHECKING:
+    import openmdao.api as om
+
+SAFE_REACH = 0.1  # how far from the fitted runs a design may lie without a warning, as a share of each range
+OFF_EQUALITY = 0.005  # of a dependent input's range
+ON_HULL = 1e3  # the weight that makes the shares of a mix of runs add up to 1
+WITHOUT_THE_MODEL = (
+    "A surface {} can't run the model's cheap components, so it fits the responses themselves. That is less "
+    "accurate than driver.surface, most of all at a maximum's kinks and where the solvers were fitted apart."
+)
+
+
+class ResponseSurface:
+    """Estimates of the responses near the best design, without a model run.
+
+    Get one from ``driver.surface`` or `from_journal`, and call it with the variables to change. It can be
+    pickled. With the option ``cheap``, only the driver's own surface runs the cheap components: a pickled one, or one
+    from a journal, is a fit of the responses themselves, and warns of that.
+    """
+
+    def __init__(self, fit: LocalFit) -> None:
+        task, study = fit.task, fit.study
+        self._statement, self._coordinates, self._span = task.statement, task.coordinates, task.whole.span
+        self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
+        self._surface = fit.responses
+        self._fit_with_model = fit if task.structure and fit.responses else None
+        self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
+        # The dependent inputs are the input constraints that follow the user's own.
+        own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
+        self._dependent = fit.input_constraints.select(own) if fit.input_constraints and own.size else None
+
+    @classmethod
+    def from_journal(cls, path: str | PathLike[str]) -> "ResponseSurface":
+        """Fit the surface to a journal's runs, without the model.
+
+        Parameters
+        ----------
+        path : str or path
+            The journal, such as ``NAME_out/evaluations.jsonl``. Its run may still be going.
+
+        Returns
+        -------
+        ResponseSurface
+            The surface around the journal's best design.
+        """
+        history = read_history(Path(path))
+        if history._statement.fitted:
+            warnings.warn(WITHOUT_THE_MODEL.format("from a journal"), stacklevel=2)
+        return cls(LocalFit.of(*study_of(history)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._fit_with_model is None:
+            return vars(self)
+        warnings.warn(WITHOUT_THE_MODEL.format("that is pickled or copied"), stacklevel=2)
+        return vars(self) | {"_surface": self._fit_with_model.without_the_model(), "_fit_with_model": None}
+
+    def __repr__(self) -> str:
+        names = ", ".join(variable.name for variable in self._statement.inputs)
+        return f"<Surface around the best design. Call it with new values for any of: {names}>"
+
+    def __call__(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
+        """Estimate the objectives and constraints, by name, at the best design with some variables changed.
+
+        Parameters
+        ----------
+        changes : dict, optional
+            New values by name, in the declared units. An element may be named, as in ``"x[2]"``.
+        **more
+            The same, as keywords.
+
+        Returns
+        -------
+        dict
+            An array per objective and constraint, in its declared units.
+
+        Warns
+        -----
+        UserWarning
+            If the design lies far from the runs that the surface was fitted to.
+        """
+        if not isinstance(changes, Mapping | None):
+            raise TypeError("The surface takes its variables by name, as in surface(x=1.5) or surface({'x': 1.5}).")
+        inputs = self._changed({**(changes or {}), **more})
+        if moved := self._moved_though_fixed(inputs):
+            raise ValueError(f"'{moved}' was held fixed, and can't be changed: the surface knows nothing of it.")
+        if doubt := self._doubt(inputs):
+            warnings.warn(doubt, stacklevel=2)
+        return by_name(self._statement.responses, self._values(inputs))
+
+    def as_component(self) -> "om.ExplicitComponent":
+        """Make an OpenMDAO component that computes the surface and its exact partials.
+
+        Returns
+        -------
+        openmdao.api.ExplicitComponent
+            It has an input per variable, set to the best design, and an output per objective and constraint, with
+            their declared units. A dot in a name becomes a colon. It warns of the first design that lies far off.
+        """
+        from ._surface_component import SurfaceComponent  # a surface alone needs no OpenMDAO
+
+        return SurfaceComponent(self)
+
+    def _values(self, inputs: Array) -> Array:
+        if self._surface is None:
+            return self._best_responses
+        # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
+        change = self._surface.values(self._coordinates.point(inputs)) - self._surface.values(self._runs[0])
+        has_failed = (np.abs(change) > RULED_OUT / 2) & (self._fit_with_model is not None)
+        return self._best_responses + np.where(has_failed, np.nan, change)
+
+    def _jacobian(self, inputs: Array) -> Array:
+        jacobian = np.zeros((self._best_responses.size, inputs.size))
+        if self._surface:
+            jacobian[:, self._coordinates.columns] = self._surface.jacobian(self._coordinates.point(inputs))
+        return jacobian
+
+    def _changed(self, changes: Mapping[str, Any]) -> Array:
+        variables, inputs = self._statement.inputs, self._best.copy()
+        places = places_of(variables)
+        for name, value in changes.items():
+            if name not in places:
+                known = ", ".join(variable.name for variable in variables)
+                raise KeyError(f"'{name}' is not a variable of the surface. Its variables are {known}.")
+            if choices := choices_of(variables).get(places[name].start):
+                value = self._place(name, choices, value)
+            values, size = np.ravel(value), inputs[places[name]].size
+            if values.dtype.kind not in "biuf" or not np.all(np.isfinite(values)):
+                raise ValueError(f"'{name}' must be given finite numbers, not {value!r}.")
+            if values.size not in (1, size):
+                raise ValueError(f"'{name}' has {size} elements, not {values.size}.")
+            inputs[places[name]] = values
+        return inputs
+
+    def _place(self, name: str, choices: Choices, value: Any) -> float:
+        if (place := choices.place_of(value)) == UNKNOWN:
+            raise ValueError(f"'{name}' must be one of {', '.join(choices.names)}, not {value!r}.")
+        return place
+
+    def _moved_though_fixed(self, inputs: Array) -> str | None:
+        is_moved = ~np.isclose(inputs, self._best, rtol=1e-9, atol=0)
+        is_moved[np.r_[self._coordinates.columns, self._coordinates.dependent]] = False
+        return labels_of(self._statement.inputs)[np.argmax(is_moved)] if is_moved.any() else None
+
+    def _doubt(self, inputs: Array) -> str | None:
+        return self._too_far(inputs) or self._off_the_equalities(inputs)
+
+    def _too_far(self, inputs: Array) -> str | None:
+        """From the runs' convex hull: each variable's value may have been run, and the design still lie far off."""
+        x, columns = self._coordinates.point(inputs), self._coordinates.columns
+        offsets = ((self._runs - x) / np.where(self._coordinates.is_indicator, 1, self._span[columns])).T
+        matrix = np.vstack([offsets, np.full(len(self._runs), ON_HULL)])
+        shares = nonnegative_least_squares(matrix, np.r_[0 * x, ON_HULL])[0]
+        gaps = np.abs(offsets @ shares / shares.sum())
+        if not np.any(gaps > SAFE_REACH):
+            return None
+        variables, column = self._statement.inputs, columns[np.argmax(gaps)]
+        return (
+            f"{labels_of(variables)[column]} = {cell_text(cells_of(variables, inputs)[column])} is far from the runs "
+            "that the surface was fitted to. The estimate may be poor: check it with the model."
+        )
+
+    def _off_the_equalities(self, inputs: Array) -> str | None:
+        if self._dependent is None:
+            return None
+        columns, implied = self._coordinates.dependent, inputs.copy()
+        implied[columns] = self._dependent.values(self._coordinates.point(inputs))
+        gaps = np.abs(implied - inputs) / self._span
+        if gaps.max() <= OFF_EQUALITY:
+            return None
+        return (
+            "The design breaks an equality among the inputs, which every run kept. The estimate is for "
+            f"{labels_of(self._statement.inputs)[np.argmax(gaps)]} = {implied[np.argmax(gaps)]:.4g}, which keeps it."
+        )

@@ -1,0 +1,1 @@
+"""Where to run: plans, and points that fill the gaps between runs."""

@@ -1,0 +1,1 @@
+"""Gaussian processes, which hold over the whole space."""

@@ -1,0 +1,1 @@
+"""Surfaces that hold near one design."""
