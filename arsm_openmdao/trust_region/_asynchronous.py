@@ -8,9 +8,10 @@ import numpy as np
 from ..problem._arrays import Array
 from ..problem._note import Note
 from ..subproblem._mixed_search import branch_and_bound
+from ._formulation import Formulation, Solver
 from ._local_model import LocalModeller
 from ._parameters import ENGINE
-from ._search import Solver, TrustRegionSearch
+from ._search import TrustRegionSearch
 from ._spares import rationed
 from ._trial import Trial
 
@@ -18,12 +19,17 @@ STEP_BACK = "step back"
 
 
 def new_search(
-    modeller: LocalModeller, centre: int, radius: float, solve: Solver = branch_and_bound, is_alone: bool = True
+    formulation: Formulation | LocalModeller,
+    centre: int,
+    radius: float,
+    solve: Solver = branch_and_bound,
+    is_alone: bool = True,
 ) -> TrustRegionSearch:
-    """One that is alone takes over the runs under way, and fills every slot."""
-    if modeller.study.workers.is_asynchronous:
-        return AsynchronousSearch(modeller, centre, radius, solve, is_alone)
-    return TrustRegionSearch(modeller, centre, radius, solve)
+    """For a formulation with one run a design. A search that is alone takes over the runs under way, and all slots."""
+    formulation = formulation if isinstance(formulation, Formulation) else Formulation(formulation, solve)
+    if formulation.study.workers.is_asynchronous:
+        return AsynchronousSearch(formulation, centre, radius, is_alone)
+    return TrustRegionSearch(formulation, centre, radius)
 
 
 class AsynchronousSearch(TrustRegionSearch):
@@ -32,8 +38,8 @@ class AsynchronousSearch(TrustRegionSearch):
     Meanwhile it keeps ``count`` runs under way, each chosen on a model of all the results so far.
     """
 
-    def __init__(self, modeller: LocalModeller, centre: int, radius: float, solve: Solver, is_alone: bool) -> None:
-        super().__init__(modeller, centre, radius, solve)
+    def __init__(self, formulation: Formulation, centre: int, radius: float, is_alone: bool) -> None:
+        super().__init__(formulation, centre, radius)
         self._workers, self._is_alone = self.study.workers, is_alone
         self._steps: list[Trial] = []  # under way
         self._samples = self._workers.pending if is_alone else []  # under way too, and no steps
@@ -141,7 +147,7 @@ class AsynchronousSearch(TrustRegionSearch):
                 self.shrink(trial, ENGINE.contraction)
             self._recentre(trial, rows)
             return
-        here, there = trial.merit(self.modeller, np.r_[self.centre, row])
+        here, there = self.merit(trial, np.r_[self.centre, row])
         # That a step in a wider region gained nothing says nothing against the present one.
         if (there < here or has_failed or trial.radius <= self.radius) and self.tell(trial, rows):
             halfway = replace(trial.step, x=(trial.step.x + self.x) / 2)

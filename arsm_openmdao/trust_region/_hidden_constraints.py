@@ -47,13 +47,14 @@ class HiddenConstraints:
         )
         return self._cuts if self._steps_left > 0 else None
 
-    def review(self, x: Array, centre: int) -> tuple[Array, bool]:
+    def review(self, x: Array, centre: int, is_cut: bool = False) -> tuple[Array, bool]:
         """The step to run for the optimum ``x``, and whether cuts that may yet prove false held it back.
 
         An optimum that has failed before, as may happen at a vertex, is approached by halves.
         """
         study, scaling = self._study, self._scaling
-        is_doubtful = self.spend(bool(self._cuts and self._cuts.excess(scaling.to_unit(x)).max() > -ENGINE.on_cut))
+        is_on_cut = bool(self._cuts and self._cuts.excess(scaling.to_unit(x)).max() > -ENGINE.on_cut)
+        is_doubtful = self.spend(is_on_cut or is_cut)
         failed = study.x[~study.succeeded]
         while (
             np.any(scaling.distance(failed, study.admit(x)) < ENGINE.on_cut)

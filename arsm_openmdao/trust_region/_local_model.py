@@ -55,6 +55,21 @@ class LocalModeller:
         y = self.study.y[rows]
         return y if self._weights is None else np.c_[self.study.objectives[rows] @ self._weights, y[:, 1:]]
 
+    def standing(self, problem: Subproblem, centre: int, rows: Indices) -> tuple[Array, Array]:
+        """The rows' objectives and violations, transformed as in ``problem``."""
+        study, y, transform = self.study, self.responses(rows), problem.surface.transform
+        objective, violation = problem.objective_and_violation(transform.apply(y), study.input_constraint_values[rows])
+        # A logarithm's reward has no end, and would outweigh any violation.
+        is_further_out = study.violation[rows] > max(study.violation[centre], study.tolerance)
+        plain = problem.sign * (y[:, 0] - transform.origin[0])
+        objective = np.where(is_further_out, np.maximum(objective, plain), objective)
+        return np.where(study.eligible[rows], objective, np.inf), np.where(study.eligible[rows], violation, 0.0)
+
+    @property
+    def sign(self) -> float:
+        """Makes smaller better for the first of ``responses``."""
+        return float(self.study.signs[0]) if self._weights is None else 1.0
+
     @property
     def unit(self) -> float:
         """The size that the user's scaling gives the objective."""
@@ -90,5 +105,5 @@ class LocalModeller:
         constraints = study.limits, study.sizes, study.space, study.input_constraint_sizes
         if study.structure and study.structure.is_exact.any():
             more["method"] = minimize_with_kinks
-        sign = study.signs[0] if self._weights is None else 1.0
-        return Subproblem(surface, sign, *constraints, self.scaling, self.options.screening, study.tolerance, **more)
+        screening = self.options.screening
+        return Subproblem(surface, self.sign, *constraints, self.scaling, screening, study.tolerance, **more)

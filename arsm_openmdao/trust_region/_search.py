@@ -1,6 +1,6 @@
 """The derivative-free trust-region search that the local methods share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._note import Note
-from ..subproblem._mixed_search import NEARLY_FEASIBLE, branch_and_bound
+from ..subproblem._mixed_search import NEARLY_FEASIBLE
 from ..subproblem._step_constraints import Ellipsoid
 from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._surface import FittedSurface
-from ._geometry import geometry_points, is_poised, spanned_directions, untried_neighbour, was_run
+from ._formulation import Formulation
+from ._geometry import geometry_points, untried_neighbour
 from ._hidden_constraints import HiddenConstraints
 from ._local_model import LocalModeller
 from ._merit import ExactPenalty
@@ -22,8 +23,6 @@ from ._parameters import ENGINE
 from ._radius import RatioRule, reduction_ratio
 from ._trial import Trial
 
-Solver = Callable[[Subproblem, Array, Array, Array], Step]  # from a start, between a lower and an upper corner
-
 
 class TrustRegionSearch:
     """Keeps a centre and a radius. ``ask`` gives a trial step, and ``tell`` takes in its result.
@@ -31,17 +30,19 @@ class TrustRegionSearch:
     ``take`` runs a trial and tells of it. A caller that runs points itself lists those under way in ``pending``.
     """
 
-    def __init__(self, modeller: LocalModeller, centre: int, radius: float, solve: Solver = branch_and_bound) -> None:
-        self.study, self.modeller, self.centre, self._solver = modeller.study, modeller, centre, solve
-        self.region, self.hidden_constraints = RatioRule(radius), HiddenConstraints(self.study)
+    def __init__(self, formulation: Formulation | LocalModeller, centre: int, radius: float) -> None:
+        self.formulation = formulation if isinstance(formulation, Formulation) else Formulation(formulation)
+        self.study, self.modeller, self.centre = self.formulation.study, self.formulation.modeller, centre
+        self.region = RatioRule(radius, self.formulation.contraction)
+        self.hidden_constraints = HiddenConstraints(self.study)
         self.pending: Sequence[Array] = ()
         self.is_gathering_speed = False  # the last step went as far as it might, and was as good as predicted
         self._penalty = ExactPenalty()
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
-        self._gauge = NoiseGauge(modeller.limit_noise)
-        modeller.measure_from(self.x)
+        self._gauge = NoiseGauge(self.modeller.limit_noise)
+        self.modeller.measure_from(self.x)
 
     @property
     def x(self) -> Array:
@@ -66,30 +67,45 @@ class TrustRegionSearch:
         if self.modeller.options.cross_terms and self.lacks_a_direction:
             return True
         is_stuck = self._rejections >= ENGINE.rejections_before_geometry
-        return is_stuck and not is_poised(self.study, self.scaling, self.x, self.radius)
+        return is_stuck and not self.formulation.is_poised(self.centre, self.radius)
 
     def ask(self) -> Trial:
         """Fit the model, and find its optimum inside the trust region."""
         self.modeller.measure_from(self.x)
-        surface = self.modeller.fit_objective(self.centre)
-        cuts = self.hidden_constraints.around(self.centre, self.scaling)
-        back_off = self._back_off()
-        problem = self.modeller.balanced(self.modeller.subproblem(surface, back_off=back_off, cuts=cuts), self.x)
-        step = self.solve(problem, self.radius)
-        x, is_doubtful = self.hidden_constraints.review(step.x, self.centre)
+        cuts, back_off = self.hidden_constraints.around(self.centre, self.scaling), self._back_off()
+        problem, step = self._solve(self.formulation.model(self.centre, cuts, back_off), self.radius)
+        x, is_doubtful = self.hidden_constraints.review(step.x, self.centre, step.is_cut)
         if x is not step.x:
             objective, violation = problem.predicted(self.study.admit(x))
             step = replace(step, x=x, objective=float(objective), violation=float(violation))
-        trial = self._rate(surface, replace(problem, ellipsoid=self._ellipsoid(self.radius)), step, is_doubtful)
-        return replace(trial, phase="back-off") if back_off > ENGINE.slight_back_off else trial
+        phase = "back-off" if back_off > ENGINE.slight_back_off else "optimum"
+        return replace(self.rate(problem, step, is_doubtful), phase=phase, back_off=back_off)
+
+    def rate(self, problem: Subproblem, step: Step, is_doubtful: bool = False) -> Trial:
+        """The trial for any step from the centre."""
+        formulation, surface, step = self.formulation, problem.surface, replace(step, x=self.study.admit(step.x))
+        assert isinstance(surface, FittedSurface)
+        objectives, violations = formulation.predicted(problem, self.centre, step)
+        cost, violation, relief = map(float, (np.diff(objectives)[0], violations[0], -np.diff(violations)[0]))
+        is_inside = violation <= self.study.tolerance
+        reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, is_inside)
+        length, is_feasible = float(self.scaling.distance(step.x, self.x)), self._is_feasible(self.centre)
+        origin = self.centre, self.x, self.radius, self._penalty.weight
+        flags = formulation.was_run(step.x), is_doubtful, is_feasible
+        return Trial(surface, problem, step, *origin, length, reduction, *flags, formulation.noise(surface))
+
+    def merit(self, trial: Trial, rows: Indices) -> Array:
+        """From the true results. Infinite for a row that can't be a centre."""
+        objective, violation = self.formulation.standing(trial, rows)
+        return objective + trial.penalty * violation
 
     def tell(self, trial: Trial, rows: Indices) -> bool:
         """Adapt to the results of the trial and its companions. True if a step back is to follow a failure."""
-        study = self.study
-        was_foretold = self.hidden_constraints.judge(study.x[rows[0]], study.succeeded[rows[0]])
-        if study.succeeded[rows[0]]:
+        study, judge = self.study, self.hidden_constraints.judge
+        foretold = [judge(study.x[row], study.succeeded[row]) for row in self.formulation.runs_of(rows[0])]
+        if self._has_run(rows[0]):
             self._adapt(trial, rows)
-        elif not was_foretold and not study.succeeded[rows].any():
+        elif not any(foretold) and not any(map(self._has_run, rows)):
             return True
         self._recentre(trial, rows)
         return False
@@ -99,7 +115,7 @@ class TrustRegionSearch:
         rows = self._run(np.array([trial.step.x, *self.companions(trial, count - 1)]), trial, iteration)
         if self.tell(trial, rows):
             self._step_back(trial, iteration)
-        return int(rows[0]) if self.study.succeeded[rows[0]] else None
+        return int(rows[0]) if self._has_run(rows[0]) else None
 
     def iterate(self, trial: Trial, iteration: int, count: int = 1) -> int | None:
         """Take the trial, unless a geometry step is due. Returns its row if it ran."""
@@ -112,9 +128,8 @@ class TrustRegionSearch:
 
     def widened(self, trial: Trial, radius: float) -> Trial:
         """The same model's step in a wider trust region."""
-        problem = replace(trial.problem, ellipsoid=self._ellipsoid(radius))
-        wider = self._rate(trial.surface, problem, self.solve(problem, radius), trial.is_doubtful)
-        return replace(wider, radius=radius, phase=trial.phase)
+        wider = self.rate(*self._solve(trial.problem, radius), trial.is_doubtful)
+        return replace(wider, radius=radius, phase=trial.phase, back_off=trial.back_off)
 
     def improve_geometry(self, trial: Trial, iteration: int, count: int = 1, phase: str = "spreading") -> None:
         """Run ``count`` points in the directions that the data cover least."""
@@ -131,8 +146,7 @@ class TrustRegionSearch:
         return rows
 
     def solve(self, problem: Subproblem, radius: float) -> Step:
-        box = self.scaling.box(self.x, radius, self.study.space)
-        return self._solver(replace(problem, ellipsoid=self._ellipsoid(radius)), self.x, *box)
+        return self._solve(problem, radius)[1]
 
     def shrink(self, trial: Trial, factor: float) -> None:
         self.region.shrink_to(factor * self.radius, trial.noise_floor(self.x))
@@ -159,7 +173,7 @@ class TrustRegionSearch:
 
     def untried_neighbour(self, trial: Trial) -> Trial | None:
         step = untried_neighbour(self.study, replace(trial.problem, ellipsoid=None), self.x, self.study.x)
-        return replace(self._rate(trial.surface, trial.problem, step, False), phase="neighbour") if step else None
+        return replace(self.rate(trial.problem, step), phase="neighbour") if step else None
 
     def measure_noise(self, trial: Trial, iteration: int) -> bool:
         """False if no run was due."""
@@ -176,7 +190,7 @@ class TrustRegionSearch:
 
     @property
     def _spanned(self) -> int:
-        return spanned_directions(self.study, self.scaling, self.x)
+        return self.formulation.spanned_directions(self.centre)
 
     def _ellipsoid(self, radius: float) -> Ellipsoid:
         """Midway, in ratio, between the ball inside the box and the one around it."""
@@ -188,19 +202,18 @@ class TrustRegionSearch:
         patience = 1 if self.lacks_a_direction else ENGINE.overshoot_patience
         return min(2 * min(self._overshoots[-2:]), ENGINE.widest_back_off) if len(self._overshoots) >= patience else 0.0
 
-    def _rate(self, surface: FittedSurface, problem: Subproblem, step: Step, is_doubtful: bool) -> Trial:
-        study, step = self.study, replace(step, x=self.study.admit(step.x))
-        objective, violation = map(float, problem.predicted(self.x))
-        cost, relief = step.objective - objective, violation - step.violation
-        reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, violation <= study.tolerance)
-        length, is_repeat = float(self.scaling.distance(step.x, self.x)), was_run(study, self.scaling, step.x)
-        noise = self.modeller.noise_of(surface)
-        is_feasible = bool(study.feasible[self.centre])
-        origin = self.centre, self.x, self.radius, self._penalty.weight
-        return Trial(surface, problem, step, *origin, length, reduction, is_repeat, is_doubtful, is_feasible, noise)
+    def _solve(self, problem: Subproblem, radius: float) -> tuple[Subproblem, Step]:
+        box = self.scaling.box(self.x, radius, self.study.space)
+        return self.formulation.solve(replace(problem, ellipsoid=self._ellipsoid(radius)), self.centre, *box)
+
+    def _is_feasible(self, row: int) -> bool:
+        return bool(self.formulation.are_feasible(np.array([row]))[0])
+
+    def _has_run(self, row: int) -> bool:
+        return bool(self.study.succeeded[self.formulation.runs_of(row)].all())
 
     def _run(self, points: Array, trial: Trial, iteration: int, may_fail: bool = False) -> Indices:
-        return self.study.evaluate(points, replace(self.note(points, trial, iteration), may_fail=may_fail))
+        return self.formulation.run(trial, points, replace(self.note(points, trial, iteration), may_fail=may_fail))
 
     def _noise_within(self, trial: Trial, iteration: int, radius: float) -> Array:
         (near,) = self.geometry_points(trial, self.x, radius, 1)
@@ -210,7 +223,7 @@ class TrustRegionSearch:
 
     def _adapt(self, trial: Trial, rows: Indices) -> None:
         study = self.study
-        before, *after = trial.merit(self.modeller, np.r_[trial.centre, rows])
+        before, *after = self.merit(trial, np.r_[trial.centre, rows])
         best = int(np.argmin(after))
         ratio = reduction_ratio(before - after[best], trial.predicted_reduction, trial.noise)
         length = float(self.scaling.distance(study.x[rows[best]], study.x[trial.centre]))
@@ -219,20 +232,19 @@ class TrustRegionSearch:
             ratio > ENGINE.good_ratio and length > ENGINE.at_the_boundary * trial.radius and is_telling
         )
         self.region.update(ratio, *((length,) if ratio > 0 else (trial.length, trial.noise_floor(self.x))))
-        violation = float(study.violation[rows[0]])
-        back_off = float(np.max(trial.problem.back_off * trial.problem.sizes / study.sizes, initial=0.0))
+        violation = float(self.formulation.violations(rows[:1])[0])
         is_overshoot = violation > study.tolerance and trial.step.violation <= NEARLY_FEASIBLE
-        self._overshoots = [*self._overshoots, violation + back_off] if is_overshoot else []
+        self._overshoots = [*self._overshoots, violation + trial.back_off] if is_overshoot else []
         self._rejections = self._rejections + 1 if after[best] >= before else 0
 
     def _recentre(self, trial: Trial, rows: Indices) -> None:
         near = np.r_[self.centre, trial.surface.rows]
         rows = np.r_[near[self.scaling.distance(self.study.x[near], self.x) <= ENGINE.expansion * self.radius], rows]
-        self.centre = int(rows[np.argmin(trial.merit(self.modeller, rows))])
+        self.centre = int(rows[np.argmin(self.merit(trial, rows))])
 
     def _step_back(self, trial: Trial, iteration: int) -> None:
         rows = self._run((trial.step.x + self.x)[None] / 2, replace(trial, phase="step back"), iteration)
-        if not self.study.succeeded[rows[0]]:
+        if not self._has_run(rows[0]):
             self.hidden_constraints.suspect()
             self.shrink(trial, ENGINE.contraction)
         self._recentre(trial, rows)

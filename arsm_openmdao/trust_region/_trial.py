@@ -31,6 +31,7 @@ class Trial:
     is_feasible: bool  # the centre is
     response_noise: Array  # what the fit finds, as far as a measurement allows
     phase: str = "optimum"
+    back_off: float = 0.0  # how far inside the limits the step aims, as a share of their sizes
 
     @property
     def noise(self) -> float:
@@ -38,23 +39,24 @@ class Trial:
         return float(np.linalg.norm(self.step.weights * self.response_noise))
 
     @cached_property
+    def predicted_gain(self) -> float:
+        """Of the objective alone, in its own units."""
+        here, there = self.problem.sign * self.surface.values(np.array([self.origin, self.step.x]))[:, 0]
+        return float(here - there)
+
+    @cached_property
+    def predicted_violations(self) -> Array:
+        """At the centre, and after the step."""
+        return self.problem.predicted(np.array([self.origin, self.step.x]))[1]
+
+    @property
     def offer(self) -> Offer:
-        """The gain is of the objective alone, in its own units."""
-        points = np.array([self.origin, self.step.x])
-        here, there = self.problem.sign * self.surface.values(points)[:, 0]
-        return Offer(self.radius, float(here - there), None if self.is_feasible else self.problem.predicted(points)[1])
+        return Offer(self.radius, self.predicted_gain, None if self.is_feasible else self.predicted_violations)
 
     def merit(self, modeller: LocalModeller, rows: Indices) -> Array:
         """From the true results. Infinite for a row that can't be a centre."""
-        study, y, transform = modeller.study, modeller.responses(rows), self.surface.transform
-        objective, violation = self.problem.objective_and_violation(
-            transform.apply(y), study.input_constraint_values[rows]
-        )
-        # A logarithm's reward has no end, and would outweigh any violation.
-        is_further_out = study.violation[rows] > max(study.violation[self.centre], study.tolerance)
-        plain = self.problem.sign * (y[:, 0] - transform.origin[0])
-        objective = np.where(is_further_out, np.maximum(objective, plain), objective)
-        return np.where(study.eligible[rows], objective + self.penalty * violation, np.inf)
+        objective, violation = modeller.standing(self.problem, self.centre, rows)
+        return objective + self.penalty * violation
 
     def predicted_merit(self, x: Array) -> Array:
         objective, violation = self.problem.predicted(x)
