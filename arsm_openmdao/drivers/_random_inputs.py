@@ -12,10 +12,10 @@ from openmdao.utils.units import unit_conversion
 from scipy.stats import rv_continuous
 
 from ..adapter import Adapter
-from ..methods._sora._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
-from ..methods._sora._nataf import LEAST_EIGENVALUE, NatafTransform
 from ..problem._statement import Variable, labels_of, slices_of
 from ..problem._task import Task
+from ..reliability._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
+from ..reliability._nataf import LEAST_EIGENVALUE, NatafTransform
 
 OFF_MEAN = 0.01  # standard deviations
 

@@ -17,6 +17,7 @@ from ..problem._statement import Statement, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
+from ..results._reliability import Reliability, Results
 from ._base import BaseDriver
 from ._cheap_option import declare_cheap
 from ._help import listing_its_options
@@ -32,7 +33,7 @@ from ._options import (
     declare_transform,
 )
 from ._random_inputs import RandomInputs, RandomVar
-from ._reliability import Reliability, Results, System, place_targets
+from ._reliability import System, place_targets
 
 LARGEST_TARGET = 10.0
 UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from arsm_openmdao.methods._sora._distributions import FAMILIES, Frozen, Named
-from arsm_openmdao.methods._sora._inverse_mpp import angle_between, inverse_mpp
-from arsm_openmdao.methods._sora._nataf import NODES, WEIGHTS, NatafTransform
+from arsm_openmdao.reliability._distributions import FAMILIES, Frozen, Named
+from arsm_openmdao.reliability._inverse_mpp import angle_between, inverse_mpp
+from arsm_openmdao.reliability._nataf import NODES, WEIGHTS, NatafTransform
 
 Z = np.array([-6.0, -3.0, -0.4, 0.0, 1.0, 3.0, 6.0])
 IN_SCIPY = {

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from arsm_openmdao.methods._sora._sampling._composed import output_response
-from arsm_openmdao.methods._sora._sampling._warped_kriging import Inputs, Response, WarpedKriging
+from arsm_openmdao.reliability._composed import output_response
+from arsm_openmdao.reliability._warped_kriging import Inputs, Response, WarpedKriging
 from arsm_openmdao.surfaces._scaling import VariableScaling
 
 

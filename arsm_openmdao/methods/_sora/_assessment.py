@@ -7,10 +7,12 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._study import Study
-from ._inverse_mpp import angle_between
+from ...reliability._inverse_mpp import angle_between
+from ...reliability._mpp_search import InverseMPP, MPPSearch
+from ...reliability._nataf import NatafTransform
+from ...reliability._parameters import RELIABILITY
+from ...reliability._targets import ProbabilisticConstraint
 from ._local_models import LocalModelCache
-from ._mpp_search import InverseMPP, MPPSearch, ProbabilisticConstraint
-from ._nataf import NatafTransform
 from ._parameters import SORA
 
 ROUNDING = 1e-12
@@ -37,7 +39,7 @@ class PerformanceMeasure:
 
     @property
     def active(self) -> list[InverseMPP]:
-        return self.within(SORA.active_beta)
+        return self.within(RELIABILITY.active_beta)
 
     def within(self, beta: float) -> list[InverseMPP]:
         """The MPPs that lack less than ``beta`` of reaching the limit, or the objective's percentile."""
@@ -119,7 +121,9 @@ class Assessor:
             for mpp in measure.active:
                 shortfalls = [(angle_between(u, mpp.u), goal.sense * (mpp.excess - excess)) for u, excess in runs]
                 enough = max(measure.slack / 2, SORA.noise_slack * mpp.surface.noise[0])
-                if not any(a <= self.angle_tolerance or (a < SORA.same_mpp and s <= enough) for a, s in shortfalls):
+                if not any(
+                    a <= self.angle_tolerance or (a < RELIABILITY.same_mpp and s <= enough) for a, s in shortfalls
+                ):
                     yield mpp, measure
 
     def inside(self, design: Design, goal: ProbabilisticConstraint) -> list[tuple[Array, float]]:

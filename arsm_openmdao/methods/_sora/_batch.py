@@ -7,10 +7,10 @@ from scipy.linalg import null_space
 
 from ...problem._arrays import Array
 from ...problem._note import Note
+from ...reliability._inverse_mpp import on_sphere
+from ...reliability._mpp_search import InverseMPP
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design, PerformanceMeasure
-from ._inverse_mpp import on_sphere
-from ._mpp_search import InverseMPP
 from ._parameters import SORA
 
 NUDGE = 1e-3

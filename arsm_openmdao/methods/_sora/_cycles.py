@@ -6,7 +6,8 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._note import Note
-from ...subproblem._subproblem import HalfSpaces
+from ...reliability._parameters import RELIABILITY
+from ...subproblem._step_constraints import HalfSpaces
 from ...surfaces._scaling import VariableScaling
 from ...trust_region import _evidence as evidence
 from ...trust_region._hidden_constraints import HiddenConstraints
@@ -133,7 +134,7 @@ class Cycles:
         if self._has_hidden_constraint:  # a design is then of use only if the MPPs that may become active can be run
             plans.add_mpps(batch, expected, SORA.far_beta, 0.0)
         else:
-            plans.add_mpps(batch, expected, SORA.active_beta, 0.0 if is_close else SORA.apart * trial.length)
+            plans.add_mpps(batch, expected, RELIABILITY.active_beta, 0.0 if is_close else SORA.apart * trial.length)
         plans.add_unmoved(batch, self.assessor, expected)
         if is_close:
             plans.probe_spheres(batch, expected)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._note import Note
+from ...reliability._parameters import RELIABILITY
 from ...trust_region._geometry import untried_neighbour
 from ...trust_region._parameters import ENGINE
 from ._assessment import Design
@@ -100,7 +101,7 @@ class FinalChecks:
         least = min((mpp.goal.beta for mpp in mpps), default=0.0)
         for measure, mpp in zip(limits, mpps, strict=True):
             beta = mpp.goal.beta
-            matters = beta <= max(measure.goal.beta + SORA.near_beta, least) and abs(beta) < SORA.largest_beta
+            matters = beta <= max(measure.goal.beta + SORA.near_beta, least) and abs(beta) < RELIABILITY.largest_beta
             if matters and not is_confirmed(assessor, design, measure, mpp):
                 batch.add_mpp(mpp.u)
                 if beta == least:

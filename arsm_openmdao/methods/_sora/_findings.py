@@ -1,88 +1,20 @@
 """How reliable a design is: each limit's first-order beta, and a sampled probability to hold against it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtri
 
 from ...problem._arrays import Array
 from ...problem._note import Note
+from ...reliability._findings import CONFIDENCE, Estimate, Finding
+from ...reliability._inverse_mpp import on_sphere
+from ...reliability._mpp_search import InverseMPP
+from ...reliability._parameters import RELIABILITY
+from ...reliability._targets import ProbabilisticConstraint, Target
 from ._assessment import Assessor, Design, PerformanceMeasure
-from ._inverse_mpp import on_sphere
-from ._mpp_search import InverseMPP, ProbabilisticConstraint
 from ._parameters import SORA
 
 BETA_STEP = 1.0
-CONFIDENCE = 0.95
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A sampled probability of failure, with its confidence interval."""
-
-    value: float
-    low: float
-    high: float
-
-    def is_far_above(self, probability: float) -> bool:
-        """Surely so, or else surely above it and probably farther still."""
-        is_probably = self.low > probability and self.value > SORA.probably_far_off * probability
-        return bool(is_probably or self.low > SORA.far_off * probability)
-
-    def contradicts(self, probability: float) -> bool:
-        widening = SORA.sure / ndtri((1 + CONFIDENCE) / 2)
-        reach = self.high - self.value if probability > self.value else self.value - self.low
-        gap = abs(probability - self.value)
-        return bool(gap > widening * reach and gap > SORA.notable * min(probability, 1 - probability))
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A beta for one limit or the objective's percentile, or for any of a system's limits failing."""
-
-    goals: tuple[ProbabilisticConstraint, ...]
-    beta: float
-    system: str | None = None
-
-    @property
-    def is_objective(self) -> bool:
-        return self.goals[0].limit is None
-
-
-@dataclass(eq=False)
-class Finding:
-    target: Target
-    goal: ProbabilisticConstraint  # of a system, the limit that fails most often
-    beta: float
-    u: Array
-    point: Array
-    importance: Array  # per random variable, its share of the scatter's effect
-    is_confirmed: bool  # whether a run of the model stands for the point
-    on_surfaces: Estimate  # sampled on the Gaussian processes
-    shares: Array  # of the failures, for each of the target's limits
-    estimate: Estimate | None = None  # sampled on the model
-
-    @property
-    def is_contradicted(self) -> bool:
-        return self.estimate is not None and self.estimate.contradicts(float(ndtr(-self.beta)))
-
-    @property
-    def sampled(self) -> Estimate:
-        """The model's own samples go before those on the surfaces, if they are sure enough to contradict them."""
-        is_overruled = self.estimate is not None and self.estimate.contradicts(self.on_surfaces.value)
-        return self.estimate if self.estimate and is_overruled else self.on_surfaces
-
-    @property
-    def is_missed(self) -> bool:
-        """Whether the model's own samples show the target to be missed."""
-        target = float(ndtr(-self.target.beta))
-        return self.estimate is not None and self.estimate.value > target and self.estimate.contradicts(target)
-
-    @property
-    def is_far_off(self) -> bool:
-        """Whether the design is shown to fail far more often than its target allows."""
-        return self.sampled.is_far_above(ndtr(-self.target.beta))
 
 
 def first_order_finding(
@@ -114,7 +46,7 @@ def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure)
             mpps[beta] = search.climb(scaled, on_sphere(start, scaled.radius))
         return mpps[beta].excess
 
-    largest = max(SORA.largest_beta, abs(goal.beta))
+    largest = max(RELIABILITY.largest_beta, abs(goal.beta))
     step = BETA_STEP if excess(goal.beta) <= 0 else -BETA_STEP
     near = far = goal.beta
     while (excess(far) <= 0) == (step > 0):
@@ -160,7 +92,9 @@ def _centres(design: Design, findings: list[Finding]) -> list[Array]:
     """The most probable points of the limits that could fail, and their rivals elsewhere on the sphere."""
     least = min(finding.beta for finding in findings)
     chosen = [
-        f for f in findings if abs(f.beta) < SORA.largest_beta and f.beta <= max(f.target.beta + SORA.far_beta, least)
+        f
+        for f in findings
+        if abs(f.beta) < RELIABILITY.largest_beta and f.beta <= max(f.target.beta + SORA.far_beta, least)
     ]
     rivals = [mpp.u for measure in design.measures if measure.goal.limit is not None for mpp in measure.active[1:]]
     return [finding.u for finding in chosen] + rivals

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...problem._arrays import Array, Mask
 from ...problem._study import Study
+from ...reliability._nataf import NatafTransform
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...surfaces._surface import FittedSurface
 from ...trust_region._local_model import LocalModeller, ModelOptions
-from ._nataf import NatafTransform
 from ._parameters import SORA
 
 
@@ -30,7 +30,7 @@ class LocalModelCache:
     def __init__(self, study: Study, nataf: NatafTransform, has_logs: bool) -> None:
         options = ModelOptions(has_logs, screening=SORA.screening)
         self.of_designs, self._of_points = LocalModeller(study, options), ScatterModeller(study, options, nataf)
-        self._study, self._count = study, -1
+        self._study, self._count, self.has_logs = study, -1, has_logs
         self._surfaces: dict[int, FittedSurface] = {}
         self._columns: dict[tuple[int, int], FittedSurface] = {}
 
@@ -38,6 +38,10 @@ class LocalModelCache:
     def scaling(self) -> VariableScaling:
         """Of the points under scatter."""
         return self._of_points.scaling
+
+    @property
+    def design_scaling(self) -> VariableScaling:
+        return self.of_designs.scaling
 
     def measure_from(self, x: Array) -> None:
         span = self.of_designs.space.span

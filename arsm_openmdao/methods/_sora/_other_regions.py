@@ -7,9 +7,9 @@ from scipy.linalg import hadamard
 
 from ...problem._arrays import Array
 from ...problem._note import Note
+from ...reliability._inverse_mpp import on_sphere
 from ._assessment import Assessor, Design
 from ._batch import Batch
-from ._inverse_mpp import on_sphere
 from ._parameters import SORA
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem._arrays import Array, Indices
+from ...reliability._mpp_search import InverseMPP
+from ...reliability._shifted_surfaces import Shifted, Stacked, Worst
 from ...subproblem._mixed_search import branch_and_bound
-from ...subproblem._subproblem import HalfSpaces, Step, Subproblem
+from ...subproblem._step_constraints import HalfSpaces
+from ...subproblem._subproblem import Step, Subproblem
 from ...surfaces._surface import FittedSurface
-from ._assembly import Shifted, Stacked, Worst
 from ._assessment import Assessor, Design, PerformanceMeasure
-from ._mpp_search import InverseMPP
 from ._parameters import SORA
 
 

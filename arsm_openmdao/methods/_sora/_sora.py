@@ -10,6 +10,10 @@ from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...reliability._findings import Finding
+from ...reliability._nataf import NatafTransform
+from ...reliability._parameters import RELIABILITY
+from ...reliability._targets import Demand, ProbabilisticConstraint, Target
 from ...trust_region import _evidence as evidence
 from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
@@ -17,13 +21,11 @@ from ._assessment import Assessor, Design
 from ._convergence import ConvergenceCheck
 from ._cycles import Cycles, CycleTrial
 from ._final_checks import FinalChecks
-from ._findings import Finding, Target, first_order_finding, sample
+from ._findings import first_order_finding, sample
 from ._local_models import LocalModelCache
-from ._mpp_search import ProbabilisticConstraint
-from ._nataf import NatafTransform
 from ._parameters import SORA
-from ._sampling._sampled_cycles import SampledCycles
-from ._sampling._sampler import Sampler
+from ._sampled_cycles import SampledCycles
+from ._sampler import Sampler
 from ._stopping import StoppingCriteria
 
 TRY_SAMPLING = "Set reliability_method='sampling' and resume=True, which meets each target by its true probability."
@@ -48,15 +50,6 @@ class Settings(StartUp):
 
     def percentile(self, sign: float) -> float:
         return self.robust_min_percent if sign > 0 else self.robust_max_percent
-
-
-@dataclass(frozen=True)
-class Demand:
-    """A beta for any of ``limits`` failing. They are places among the study's limits, and only a system has several."""
-
-    limits: tuple[int, ...]
-    beta: float
-    system: str | None = None
 
 
 class Sora:
@@ -181,7 +174,7 @@ class Sora:
         for target, (estimate, shares, is_confirmed) in estimates.items():
             finding = first_order_finding(self._assessor, design, target, estimate, shares)
             if self.is_sampling:
-                largest = max(SORA.largest_beta, target.beta)
+                largest = max(RELIABILITY.largest_beta, target.beta)
                 finding.beta = float(np.clip(-ndtri(estimate.value), -largest, largest))
                 finding.is_confirmed = is_confirmed
             findings.append(finding)

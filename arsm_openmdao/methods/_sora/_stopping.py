@@ -4,6 +4,7 @@ import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
+from ...reliability._parameters import RELIABILITY
 from ._assessment import Design
 from ._cycles import Cycles, CycleTrial
 from ._parameters import SORA
@@ -74,7 +75,7 @@ class StoppingCriteria:
         """Whether the step is too small to outlast the change from first order to sampling."""
         centre = self._cycles.centre
         is_small = trial.predicted_reduction < SORA.handover * abs(centre.objective)
-        return is_small and not trial.is_held_back and trial.length < SORA.design_width
+        return is_small and not trial.is_held_back and trial.length < RELIABILITY.design_width
 
     def wants_geometry_step(self, trial: CycleTrial) -> bool:
         """With ``use_svd``, once for each centre that the surfaces propose again."""

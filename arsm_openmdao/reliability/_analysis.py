@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ....problem._arrays import Array, Indices
-from .._findings import CONFIDENCE, Estimate
-from .._nataf import NatafTransform
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices
+from ._findings import CONFIDENCE, Estimate
 from ._importance import Mixture, Sample, adapt, resampled
 from ._limit_states import LimitState
+from ._nataf import NatafTransform
+from ._parameters import RELIABILITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,15 @@ class Analysis:
         """Sampled around the excess that is passed as often as the target allows, whether that is above 0 or not."""
         seeds = max(beta, 0.5) * _seeds(states)
         mixture = adapt(lambda u: _predict(states, nataf.points(x, u)), seeds, lambda s: s.quantile(ndtr(-beta)))
-        return cls(states, beta, nataf, x, mixture, SORA.step_samples)
+        return cls(states, beta, nataf, x, mixture, RELIABILITY.step_samples)
 
     @classmethod
     def at_limit(cls, states: Sequence[LimitState], beta: float, nataf: NatafTransform, x: Array) -> "Analysis":
         """Sampled around the limit itself, however rarely it is passed."""
-        seeds = np.clip(min(state.reach for state in states), 0.5, SORA.largest_beta) * _seeds(states)
-        rarest = ndtr(-SORA.largest_beta - 1)
+        seeds = np.clip(min(state.reach for state in states), 0.5, RELIABILITY.largest_beta) * _seeds(states)
+        rarest = ndtr(-RELIABILITY.largest_beta - 1)
         mixture = adapt(lambda u: _predict(states, nataf.points(x, u)), seeds, lambda s: min(s.quantile(rarest), 0))
-        return cls(states, beta, nataf, x, mixture, SORA.step_samples)
+        return cls(states, beta, nataf, x, mixture, RELIABILITY.step_samples)
 
     @property
     def target(self) -> float:
@@ -51,12 +51,12 @@ class Analysis:
 
     @property
     def is_active(self) -> bool:
-        return self.is_objective or self.excess > -SORA.active_beta
+        return self.is_objective or self.excess > -RELIABILITY.active_beta
 
     @property
     def is_tested(self) -> bool:
         """Whether runs near the limit have been held against predictions."""
-        return sum(state.record.tests for state in self.states) >= self.nataf.size + SORA.spare_tests
+        return sum(state.record.tests for state in self.states) >= self.nataf.size + RELIABILITY.spare_tests
 
     @property
     def is_surprised(self) -> bool:
@@ -65,14 +65,14 @@ class Analysis:
     @property
     def is_suspect(self) -> bool:
         """Whether the estimate is far above the target, or somewhat above it with room for much worse."""
-        found, far = self.probability, SORA.far_off * self.target
-        is_in_doubt = found.value > SORA.somewhat_off * self.target and found.value + found.high > 2 * far
+        found, far = self.probability, RELIABILITY.far_off * self.target
+        is_in_doubt = found.value > RELIABILITY.somewhat_off * self.target and found.value + found.high > 2 * far
         return not self.is_objective and (found.value > far or is_in_doubt)
 
     @property
     def is_surely_missed(self) -> bool:
         """Whether even the interval's low end is far above the target."""
-        return not self.is_objective and self.probability.low > SORA.far_off * self.target
+        return not self.is_objective and self.probability.low > RELIABILITY.far_off * self.target
 
     @cached_property
     def sample(self) -> Sample:
@@ -129,7 +129,7 @@ class Analysis:
         points = np.empty((chosen.size, self.x.size))
         for place, x in enumerate(designs):
             points[owners == place] = self.nataf.points(x, u[owners == place])
-        deviations = np.hypot(self.sample.deviations[:, chosen], SORA.harmless_error)
+        deviations = np.hypot(self.sample.deviations[:, chosen], RELIABILITY.harmless_error)
         chances = ndtr((self.sample.means[:, chosen] - self.level) / deviations)
         doubts = np.sqrt(chances * (1 - chances)) + 1e-300
         stakes = masses * doubts / doubts.sum(axis=0) / deviations**2
@@ -153,10 +153,10 @@ class Analysis:
 
     def _doubtful(self, level: float) -> tuple[Indices, Array]:
         """Points that stand for all whose sign is in doubt, and the doubt that each stands for."""
-        chances = self.sample.chances(level, SORA.harmless_error)
+        chances = self.sample.chances(level, RELIABILITY.harmless_error)
         doubts = self.sample.weights * np.sqrt(chances * (1 - chances)) + 1e-300
-        chosen, counts = np.unique(resampled(doubts, SORA.doubtful_points), return_counts=True)
-        return chosen, counts / SORA.doubtful_points * doubts.sum()
+        chosen, counts = np.unique(resampled(doubts, RELIABILITY.doubtful_points), return_counts=True)
+        return chosen, counts / RELIABILITY.doubtful_points * doubts.sum()
 
     def _estimate(self, level: float) -> tuple[Estimate, float]:
         """The probability on the mean surfaces, and its interval by paths drawn from the processes.
@@ -165,9 +165,9 @@ class Analysis:
         """
         sample, rng = self.sample, np.random.default_rng(0)
         chosen, masses = self._doubtful(level)
-        blurred, chances = sample.chances(level, SORA.harmless_error)[chosen], sample.chances(level)
+        blurred, chances = sample.chances(level, RELIABILITY.harmless_error)[chosen], sample.chances(level)
         weights = masses / (np.sqrt(blurred * (1 - blurred)) + 1e-300)
-        points, fails = self.nataf.points(self.x, sample.u[chosen]), np.zeros((SORA.paths, chosen.size), bool)
+        points, fails = self.nataf.points(self.x, sample.u[chosen]), np.zeros((RELIABILITY.paths, chosen.size), bool)
         for state, means, deviations in zip(
             self.states, sample.means[:, chosen], sample.deviations[:, chosen], strict=True
         ):
@@ -180,7 +180,7 @@ class Analysis:
         value, tail = min(float(terms.sum()), 1.0), (1 - CONFIDENCE) / 2
         low, high = np.maximum(np.quantile(paths, [tail, 1 - tail]), 0)
         below, above = max(value - low, 0), max(high - value, 0)
-        unnoticed = SORA.unnoticed_error * np.exp(-(ndtri(value) ** 2) / 2) / np.sqrt(2 * np.pi)
+        unnoticed = RELIABILITY.unnoticed_error * np.exp(-(ndtri(value) ** 2) / 2) / np.sqrt(2 * np.pi)
         reach = np.hypot(ndtri(tail) * _standard_error(terms), unnoticed)
         low, high = np.clip([value - np.hypot(below, reach), value + np.hypot(above, reach)], 0, 1).tolist()
         return Estimate(value, low, high), (below + above) / 2
@@ -193,8 +193,8 @@ def _predict(states: Sequence[LimitState], points: Array) -> tuple[Array, Array]
 
 def _seeds(states: Sequence[LimitState]) -> Array:
     """Each limit gives its worst directions, the weakest limits first."""
-    ranked = sorted(states, key=lambda state: -state.worst)[: SORA.most_mixture_parts]
-    return np.vstack([state.directions[: max(SORA.mixture_parts // len(ranked) + 1, 2)] for state in ranked])
+    ranked = sorted(states, key=lambda state: -state.worst)[: RELIABILITY.most_mixture_parts]
+    return np.vstack([state.directions[: max(RELIABILITY.mixture_parts // len(ranked) + 1, 2)] for state in ranked])
 
 
 def _standard_error(terms: Array) -> float:

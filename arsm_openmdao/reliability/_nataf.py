@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from ...problem._arrays import Array, Indices
-from ...problem._space import Space
+from ..problem._arrays import Array, Indices
+from ..problem._space import Space
 from ._distributions import Marginal
-from ._parameters import SORA
+from ._parameters import RELIABILITY
 
 NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -79,10 +79,12 @@ class NatafTransform:
             if upper[column] - lower[column] > std:
                 continue
             # A response tends to change with an input's relative size, unless that dwarfs the scatter.
-            span[column] = np.clip(abs(middle), *np.multiply(SORA.scatter_spans, std))
+            span[column] = np.clip(abs(middle), *np.multiply(RELIABILITY.scatter_spans, std))
             sides = np.array([-0.5, 0.5]) * span[column]
             if least > 0:
-                lower[column], upper[column] = middle * np.exp(np.clip(sides / middle, -SORA.log_reach, SORA.log_reach))
+                lower[column], upper[column] = middle * np.exp(
+                    np.clip(sides / middle, -RELIABILITY.log_reach, RELIABILITY.log_reach)
+                )
             else:
                 lower[column], upper[column] = min(middle + sides[0], least), middle + sides[1]
         return replace(space, lower=lower, upper=upper, span=span)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, log_ndtr, ndtr
 
-from ...problem._arrays import Array
+from ..problem._arrays import Array
 
 FARTHEST = 12.0  # standard deviations. Farther out, tail probabilities would underflow in places
 WEIBULL_SHAPES = (0.02, 1e5)

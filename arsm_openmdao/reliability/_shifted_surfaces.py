@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from ...problem._arrays import Array, Indices
-from ...surfaces._surface import FittedSurface, ShiftedLog
+from ..problem._arrays import Array, Indices
+from ..surfaces._surface import FittedSurface, ShiftedLog
 
 
 @dataclass(frozen=True, eq=False)

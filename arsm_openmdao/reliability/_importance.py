@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 from scipy.stats import qmc
 
-from ....problem._arrays import Array, Indices
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices
+from ._parameters import RELIABILITY
 
 Prediction = Callable[[Array], tuple[Array, Array]]  # the excess and its deviation: a row per limit, a column per u
 
@@ -36,7 +36,7 @@ class Sample:
 
     def near_quantile(self, probability: float) -> Array:
         """Shares that stand for the density along that level. A band by rank suits steep and flat tails alike."""
-        distances = np.log(self._tails / probability) / SORA.quantile_band
+        distances = np.log(self._tails / probability) / RELIABILITY.quantile_band
         return softmax(np.log(self.weights) - distances**2 / 2)
 
     def chances(self, level: float, blur: float = 0.0) -> Array:
@@ -76,7 +76,7 @@ class Mixture:
 
     def adapted(self, sample: Sample, level: float) -> "Mixture":
         """Moved to where the surfaces fail, and to where they may."""
-        chances = sample.chances(level, SORA.harmless_error)
+        chances = sample.chances(level, RELIABILITY.harmless_error)
         failing, doubtful = sample.weights * (sample.worst >= level), sample.weights * np.sqrt(chances * (1 - chances))
         wanted = failing + doubtful * min(failing.sum() / (doubtful.sum() + 1e-300), 1.0)
         densities = self._densities(sample.u)[:, 2:] * self.shares[2:] + 1e-300
@@ -90,7 +90,7 @@ class Mixture:
         centres, deviations = self.centres.copy(), self.deviations.copy()
         centres[2:] += trust[:, None] * (means - centres[2:])
         deviations[2:] = np.sqrt(np.maximum(1 + trust * (variances - 1), 1))
-        return Mixture(centres, deviations, _with_defence(masses + SORA.least_share / masses.size))
+        return Mixture(centres, deviations, _with_defence(masses + RELIABILITY.least_share / masses.size))
 
     def _densities(self, u: Array) -> Array:
         """A column per part, over the standard normal density."""
@@ -101,10 +101,10 @@ class Mixture:
 
 def adapt(predict: Prediction, seeds: Array, level_of: Callable[[Sample], float]) -> Mixture:
     """A mixture for the points whose excess is above a level. It climbs there by stages, if too few points are."""
-    mixture, rounds_left = Mixture.around(seeds), SORA.adaptations
-    for _ in range(SORA.most_adaptations):
-        sample = mixture.sample(predict, SORA.adaptation_samples)
-        level, elite = level_of(sample), float(np.quantile(sample.worst, 1 - SORA.elite_share))
+    mixture, rounds_left = Mixture.around(seeds), RELIABILITY.adaptations
+    for _ in range(RELIABILITY.most_adaptations):
+        sample = mixture.sample(predict, RELIABILITY.adaptation_samples)
+        level, elite = level_of(sample), float(np.quantile(sample.worst, 1 - RELIABILITY.elite_share))
         mixture = mixture.adapted(sample, min(level, elite))
         if not (rounds_left := rounds_left - (level <= elite)):
             break
@@ -118,7 +118,7 @@ def resampled(weights: Array, count: int) -> Indices:
 
 
 def _with_defence(masses: Array) -> Array:
-    return np.r_[[SORA.defensive_share / 2] * 2, (1 - SORA.defensive_share) * masses / masses.sum()]
+    return np.r_[[RELIABILITY.defensive_share / 2] * 2, (1 - RELIABILITY.defensive_share) * masses / masses.sum()]
 
 
 @functools.lru_cache(maxsize=8)

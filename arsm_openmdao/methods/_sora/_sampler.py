@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from ....problem._arrays import Array, Indices
-from ....problem._note import Note
-from .._assessment import Assessor, Design
-from .._findings import Estimate, Target
-from .._parameters import SORA
-from ._analysis import Analysis
-from ._limit_states import LimitState, LimitStates
+from ...problem._arrays import Array, Indices
+from ...problem._note import Note
+from ...reliability._analysis import Analysis
+from ...reliability._findings import Estimate
+from ...reliability._limit_states import LimitState, LimitStates
+from ...reliability._parameters import RELIABILITY
+from ...reliability._targets import Target
+from ._assessment import Assessor, Design
+from ._parameters import SORA
 
 PHASE = "limit state"
 
@@ -26,7 +28,7 @@ class SampledDesign:
 class Sampler:
     def __init__(self, assessor: Assessor, targets: Sequence[Target]) -> None:
         self.assessor, self.study, self.targets = assessor, assessor.study, targets
-        self.limit_states = LimitStates(assessor)
+        self.limit_states = LimitStates(assessor.study, assessor.nataf, assessor.models)
         self.spent = 0  # runs on the limit states
         self._latest: tuple[Design, int, SampledDesign] | None = None
 
@@ -41,7 +43,7 @@ class Sampler:
             states = self._states(design, 0.0)
             analyses, sampled = {}, set()
             for target in self.targets:
-                within = np.inf if target.is_objective else max(target.beta, 0) + SORA.sampled_within
+                within = np.inf if target.is_objective else max(target.beta, 0) + RELIABILITY.sampled_within
                 if near := [states[goal.limit] for goal in target.goals if states[goal.limit].reach <= within]:
                     analysis = Analysis.at_target(near, target.beta, self.assessor.nataf, design.x)
                     analyses[target] = self._sharpened(analysis)
@@ -67,7 +69,7 @@ class Sampler:
         points = np.empty((0, study.space.size))
         for analysis, share in zip(analyses, errors / errors.sum(), strict=True):
             own = max(round(share * count), 1)
-            planned = np.vstack([study.x[~study.succeeded][-SORA.doubtful_points :], points])
+            planned = np.vstack([study.x[~study.succeeded][-RELIABILITY.doubtful_points :], points])
             points = np.vstack([points, analysis.telling_points(own, designs, planned)])
         leading = [] if design is None else [design]
         extras = {len(leading) + place: PHASE for place in range(len(points))}
@@ -82,22 +84,26 @@ class Sampler:
 
     def estimates(self, design: Design) -> dict[Target, tuple[Estimate, Array, bool]]:
         """For each target on limits: its probability, each limit's share in that, and whether runs bore it out."""
-        analyses, states, found = self.assess(design).analyses, self._states(design, SORA.largest_beta), {}
+        analyses, states, found = self.assess(design).analyses, self._states(design, RELIABILITY.largest_beta), {}
         for target in (target for target in self.targets if not target.is_objective):
             analysis = analyses.get(target)
             is_confirmed = analysis is not None and analysis.is_tested and self.is_settled(analysis)
-            if analysis is None or abs(analysis.excess) > SORA.active_beta:
+            if analysis is None or abs(analysis.excess) > RELIABILITY.active_beta:
                 near = [states[goal.limit] for goal in target.goals if np.isfinite(states[goal.limit].reach)]
                 analysis = Analysis.at_limit(near, target.beta, self.assessor.nataf, design.x) if near else None
             if analysis is None:
-                found[target] = Estimate(0.0, 0.0, float(ndtr(-SORA.largest_beta))), np.zeros(len(target.goals)), False
+                found[target] = (
+                    Estimate(0.0, 0.0, float(ndtr(-RELIABILITY.largest_beta))),
+                    np.zeros(len(target.goals)),
+                    False,
+                )
             else:
                 shares = dict(zip((state.goal for state in analysis.states), analysis.shares, strict=True))
                 found[target] = analysis.probability, np.array([shares.get(g, 0.0) for g in target.goals]), is_confirmed
         return found
 
     def _states(self, design: Design, within: float) -> dict[int | None, LimitState]:
-        return {state.goal.limit: state for state in self.limit_states.at(design, self.assessor.goals, within)}
+        return {state.goal.limit: state for state in self.limit_states.at(design.row, self.assessor.goals, within)}
 
     def _sharpened(self, analysis: Analysis) -> Analysis:
         """With more samples, once the surfaces are good enough for those to matter."""

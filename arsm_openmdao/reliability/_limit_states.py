@@ -7,13 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from ....problem._arrays import Array, Indices, Mask
-from ....surfaces._scaling import VariableScaling
-from ....surfaces.local._fit import are_stand_ins
-from .._assessment import Assessor, Design
-from .._mpp_search import ProbabilisticConstraint
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices, Mask
+from ..problem._study import Study
+from ..surfaces._scaling import VariableScaling
+from ..surfaces.local._fit import are_stand_ins
 from ._composed import Composed, Outputs, Solver, output_response
+from ._mpp_search import LocalModels
+from ._nataf import NatafTransform
+from ._parameters import RELIABILITY
+from ._targets import ProbabilisticConstraint
 from ._warped_kriging import Inputs, Response, WarpedKriging
 
 
@@ -25,7 +27,7 @@ class Record:
     tuned_at: int = 0  # the study's count of rows
     restarted_at: int = 0  # likewise, when the tuning last started from the prior too
     errors: deque[float] = field(
-        default_factory=lambda: deque(SORA.first_errors, SORA.remembered_errors)
+        default_factory=lambda: deque(RELIABILITY.first_errors, RELIABILITY.remembered_errors)
     )  # in deviations
     tests: int = 0  # runs near the limit that it has been held against, since the design last moved far
     is_surprised: bool = False  # by the latest runs near the limit
@@ -61,31 +63,32 @@ class LimitState:
         means, deviations = self.kriging.predict(points)
         expected, found = self.gain * means, self.gain * self.kriging.transformed(y[:, self.goal.column])
         is_near = (np.maximum(expected, found) > level - 1) & (np.minimum(expected, found) < level + 1)
-        allowed = np.hypot(self.gain * np.hypot(deviations, self.kriging.noise), SORA.harmless_error)
+        allowed = np.hypot(self.gain * np.hypot(deviations, self.kriging.noise), RELIABILITY.harmless_error)
         errors = np.abs((found - expected) / allowed)[is_near]
-        self.record.is_surprised = bool(np.any(errors > SORA.surprise * self.record.inflation))
+        self.record.is_surprised = bool(np.any(errors > RELIABILITY.surprise * self.record.inflation))
         self.record.tests += errors.size
-        self.record.errors.extend(np.minimum(errors, 2 * SORA.surprise))
+        self.record.errors.extend(np.minimum(errors, 2 * RELIABILITY.surprise))
 
 
 class LimitStates:
     """Fits on all runs, over design and random variables together (Moustapha and Sudret, 2019)."""
 
-    def __init__(self, assessor: Assessor) -> None:
-        self._study, self._nataf, self._models = assessor.study, assessor.nataf, assessor.models
-        self._has_warps = assessor.models.of_designs.options.has_logs
+    def __init__(self, study: Study, nataf: NatafTransform, models: LocalModels) -> None:
+        self._study, self._nataf, self._models = study, nataf, models
+        self._has_warps = models.has_logs
         self._records: dict[int | None, Record] = {}
         self._solver_records: dict[int, Record] = {}
         size, rng = self._nataf.size, np.random.default_rng(0)
-        self._others = _unit(rng.normal(size=(min(SORA.scanned_directions, 4**size), size)))
+        self._others = _unit(rng.normal(size=(min(RELIABILITY.scanned_directions, 4**size), size)))
 
-    def at(self, design: Design, goals: Sequence[ProbabilisticConstraint], within: float) -> list[LimitState]:
+    def at(self, row: int, goals: Sequence[ProbabilisticConstraint], within: float) -> list[LimitState]:
         """A process is tuned only if its limit may be passed near its target, or at a beta under ``within``."""
-        near, rows = self._inputs(design, max(goal.radius for goal in goals))
+        x = self._study.x[row].copy()
+        near, rows = self._inputs(row, max(goal.radius for goal in goals))
         states, outputs = [], cache(lambda: self._outputs(near, rows))
         for goal in goals:
             record = self._records.setdefault(goal.limit, Record())
-            level = goal.level if goal.limit is not None else float(self._study.y[design.row, 0])
+            level = goal.level if goal.limit is not None else float(self._study.y[row, 0])
             inputs, values = _without_repeats(near, self._study.y[rows, goal.column], self._study.eligible[rows])
             responses = _responses(values, level)
             fresh = [WarpedKriging.untuned(inputs, response, self._has_warps) for response in responses]
@@ -93,12 +96,12 @@ class LimitStates:
             if latest := record.latest:
                 response = min(responses, key=lambda response: abs(response.pole - latest.response.pole))
                 kriging = WarpedKriging(inputs, response, latest.parameters)
-            state = self._scanned(goal, kriging, record, design.x)
-            matters = goal.limit is None or state.reach <= max(within, goal.radius + SORA.sampled_within)
+            state = self._scanned(goal, kriging, record, x)
+            matters = goal.limit is None or state.reach <= max(within, goal.radius + RELIABILITY.sampled_within)
             if matters and self._is_composed(goal) and (fitted := outputs()):
-                state = self._scanned(goal, self._composed(fitted, goal, level, design.x, rows), record, design.x)
+                state = self._scanned(goal, self._composed(fitted, goal, level, x, rows), record, x)
             elif matters and record.tuned_at < self._study.count:
-                state = self._scanned(goal, self._tuned(record, kriging, fresh), record, design.x)
+                state = self._scanned(goal, self._tuned(record, kriging, fresh), record, x)
             states.append(state)
         return states
 
@@ -125,7 +128,7 @@ class LimitStates:
                 inputs, values = _without_repeats(near.part(variables), fitted[:, own], study.eligible[rows])
                 record = self._solver_records.setdefault(place, Record())
                 if record.latest is None or record.tuned_at < study.count:
-                    few = output_response(values[:, :: 1 + own.size // SORA.tuned_outputs])
+                    few = output_response(values[:, :: 1 + own.size // RELIABILITY.tuned_outputs])
                     fresh = WarpedKriging.untuned(inputs, few, self._has_warps)
                     self._tuned(record, WarpedKriging(inputs, few, (record.latest or fresh).parameters), [fresh])
                 assert record.latest
@@ -142,28 +145,30 @@ class LimitStates:
         return Composed(outputs, column, level, failing, x, self._ranges(x))
 
     def _ranges(self, x: Array) -> Array:
-        return (self._study.space.lower < self._study.space.upper) / self._models.of_designs.scaling.slope(x)
+        return (self._study.space.lower < self._study.space.upper) / self._models.design_scaling.slope(x)
 
     def _tuned(self, record: Record, kriging: WarpedKriging, fresh: list[WarpedKriging]) -> WarpedKriging:
         starts = [kriging] if record.latest else []
         record.tuned_at = self._study.count
-        if self._study.count >= SORA.restart_growth * record.restarted_at:
+        if self._study.count >= RELIABILITY.restart_growth * record.restarted_at:
             starts, record.restarted_at = starts + fresh, self._study.count
         record.latest = min((start.tuned(self._has_warps) for start in starts), key=lambda found: found[0])[1]
         return record.latest
 
-    def _inputs(self, design: Design, radius: float) -> tuple[Inputs, Indices]:
-        study, nataf, x = self._study, self._nataf, design.x
+    def _inputs(self, row: int, radius: float) -> tuple[Inputs, Indices]:
+        study, nataf, x = self._study, self._nataf, self._study.x[row]
         least, low, middle, high, most = nataf.quantiles(x, np.array([-1.5, -1, 0, 1, 1.5]) * max(radius, 2.0))
         rows = np.flatnonzero(study.succeeded)
         distances = self._models.scaling.distance(study.x[rows], x)
-        rows = rows[~are_stand_ins(study.y[rows], study.y[design.row], distances)]
+        rows = rows[~are_stand_ins(study.y[rows], study.y[row], distances)]
         remoteness = self._models.scaling.distance(study.x[rows], np.clip(study.x[rows], least, most))
-        nearest = np.lexsort([-rows, remoteness])[: SORA.most_kriging_runs]
+        nearest = np.lexsort([-rows, remoteness])[: RELIABILITY.most_kriging_runs]
         rows, remoteness = rows[nearest], remoteness[nearest]
         lowest = np.minimum(study.x[rows].min(axis=0), low)
         logs = (lowest > 0) & self._has_warps
-        usual = np.where(study.space.lower < study.space.upper, SORA.design_width / self._models.scaling.slope(x), 0)
+        usual = np.where(
+            study.space.lower < study.space.upper, RELIABILITY.design_width / self._models.scaling.slope(x), 0
+        )
         widths = np.maximum((high - low) / 2, np.minimum(usual, np.ptp(study.x[rows], axis=0)))
         widths = np.where(widths > 0, widths, study.space.span)
         knee = np.where(logs, np.maximum(lowest / 2, 1e-3 * middle), 1.0)
@@ -184,11 +189,11 @@ class LimitStates:
         means, deviations = kriging.predict(nataf.points(x, radius * directions))
         order = np.argsort(-goal.sign * means - deviations, kind="stable")
         slope = max(np.max(goal.sign * means) - middle, np.ptp(means) / 4, deviations.max(), 1e-9) / radius
-        directions = _apart(directions[order], SORA.mixture_parts)
-        betas = np.arange(0, max(SORA.largest_beta, radius + SORA.sampled_within) + 0.5, 0.5)
+        directions = _apart(directions[order], RELIABILITY.mixture_parts)
+        betas = np.arange(0, max(RELIABILITY.largest_beta, radius + RELIABILITY.sampled_within) + 0.5, 0.5)
         rays = (betas[:, None, None] * directions).reshape(-1, nataf.size)
         ray_means, ray_deviations = kriging.predict(nataf.points(x, rays))
-        bounds = goal.sign * ray_means + SORA.surprise * record.inflation * ray_deviations
+        bounds = goal.sign * ray_means + RELIABILITY.surprise * record.inflation * ray_deviations
         reach = betas[(bounds > 0).reshape(betas.size, -1).any(axis=1)].min(initial=np.inf)
         worst = goal.sign * means[order[0]] / slope
         return LimitState(goal, kriging, record, goal.sign / slope, directions, worst, reach, self._ranges(x))
@@ -206,7 +211,7 @@ def _responses(values: Array, level: float) -> list[Response]:
     """With each pole that is natural: 0, or for a margin the one that makes it a ratio. Or else with one far off."""
     low, high = min(values.min(), level), max(values.max(), level)
     spread = high - low or abs(level) or 1.0
-    poles = [-SORA.pole_beyond * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
+    poles = [-RELIABILITY.pole_beyond * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
     poles = [pole for pole in poles if not low <= pole <= high and abs(level - pole) < 1e6 * spread]
     return [Response(values, level, pole) for pole in poles or [low - spread]]
 
@@ -222,5 +227,5 @@ def _apart(directions: Array, count: int) -> Array:
     chosen: list[Array] = []
     while len(directions) and len(chosen) < count:
         chosen.append(directions[0])
-        directions = directions[directions @ directions[0] < np.cos(SORA.distinct_regions)]
+        directions = directions[directions @ directions[0] < np.cos(RELIABILITY.distinct_regions)]
     return np.array(chosen)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem._arrays import Array
+from ..problem._arrays import Array
 
 Response = Callable[[Array], Array]  # a value for each row of standard normal values
 DIFFERENCE = 1e-4

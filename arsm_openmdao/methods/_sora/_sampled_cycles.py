@@ -5,28 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....problem._arrays import Array
-from ....problem._note import Note
-from ....problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
-from ....subproblem._mixed_search import branch_and_bound
-from ....subproblem._subproblem import Step
-from ....trust_region import _evidence as evidence
-from ....trust_region._geometry import untried_neighbour
-from ....trust_region._hidden_constraints import HiddenConstraints
-from ....trust_region._merit import ExactPenalty
-from ....trust_region._parameters import ENGINE
-from ....trust_region._radius import RatioRule, reduction_ratio
-from ....trust_region._trial import Trial
-from .._assessment import Design
-from .._batch import Batch
-from .._convergence import ConvergenceCheck
-from .._other_regions import look_around
-from .._parameters import SORA
-from .._plans import all_ways
-from .._stopping import STALLED
-from ._analysis import Analysis
+from ...problem._arrays import Array
+from ...problem._note import Note
+from ...problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
+from ...reliability._analysis import Analysis
+from ...reliability._parameters import RELIABILITY
+from ...subproblem._mixed_search import branch_and_bound
+from ...subproblem._subproblem import Step
+from ...trust_region import _evidence as evidence
+from ...trust_region._geometry import untried_neighbour
+from ...trust_region._hidden_constraints import HiddenConstraints
+from ...trust_region._merit import ExactPenalty
+from ...trust_region._parameters import ENGINE
+from ...trust_region._radius import RatioRule, reduction_ratio
+from ...trust_region._trial import Trial
+from ._assessment import Design
+from ._batch import Batch
+from ._convergence import ConvergenceCheck
+from ._other_regions import look_around
+from ._parameters import SORA
+from ._plans import all_ways
 from ._sampled_problem import SampledProblem
 from ._sampler import Sampler
+from ._stopping import STALLED
 
 SAMPLED = Termination(
     "PROBABILITY_CONVERGENCE",
@@ -88,9 +89,9 @@ class SampledCycles:
         """Run the step with points on its limit states, and judge it on the surfaces that these have refined."""
         study, before, x, model = self._study, self.centre, trial.step.x, self._model()
         self._tried.append(x)
-        if trial.length > 2 * SORA.jitter:
+        if trial.length > 2 * RELIABILITY.jitter:
             self._sampler.limit_states.forget_tests()
-        analyses = [replace(analysis, x=x, count=SORA.step_samples) for analysis in model.analyses]
+        analyses = [replace(analysis, x=x, count=RELIABILITY.step_samples) for analysis in model.analyses]
         row = self._refine(model, [analysis for analysis in analyses if not self._sampler.is_settled(analysis)], x)
         self._hidden_constraints.judge(x, study.succeeded[row])
         ratio = -1.0
@@ -105,7 +106,7 @@ class SampledCycles:
 
     def visit(self, x: Array, iteration: int) -> None:
         model = self._model()
-        self._refine(model, [replace(a, x=x, count=SORA.step_samples) for a in model.analyses if a.is_active], x)
+        self._refine(model, [replace(a, x=x, count=RELIABILITY.step_samples) for a in model.analyses if a.is_active], x)
 
     def confirm(self, batch: Batch, iteration: int) -> bool:
         if has_news := batch.has_news:
@@ -150,7 +151,7 @@ class SampledCycles:
         is_free = (study.space.lower < study.space.upper) & ~study.space.discrete
         is_free[self.assessor.nataf.columns] = False
         steepness = model.steepness() / scaling.slope(x) * np.sqrt(is_free.sum())
-        reach = is_free * np.minimum(SORA.jitter, SORA.active_beta / (steepness + 1e-100))
+        reach = is_free * np.minimum(RELIABILITY.jitter, RELIABILITY.active_beta / (steepness + 1e-100))
         moves = reach * study.rng.choice([-1.0, 1.0], (8, x.size))
         beside = [study.admit(np.where(move, scaling.from_unit(scaling.to_unit(x) + move), x)) for move in moves]
         designs = np.array([design for other in beside for design in (x, other)])

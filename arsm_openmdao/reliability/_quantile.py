@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from ....problem._arrays import Array, Indices
-from ....surfaces._surface import FittedSurface, ShiftedLog
-from .._assembly import Stacked
-from .._nataf import NatafTransform
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices
+from ..surfaces._surface import FittedSurface, ShiftedLog
 from ._analysis import Analysis
 from ._importance import resampled
 from ._limit_states import LimitState
+from ._nataf import NatafTransform
+from ._parameters import RELIABILITY
+from ._shifted_surfaces import Stacked
 
 BETA_STEP = 0.15
 COVARIANCE_POINTS = 24
@@ -71,7 +71,7 @@ class Quantile(FittedSurface):
         for place, state in enumerate(analysis.states):
             own = weights * (owners == place)
             if (share := own.sum()) > 1e-4:
-                u = sample.u[resampled(own, int(SORA.quantile_points * max(share, 1 / 8)))]
+                u = sample.u[resampled(own, int(RELIABILITY.quantile_points * max(share, 1 / 8)))]
             else:  # no sample speaks for this limit yet, but a step may make it matter
                 u, share = beta * state.directions[:1], np.exp(np.clip(hazard * (state.worst - first), -600, -9))
             shifts.append(Shifts.of(state, analysis.nataf, analysis.x, u, share))
@@ -98,7 +98,7 @@ class Quantile(FittedSurface):
 
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
         """Taken over a step as long as the runs that refine a limit are moved."""
-        steps = SORA.jitter * self.shifts[0].state.ranges
+        steps = RELIABILITY.jitter * self.shifts[0].state.ranges
         free, total = np.flatnonzero(steps), np.zeros((centre.size, centre.size))
         changes = sum(shifts.gradient_covariance(centre, np.diag(steps)[free]) for shifts in self.shifts)
         total[np.ix_(free, free)] = changes / np.outer(steps[free], steps[free])

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....problem._arrays import Array, Indices
-from ....problem._structure import Structure
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices
+from ..problem._structure import Structure
+from ._parameters import RELIABILITY
 from ._warped_kriging import BLOCK, Response, WarpedKriging
 
 DIFFERENCE = 1e-6  # of a design variable's range
@@ -28,7 +28,9 @@ class Solver(NamedTuple):
 def output_response(values: Array) -> Response:
     """A column that keeps well to one side of 0 has its pole there. Any other's is too far off to bend it."""
     low, high = values.min(axis=0), values.max(axis=0)
-    is_one_sided = (low * high > 0) & (np.abs(values).min(axis=0) > SORA.least_output * np.abs(values).max(axis=0))
+    is_one_sided = (low * high > 0) & (
+        np.abs(values).min(axis=0) > RELIABILITY.least_output * np.abs(values).max(axis=0)
+    )
     return Response(values, np.median(values, axis=0), np.where(is_one_sided, 0.0, low - 100 * (high - low)))
 
 
@@ -38,7 +40,7 @@ class Outputs:
     def __init__(self, structure: Structure, solvers: Sequence[Solver], fitted: Array) -> None:
         self._structure, self._solvers, self._fitted = structure, solvers, fitted
         rng = np.random.default_rng(0)
-        self._draws = [solver.kriging.draw_errors(SORA.error_draws, rng) for solver in solvers]
+        self._draws = [solver.kriging.draw_errors(RELIABILITY.error_draws, rng) for solver in solvers]
         self._latest = (b"", np.empty(0))  # a system's limits ask for the same points, one after another
 
     def responses(self, points: Array) -> Array:
@@ -68,7 +70,9 @@ class Outputs:
     def drawn(self, points: Array, deviations: Array) -> Array:
         """The responses for each draw of errors that have these ``deviations``."""
         errors = [size[:, None] * draws[:, None] for size, draws in zip(deviations, self._draws, strict=True)]
-        return np.array([self._respond(points, [own[draw] for own in errors]) for draw in range(SORA.error_draws)])
+        return np.array(
+            [self._respond(points, [own[draw] for own in errors]) for draw in range(RELIABILITY.error_draws)]
+        )
 
     def _respond(self, points: Array, errors: Sequence[Array | float]) -> Array:
         table = np.tile(self._fitted, (len(points), 1))
@@ -104,7 +108,7 @@ class Composed:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Among many points, a few show how much of the outputs' doubt reaches the response."""
         means, deviations = self.means(points), self.outputs.deviations(points)
-        few, sizes = slice(None, None, 1 + len(points) // SORA.drawn_points), deviations.sum(axis=0) + 1e-100
+        few, sizes = slice(None, None, 1 + len(points) // RELIABILITY.drawn_points), deviations.sum(axis=0) + 1e-100
         shares = np.mean(self._errors(points[few], deviations[:, few], means[few]) ** 2, axis=0) / sizes[few] ** 2
         return means, sizes * np.sqrt(shares if few.step == 1 else shares.mean()) + 1e-100
 

@@ -1,42 +1,37 @@
-"""What must hold under scatter, and the MPPs where it comes nearest to failing."""
+"""The MPPs where a limit comes nearest to failing, found on local surfaces."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from ...problem._arrays import Array
-from ...surfaces._surface import FittedSurface
+from ..problem._arrays import Array
+from ..surfaces._scaling import VariableScaling
+from ..surfaces._surface import FittedSurface
 from ._inverse_mpp import Found, Response, angle_between, gradient_at, inverse_mpp, on_sphere
-from ._local_models import LocalModelCache
 from ._nataf import NatafTransform
-from ._parameters import SORA
+from ._parameters import RELIABILITY
+from ._targets import ProbabilisticConstraint
 
-SMALLEST_RADIUS = 1e-3  # stands in for a beta of 0, whose sphere has no directions
 HALVINGS = 3
 
 
-@dataclass(frozen=True)
-class ProbabilisticConstraint:
-    """A limit with a reliability target, or the robust objective. Its excess is ``sign * (response - level)``."""
+class LocalModels(Protocol):
+    """The surfaces of a study, and the coordinates in which it measures distances."""
 
-    column: int
-    sign: float
-    level: float
-    beta: float
-    limit: int | None = None  # its place among the study's limits; None for the objective
+    has_logs: bool
 
     @property
-    def radius(self) -> float:
-        return max(abs(self.beta), SMALLEST_RADIUS)
+    def scaling(self) -> VariableScaling:
+        """Of the points under scatter."""
 
     @property
-    def sense(self) -> float:
-        """A probability below one half asks only that the sphere's best point holds, not its worst."""
-        return -1.0 if self.beta < 0 else 1.0
+    def design_scaling(self) -> VariableScaling:
+        """Of the steps between designs."""
 
-    def excess(self, y: Array) -> Array:
-        return self.sign * (y[..., self.column] - self.level)
+    def near(self, point: Array, column: int) -> FittedSurface:
+        """One response's surface around the result nearest to ``point``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,7 @@ class InverseMPP:
 class MPPSearch:
     """Finds the MPPs of the design ``x`` on the surfaces that were fitted around those of the design ``home``."""
 
-    models: LocalModelCache
+    models: LocalModels
     nataf: NatafTransform
     angle_tolerance: float
     x: Array
@@ -65,16 +60,16 @@ class MPPSearch:
         middle = self.at(goal, np.zeros(self.nataf.size))
         mpps: list[InverseMPP] = []
         for start in starts or [goal.sense * middle.gradient]:
-            if all(angle_between(start, mpp.u) > SORA.same_mpp for mpp in mpps):
+            if all(angle_between(start, mpp.u) > RELIABILITY.same_mpp for mpp in mpps):
                 mpps.append(self.climb(goal, on_sphere(start, goal.radius)))
         mpps.sort(key=lambda mpp: -goal.sense * mpp.excess)
         mpps += self._far_side(middle, mpps)
         distinct: list[InverseMPP] = []
         for mpp in sorted(mpps, key=lambda mpp: -goal.sense * mpp.excess):
-            is_new = all(angle_between(mpp.u, other.u) > SORA.same_mpp for other in distinct)
+            is_new = all(angle_between(mpp.u, other.u) > RELIABILITY.same_mpp for other in distinct)
             if not distinct or (is_new and goal.sense > 0 and mpp.excess > middle.excess):
                 distinct.append(mpp)
-        return distinct[: SORA.most_mpps]
+        return distinct[: RELIABILITY.most_mpps]
 
     def at(self, goal: ProbabilisticConstraint, u: Array) -> InverseMPP:
         surface = self._surface(goal, u)
@@ -83,7 +78,7 @@ class MPPSearch:
     def climb(self, goal: ProbabilisticConstraint, u: Array) -> InverseMPP:
         """The inverse search. Where it leaves its surface's own ground, the surface there has to agree."""
         surface = self._surface(goal, u)
-        for _ in range(SORA.most_handovers):
+        for _ in range(RELIABILITY.most_handovers):
             found = inverse_mpp(self._response(goal, surface), u, self.angle_tolerance)
             if self._surface(goal, found.u) is surface:
                 return self._mpp(goal, found, surface)

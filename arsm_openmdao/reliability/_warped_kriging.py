@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
 from scipy.special import exprel
 
-from ....problem._arrays import Array, Indices
-from ....surfaces._checked_solvers import descend
-from ....surfaces._scaling import VariableScaling
-from .._parameters import SORA
+from ..problem._arrays import Array, Indices
+from ..surfaces._checked_solvers import descend
+from ..surfaces._scaling import VariableScaling
+from ._parameters import RELIABILITY
 
 CONSTANT = 10.0  # the variance of the constant term, over that of a linear one
 LARGEST_EXPONENT = 30.0
@@ -100,7 +100,7 @@ class WarpedKriging:
             pull = precision @ (parameters - usual)
             return float(value + pull @ (parameters - usual) / 2), gradient + pull
 
-        options = {"maxiter": SORA.tuning_steps, "ftol": 1e-9, "gtol": 0.1}  # the loss has an arbitrary offset
+        options = {"maxiter": RELIABILITY.tuning_steps, "ftol": 1e-9, "gtol": 0.1}  # the loss has an arbitrary offset
         least, parameters = descend(loss, self.parameters, bounds, options)
         return least, WarpedKriging(self.inputs, self.response, parameters)
 
@@ -234,8 +234,10 @@ def _power_slope(logs: Array, power: Array | float) -> Array:
 def _prior(inputs: Inputs, has_warps: bool) -> tuple[Array, Array, Array]:
     """The parameters' means, covariance and bounds. The lengths tend to be alike, and so do the powers."""
     logs, size = inputs.scaling.logs, inputs.origin.size
-    powers = np.where(logs[:, None], SORA.power_prior, SORA.bend_prior)
-    rows = np.array([*SORA.kernel_priors, SORA.response_power_prior, *[SORA.length_prior] * size, *powers])
+    powers = np.where(logs[:, None], RELIABILITY.power_prior, RELIABILITY.bend_prior)
+    rows = np.array(
+        [*RELIABILITY.kernel_priors, RELIABILITY.response_power_prior, *[RELIABILITY.length_prior] * size, *powers]
+    )
     covariance = np.diag(rows[:, 1] ** 2) + block_diag(
         np.zeros((7, 7)), np.ones((size, size)), np.outer(logs, logs) / 2
     )

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from ....problem._arrays import Array, Indices
-from ....problem._inequalities import Inequalities
-from ....subproblem._step_constraints import HalfSpaces
-from ....subproblem._subproblem import Step
-from ....surfaces._surface import FittedSurface
-from .._assembly import Stacked
-from .._assessment import Design
-from .._parameters import SORA
-from ._analysis import Analysis
-from ._quantile import Quantile
+from ...problem._arrays import Array, Indices
+from ...problem._inequalities import Inequalities
+from ...reliability._analysis import Analysis
+from ...reliability._parameters import RELIABILITY
+from ...reliability._quantile import Quantile
+from ...reliability._shifted_surfaces import Stacked
+from ...subproblem._step_constraints import HalfSpaces
+from ...subproblem._subproblem import Step
+from ...surfaces._surface import FittedSurface
+from ._assessment import Design
+from ._parameters import SORA
 from ._sampler import Sampler
 
 EXCESS_SIZE = 5.0  # what a violation of a target is a share of, in units of beta
@@ -87,7 +88,7 @@ class SampledProblem(Stacked):
         """Per variable, the largest change of an active quantile's excess with it."""
         x, slopes = self.centre.x, [np.zeros(self.centre.x.size)]
         for quantile in list(self._quantiles.values()):
-            if quantile.excess > -SORA.sampled_within or quantile.shifts[0].state.goal.limit is None:
+            if quantile.excess > -RELIABILITY.sampled_within or quantile.shifts[0].state.goal.limit is None:
                 slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.change_per_beta(x)))
         return np.max(slopes, axis=0)
 

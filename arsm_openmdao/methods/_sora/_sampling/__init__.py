@@ -1,1 +1,0 @@
-"""Probabilities of failure, sampled on Gaussian processes that runs refine where their sign is in doubt."""

@@ -1,0 +1,1 @@
+"""Random inputs, most probable points and sampled probabilities, apart from any optimization."""
