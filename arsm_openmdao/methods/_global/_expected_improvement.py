@@ -11,7 +11,8 @@ from ...problem._arrays import Array, Indices
 from ...problem._space import Space
 from ...problem._study import Study
 from ...surfaces._scaling import VariableScaling, step_scaling
-from ...surfaces.kriging._kriging import Kriging, log_improvement
+from ...surfaces.kriging._kriging import Kriging
+from ...surfaces.kriging._multimodal import fit_multimodal, log_improvement
 from .._choices._combinations import with_choices_dealt
 from ._parameters import PARAMETERS
 
@@ -37,7 +38,7 @@ class ExpectedImprovementSearch:
         study, space, rows = self._study, self._study.space, self._spaced_rows()
         models = self._fit(rows) if rows.size > 1 else []
         if len(settled := np.vstack([study.x[~study.succeeded][-PARAMETERS.most_points :], *study.workers.pending])):
-            models = [model.with_nothing_to_learn_at(self._scaling.to_unit(settled)) for model in models]
+            models = [model.with_nothing_to_learn_at(settled) for model in models]
         self._lowest = self._believed_lowest(models)
         # Good basins tend to be neighbours, but the models' variances are greatest far away. So the two take turns.
         if next(self._stays_near) and rows.size:
@@ -58,10 +59,10 @@ class ExpectedImprovementSearch:
         lowest = models[0].transform.apply(study.objectives[study.feasible].min()).item()
         if not study.workers.pending:
             return lowest
-        u = self._scaling.to_unit(np.array(study.workers.pending))
-        means = models[0].predict(u)[0][:, 0]
+        x = np.array(study.workers.pending)
+        means = models[0].predict(x)[0][:, 0]
         for model in models[1:]:
-            means[np.any(model.predict(u)[0] > model.transform.apply(np.zeros(1)), axis=1)] = np.inf
+            means[np.any(model.predict(x)[0] > model.transform.apply(np.zeros(1)), axis=1)] = np.inf
         return min(lowest, means.min())
 
     def _finalists(self, space: Space, best: Array, models: list[Kriging]) -> Array:
@@ -102,13 +103,11 @@ class ExpectedImprovementSearch:
         limits = np.argsort(-blame, kind="stable")[: min(PARAMETERS.most_limits, np.count_nonzero(blame))]
         groups = [y for y in (study.objectives[rows], excess[:, limits]) if y.size]
         if study.count < PARAMETERS.retune_growth * self._tuned_at and len(groups) == len(self._parameters):
-            u = self._scaling.to_unit(study.x[rows])
-            return [Kriging.fit(u, y, self._has_logs, p) for y, p in zip(groups, self._parameters, strict=True)]
+            pairs = zip(groups, self._parameters, strict=True)
+            return [fit_multimodal(self._scaling, study.x[rows], y, self._has_logs, known) for y, known in pairs]
         logarithmic = step_scaling(study.space, self._has_logs)
         scalings = [VariableScaling.linear(study.space), logarithmic][: 1 + logarithmic.logs.any()]
-        fits = [
-            [Kriging.tune(scaling.to_unit(study.x[rows]), y, self._has_logs) for y in groups] for scaling in scalings
-        ]
+        fits = [[fit_multimodal(scaling, study.x[rows], y, self._has_logs) for y in groups] for scaling in scalings]
         best = int(np.argmax([sum(model.evidence for model in models) for models in fits]))
         self._scaling, self._tuned_at = scalings[best], study.count
         self._parameters = [model.parameters for model in fits[best]]
@@ -122,12 +121,12 @@ class ExpectedImprovementSearch:
             return nearest
         scores = np.where(nearest < PARAMETERS.spacing, -PARAMETERS.last_resort / nearest, 0.0)
         if study.feasible.any():
-            mean, deviation = (part[:, 0] for part in models[0].predict(u))
+            mean, deviation = (part[:, 0] for part in models[0].predict(x))
             scores += np.log(deviation) + log_improvement((self._lowest - mean) / deviation)
         else:
             scores += np.log(nearest)
         for model in models[1:]:
-            mean, deviation = model.predict(u)
+            mean, deviation = model.predict(x)
             scores += log_ndtr((model.transform.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
         if not study.succeeded.all():
             distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12

@@ -1,149 +1,177 @@
-"""Gaussian processes over the whole space: what the results suggest far from them, and how surely."""
+"""A Gaussian process: what the results suggest everywhere, and how surely (Rasmussen and Williams, 2006)."""
 
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
-from scipy.spatial.distance import cdist
-from scipy.special import erfcx
+from scipy.linalg import cho_solve, cholesky
+from scipy.linalg.lapack import dtrtri
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Indices
 from .._checked_solvers import descend
-from .._surface import ShiftedLog
-from ._parameters import KRIGING
+from .._surface import ShiftedLog, Surface
+from ._form import POWER, Form
+from ._inputs import Inputs
+from ._kernel import Kernel
+from ._transform import ShiftedPower, box_cox, box_cox_slope
+
+BLOCK = 512  # points that are predicted at once, which keeps the matrices in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Kriging:
-    """Responses that share a kernel, each under its likeliest transform.
+class Kriging(Surface):
+    """Of the columns of ``y``, which share a kernel. Each has its own mean, variance and transform.
 
-    The kernel is a Matérn 5/2 in all variables, plus a sum of bell curves in one variable each. Where
-    the data favour the sum, a result says something about every design that shares a value with it.
+    ``transforms`` has a row of inverse shifts for each one that may be chosen, and the likeliest is taken. Without
+    ``parameters``, the kernel has its prior's. Means, deviations and slopes are those of the transformed responses.
     """
 
-    u: Array
-    parameters: Array
-    transform: ShiftedLog
-    evidence: float  # the log posterior, up to a constant
-    _factor: Array
-    _means: Array
-    _weights: Array
-    _variances: Array
+    transform: ShiftedPower
 
-    @classmethod
-    def fit(cls, u: Array, y: Array, has_logs: bool, parameters: Array) -> "Kriging":
-        """To the columns of ``y`` at the points ``u``, whose coordinates have a range of about 1."""
-        return _Likelihood(u, y, has_logs).model(parameters)
+    def __init__(
+        self, form: Form, inputs: Inputs, y: Array, transforms: ShiftedLog, parameters: Array | None = None
+    ) -> None:
+        self.form, self.inputs, self.y, self._transforms = form, inputs, y, transforms
+        self.parameters = form.priors(inputs.scaling.logs)[:, 0] if parameters is None else parameters
+        self._solve()
 
-    @classmethod
-    def tune(cls, u: Array, y: Array, has_logs: bool) -> "Kriging":
-        """``fit``, with the likeliest parameters."""
-        likelihood = _Likelihood(u, y, has_logs)
-        usual, _, lower, upper = likelihood.prior
-        short = usual + np.r_[KRIGING.short_start, -usual[1], 0, np.zeros(u.shape[1])]
-        bounds, options = np.column_stack([lower, upper]), {"maxiter": KRIGING.most_tuning_steps, "ftol": 1e-3}
-        found = [descend(likelihood.loss, start, bounds, options) for start in (usual, short)]
-        return likelihood.model(min(found, key=lambda pair: pair[0])[1])
+    def with_parameters(self, parameters: Array) -> "Kriging":
+        return Kriging(self.form, self.inputs, self.y, self._transforms, parameters)
 
-    def predict(self, u: Array) -> tuple[Array, Array]:
-        """The transformed responses' means and standard deviations, a row per point."""
-        covariance = self._covariance(u, self.u)
-        known = np.sum(solve_triangular(self._factor, covariance.T, lower=True, check_finite=False) ** 2, axis=0)
-        deviation = np.sqrt(np.outer(np.maximum(1 - known, 1e-12), self._variances))
-        return self._means + covariance @ self._weights, deviation
+    def tuned(self) -> "Kriging":
+        """With the likeliest parameters near its own."""
+        bounds = self.form.priors(self.inputs.scaling.logs)[:, 2:]
+        return self.with_parameters(descend(self.loss_function(), self.parameters, bounds, self.form.tuning)[1])
 
-    def with_nothing_to_learn_at(self, u: Array) -> "Kriging":
-        """The same means, but as sure of them around ``u`` as if there were results."""
-        both = np.vstack([self.u, u])
-        _, _, nugget, *_ = np.exp(self.parameters)
-        factor = cholesky(self._covariance(both, both) + nugget * np.eye(len(both)), lower=True)
-        return replace(self, u=both, _factor=factor, _weights=np.pad(self._weights, [(0, len(u)), (0, 0)]))
+    def loss_function(self) -> Callable[[Array], tuple[float, Array]]:
+        """From parameters to their negative log posterior, and its gradient by those that are free."""
+        logs, trial = self.inputs.scaling.logs, copy.copy(self)
+        (usual, _, lower, upper), precision = self.form.priors(logs).T, self.form.precision(logs)
 
-    def _covariance(self, a: Array, b: Array) -> Array:
-        length, weight, _, *lengths = np.exp(self.parameters)
-        gaps = (np.subtract.outer(*pair) for pair in zip(a.T / length, b.T / length, strict=True))
-        bells = sum(np.exp(-0.5 * gap**2) for gap in gaps)
-        return (_matern(cdist(a / lengths, b / lengths))[0] + weight / a.shape[1] * bells) / (1 + weight)
+        def loss(parameters: Array) -> tuple[float, Array]:
+            trial.parameters = parameters
+            gradient, pull = trial._solve()(), precision @ (parameters - usual)
+            return float(trial._misfit + pull @ (parameters - usual) / 2), (gradient + pull) * (lower < upper)
 
+        return loss
 
-def log_improvement(t: Array) -> Array:
-    """The logarithm of ``pdf(t) + t cdf(t)``: a normal variable's expected improvement, which itself underflows."""
-    size = np.minimum(np.abs(t), 1e4)
-    tail = np.log1p(-size * np.sqrt(np.pi / 2) * erfcx(size / np.sqrt(2))) - size**2 / 2 - np.log(2 * np.pi) / 2
-    return np.where(t > 0, np.log(np.abs(t) + np.exp(tail)), tail)
+    @property
+    def evidence(self) -> float:
+        """The log posterior of its parameters, up to a constant."""
+        logs = self.inputs.scaling.logs
+        offsets = self.parameters - self.form.priors(logs)[:, 0]
+        return float(-self._misfit - offsets @ self.form.precision(logs) @ offsets / 2)
 
+    @property
+    def noise(self) -> Array:
+        """Per response, the standard deviation that is put down to noise."""
+        return np.sqrt(self.variances * self.kernel.nugget)
 
-class _Likelihood:
-    """Of the kernel's parameters, with each response's mean, variance and transform profiled out."""
+    def transformed(self, x: Array) -> Array:
+        means = [self._means + self.kernel.between(t, self._t) @ self._duals for t in self._blocks(x)]
+        return np.vstack(means).reshape(*x.shape[:-1], self._means.size)
 
-    def __init__(self, u: Array, y: Array, has_logs: bool) -> None:
-        self._u, self._origin = u, np.median(y, axis=0)
-        self._squares = (u.T[:, :, None] - u.T[:, None, :]) ** 2
-        self.prior = np.array(
-            [
-                KRIGING.additive_length,
-                KRIGING.additive_weight,
-                KRIGING.nugget,
-                *[KRIGING.kriging_length] * u.shape[1],
-            ]
-        ).T
-        self._inverse_shifts = _inverse_shifts(y)[: None if has_logs else 1]
-        self._z = ShiftedLog(self._origin, self._inverse_shifts).apply(y[:, None])
-        self._jacobians = -np.sum(self._inverse_shifts * self._z, axis=0)
+    def transformed_jacobian(self, x: Array) -> Array:
+        return np.vstack([self.slopes(x[None], column) for column in range(self._means.size)])
 
-    def model(self, parameters: Array) -> Kriging:
-        return self._solve(parameters, self._kernel(parameters)[0])
+    def select(self, columns: Indices) -> "Kriging":
+        part = copy.copy(self)
+        part.y, part.transform, part.variances = self.y[:, columns], self.transform[columns], self.variances[columns]
+        part._transforms = ShiftedLog(self._transforms.origin[columns], self._transforms.inverse_shift[:, columns])
+        part._means, part._duals = self._means[columns], self._duals[:, columns]
+        return part
 
-    def loss(self, parameters: Array) -> tuple[float, Array]:
-        """The negative log posterior, and its gradient."""
-        kernel, joint, slope, bells = self._kernel(parameters)
-        model = self._solve(parameters, kernel)
-        length, weight, nugget, *lengths = np.exp(parameters)
-        inverse = cho_solve((model._factor, True), np.eye(len(kernel)), check_finite=False)
-        pull = (model._variances.size * inverse - (model._weights / model._variances) @ model._weights.T) / 2
-        share = weight / (1 + weight)
-        gradient = np.r_[
-            share * np.vdot(pull, np.mean(bells * self._squares, axis=0)) / length**2,
-            share * (1 - share) * np.vdot(pull, bells.mean(axis=0) - joint),
-            nugget * np.trace(pull),
-            (1 - share) * np.tensordot(self._squares, pull * slope) / np.square(lengths),
-        ]
-        return -model.evidence, gradient + (parameters - self.prior[0]) / self.prior[1] ** 2
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The means and the standard deviations, a row per point."""
+        means, deviations = [], []
+        for t in self._blocks(points):
+            cross = self.kernel.between(t, self._t)
+            means.append(self._means + cross @ self._duals)
+            deviations.append(self._unit_deviations(t, cross))
+        return np.vstack(means), np.outer(np.concatenate(deviations), np.sqrt(self.variances))
 
-    def _kernel(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
-        length, weight, nugget, *lengths = np.exp(parameters)
-        joint, slope = _matern(cdist(self._u / lengths, self._u / lengths))
-        bells = np.exp(self._squares * (-0.5 / length**2))
-        return (joint + weight * bells.mean(axis=0)) / (1 + weight) + nugget * np.eye(len(joint)), joint, slope, bells
+    def slopes(self, points: Array, column: int = 0) -> Array:
+        """One response's gradient at each point."""
+        pulls = np.broadcast_to(self._duals[:, column], (len(points), len(self._t)))
+        return self.kernel.slopes(self.kernel.warp(points), self._t, pulls) * self.kernel.warp_slopes(points)
 
-    def _solve(self, parameters: Array, kernel: Array) -> Kriging:
-        count, factor = len(kernel), cholesky(kernel, lower=True, check_finite=False)
-        z = self._z.reshape(count, -1)
-        solved = cho_solve((factor, True), np.column_stack([np.ones(count), z]), check_finite=False)
-        means = solved[:, 0] @ z / solved[:, 0].sum()
-        weights = solved[:, 1:] - np.outer(solved[:, 0], means)
-        variances = np.maximum(np.sum((z - means) * weights, axis=0) / count, 1e-200)
-        scores = self._jacobians - count / 2 * np.log(variances).reshape(self._inverse_shifts.shape)
-        responses = scores.shape[1]
-        won = scores.argmax(axis=0) * responses + np.arange(responses)
-        evidence = scores.flat[won].sum() - responses * np.log(np.diag(factor)).sum()
-        evidence -= np.sum(((parameters - self.prior[0]) / self.prior[1]) ** 2) / 2
-        transform = ShiftedLog(self._origin, self._inverse_shifts.flat[won])
-        return Kriging(self._u, parameters, transform, evidence, factor, means[won], weights[:, won], variances[won])
+    def unit_deviations(self, points: Array) -> Array:
+        """The standard deviations that a response of unit variance would have."""
+        return np.concatenate([self._unit_deviations(t, self.kernel.between(t, self._t)) for t in self._blocks(points)])
 
+    def unit_covariance(self, points: Array) -> Array:
+        t = self.kernel.warp(points)
+        known = self.kernel.between(t, self._t) @ self._whitening
+        return self.kernel.between(t, t) - known @ known.T
 
-def _matern(distance: Array) -> tuple[Array, Array]:
-    """The correlation, and minus its derivative over the distance."""
-    r = np.sqrt(5) * distance
-    decay = np.exp(-r)
-    return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
+    def left_out(self) -> tuple[Array, Array]:
+        """At each run, the means and deviations that the other runs give, noise included (Dubrule, 1983)."""
+        precisions = np.sum(self._whitening**2, axis=1)
+        if not self.form.trend:  # the mean is estimated anew too
+            weights = cho_solve((self._factor, True), np.ones(len(self._t)), check_finite=False)
+            precisions = np.maximum(precisions - weights**2 / weights.sum(), 1e-200)
+        errors = self._duals / precisions[:, None]
+        return self.transform.apply(self.y) - errors, np.sqrt(np.outer(1 / precisions, self.variances))
 
+    def draw_errors(self, count: int, rng: np.random.Generator) -> Array:
+        """Rows of errors of all responses, which vary together as their residuals do, each with its own variance."""
+        draws = rng.normal(size=(count, len(self._t))) @ self._factor.T @ self._duals
+        return draws * np.sqrt(self.variances / (np.mean(draws**2, axis=0) + 1e-300))
 
-def _inverse_shifts(y: Array) -> Array:
-    """A row per transform: none, then logarithms about poles below the lowest result and above the highest."""
-    middle = np.median(y, axis=0)
-    gaps = np.array(
-        [(middle - end) * (1 + pole) for end in (y.min(axis=0), y.max(axis=0)) for pole in KRIGING.kriging_poles]
-    )
-    is_clear = np.abs(gaps) > 1e-30 * np.ptp(y, axis=0)
-    return np.vstack([np.zeros(y.shape[1]), np.where(is_clear, 1 / np.where(is_clear, gaps, 1), 0)])
+    def with_nothing_to_learn_at(self, points: Array) -> "Kriging":
+        """For ``predict``: the same means, but as sure of them around ``points`` as if there were results."""
+        sure = copy.copy(self)
+        sure._t = t = np.vstack([self._t, self.kernel.warp(points)])
+        sure._factor = cholesky(self.kernel.between(t, t) + self.kernel.nugget * np.eye(len(t)), lower=True)
+        sure._duals = np.pad(self._duals, [(0, len(points)), (0, 0)])
+        vars(sure).pop("_whitening", None)
+        return sure
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.asarray(dtrtri(self._factor, lower=True)[0]).T
+
+    def _blocks(self, points: Array) -> list[Array]:
+        t = self.kernel.warp(np.atleast_2d(points))
+        return np.array_split(t, 1 + len(t) // BLOCK)
+
+    def _unit_deviations(self, t: Array, cross: Array) -> Array:
+        known = cross @ self._whitening
+        return np.sqrt(np.maximum(self.kernel.variances(t) - np.einsum("ij,ij->i", known, known), 1e-14))
+
+    def _solve(self) -> Callable[[], Array]:
+        """Condition on the results, with each response's mean, variance and transform profiled out.
+
+        It returns the way to the misfit's gradient, whose large matrices a kept fit should not hold.
+        """
+        form, (count, responses), power = self.form, self.y.shape, self.parameters[POWER]
+        vars(self).pop("_whitening", None)
+        self.kernel = Kernel(form, self.inputs, self.parameters)
+        self._t = self.kernel.warp(self.inputs.points)
+        matrix, by_parameters = self.kernel.of_runs(self._t)
+        self._factor = cholesky(matrix, lower=True, check_finite=False)
+
+        shifts, logs = self._transforms.inverse_shift.ravel(), self._transforms.apply(self.y[:, None])
+        logs = logs.reshape(count, -1)
+        z = box_cox(logs, power * shifts)
+        solved = cho_solve((self._factor, True), np.column_stack([np.ones(count), z]), check_finite=False)
+        means = z.mean(axis=0) if form.trend else solved[:, 0] @ z / solved[:, 0].sum()
+        duals = solved[:, 1:] - np.outer(solved[:, 0], means)
+        variances = np.maximum(np.mean((z - means) * duals, axis=0), 1e-200)
+        misfits = count / 2 * np.log(variances) - (power - 1) * shifts * logs.sum(axis=0)
+        won = misfits.reshape(-1, responses).argmin(axis=0) * responses + np.arange(responses)
+        self.transform = ShiftedPower(self._transforms.origin, shifts[won], float(power))
+        self._means, self._duals, self.variances = means[won], duals[:, won], variances[won]
+        weight = responses if form.counts_each_response else 1
+        self._misfit = weight * (misfits[won].mean() + np.log(self._factor.diagonal()).sum())
+
+        def gradient() -> Array:
+            scaled = self._duals / np.sqrt(responses * self.variances)
+            slopes = by_parameters((self._whitening @ self._whitening.T - scaled @ scaled.T) / 2)
+            if form.response_power.lower < form.response_power.upper:
+                moves = box_cox_slope(logs[:, won], power, shifts[won])
+                pulls = self._duals * (moves - moves.mean(axis=0)) / self.variances
+                slopes[POWER] = np.sum(pulls - shifts[won] * logs[:, won]) / responses
+            return weight * slopes
+
+        return gradient
