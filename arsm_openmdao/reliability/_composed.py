@@ -13,8 +13,10 @@ import numpy as np
 
 from ..problem._arrays import Array, Indices
 from ..problem._structure import Structure
+from ..surfaces._surface import ShiftedLog
+from ..surfaces.kriging._kriging import BLOCK, Kriging
+from ..surfaces.kriging._transform import about_poles
 from ._parameters import RELIABILITY
-from ._warped_kriging import BLOCK, Response, WarpedKriging
 
 DIFFERENCE = 1e-6  # of a design variable's range
 
@@ -22,16 +24,16 @@ DIFFERENCE = 1e-6  # of a design variable's range
 class Solver(NamedTuple):
     variables: Indices  # that reach it
     columns: Indices  # among the fitted outputs
-    kriging: WarpedKriging
+    kriging: Kriging
 
 
-def output_response(values: Array) -> Response:
+def output_transform(values: Array) -> ShiftedLog:
     """A column that keeps well to one side of 0 has its pole there. Any other's is too far off to bend it."""
     low, high = values.min(axis=0), values.max(axis=0)
     is_one_sided = (low * high > 0) & (
         np.abs(values).min(axis=0) > RELIABILITY.least_output * np.abs(values).max(axis=0)
     )
-    return Response(values, np.median(values, axis=0), np.where(is_one_sided, 0.0, low - 100 * (high - low)))
+    return about_poles(np.median(values, axis=0), np.where(is_one_sided, 0.0, low - 100 * (high - low)))
 
 
 class Outputs:
@@ -59,7 +61,7 @@ class Outputs:
 
     def noises(self) -> Array:
         """Likewise."""
-        return np.sqrt([solver.kriging.nugget for solver in self._solvers])[:, None]
+        return np.sqrt([solver.kriging.kernel.nugget for solver in self._solvers])[:, None]
 
     def correlation(self, points: Array) -> Array:
         """Of the errors between the points, as the solvers have it on average."""
@@ -77,7 +79,7 @@ class Outputs:
     def _respond(self, points: Array, errors: Sequence[Array | float]) -> Array:
         table = np.tile(self._fitted, (len(points), 1))
         for (variables, columns, kriging), error in zip(self._solvers, errors, strict=True):
-            table[:, columns] = kriging.values(kriging.means(points[:, variables]) + error)
+            table[:, columns] = kriging.transform.invert(kriging.transformed(points[:, variables]) + error)
         return self._structure.cheap.responses(self._structure.inputs(points), table)
 
 

@@ -10,20 +10,25 @@ import numpy as np
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._study import Study
 from ..surfaces._scaling import VariableScaling
+from ..surfaces._surface import ShiftedLog
+from ..surfaces.kriging._inputs import Inputs
+from ..surfaces.kriging._kriging import Kriging
+from ..surfaces.kriging._parameters import NEARLY_QUADRATIC
+from ..surfaces.kriging._transform import about_poles
 from ..surfaces.local._fit import are_stand_ins
-from ._composed import Composed, Outputs, Solver, output_response
+from ._composed import Composed, Outputs, Solver, output_transform
+from ._fitted import Fitted
 from ._mpp_search import LocalModels
 from ._nataf import NatafTransform
 from ._parameters import RELIABILITY
 from ._targets import ProbabilisticConstraint
-from ._warped_kriging import Inputs, Response, WarpedKriging
 
 
 @dataclass(eq=False)
 class Record:
     """What is kept of one limit's process from fit to fit."""
 
-    latest: WarpedKriging | None = None  # the latest that was tuned
+    latest: Kriging | None = None  # the latest that was tuned
     tuned_at: int = 0  # the study's count of rows
     restarted_at: int = 0  # likewise, when the tuning last started from the prior too
     errors: deque[float] = field(
@@ -43,7 +48,7 @@ class LimitState:
     """One limit at one design. Its excess is in units that about equal those of beta."""
 
     goal: ProbabilisticConstraint
-    kriging: WarpedKriging | Composed
+    kriging: Fitted | Composed
     record: Record
     gain: float  # from the transformed response to the excess
     directions: Array  # in standard normal space, those toward failure first
@@ -76,6 +81,7 @@ class LimitStates:
     def __init__(self, study: Study, nataf: NatafTransform, models: LocalModels) -> None:
         self._study, self._nataf, self._models = study, nataf, models
         self._has_warps = models.has_logs
+        self._form = NEARLY_QUADRATIC if self._has_warps else NEARLY_QUADRATIC.without_powers()
         self._records: dict[int | None, Record] = {}
         self._solver_records: dict[int, Record] = {}
         size, rng = self._nataf.size, np.random.default_rng(0)
@@ -90,18 +96,17 @@ class LimitStates:
             record = self._records.setdefault(goal.limit, Record())
             level = goal.level if goal.limit is not None else float(self._study.y[row, 0])
             inputs, values = _without_repeats(near, self._study.y[rows, goal.column], self._study.eligible[rows])
-            responses = _responses(values, level)
-            fresh = [WarpedKriging.untuned(inputs, response, self._has_warps) for response in responses]
+            transforms = _transforms(values, level)
+            fresh = [Kriging(self._form, inputs, values[:, None], transform) for transform in transforms]
             kriging = fresh[0]
             if latest := record.latest:
-                response = min(responses, key=lambda response: abs(response.pole - latest.response.pole))
-                kriging = WarpedKriging(inputs, response, latest.parameters)
-            state = self._scanned(goal, kriging, record, x)
+                kriging = min(fresh, key=lambda own: abs(_pole(own) - _pole(latest))).with_parameters(latest.parameters)
+            state = self._scanned(goal, Fitted(kriging), record, x)
             matters = goal.limit is None or state.reach <= max(within, goal.radius + RELIABILITY.sampled_within)
             if matters and self._is_composed(goal) and (fitted := outputs()):
                 state = self._scanned(goal, self._composed(fitted, goal, level, x, rows), record, x)
             elif matters and record.tuned_at < self._study.count:
-                state = self._scanned(goal, self._tuned(record, kriging, fresh), record, x)
+                state = self._scanned(goal, Fitted(self._tuned(record, kriging, fresh)), record, x)
             states.append(state)
         return states
 
@@ -128,11 +133,11 @@ class LimitStates:
                 inputs, values = _without_repeats(near.part(variables), fitted[:, own], study.eligible[rows])
                 record = self._solver_records.setdefault(place, Record())
                 if record.latest is None or record.tuned_at < study.count:
-                    few = output_response(values[:, :: 1 + own.size // RELIABILITY.tuned_outputs])
-                    fresh = WarpedKriging.untuned(inputs, few, self._has_warps)
-                    self._tuned(record, WarpedKriging(inputs, few, (record.latest or fresh).parameters), [fresh])
+                    few = values[:, :: 1 + own.size // RELIABILITY.tuned_outputs]
+                    fresh = Kriging(self._form, inputs, few, output_transform(few))
+                    self._tuned(record, fresh.with_parameters((record.latest or fresh).parameters), [fresh])
                 assert record.latest
-                kriging = WarpedKriging(inputs, output_response(values), record.latest.parameters)
+                kriging = Kriging(self._form, inputs, values, output_transform(values), record.latest.parameters)
                 solvers.append(Solver(variables, own, kriging))
         return Outputs(structure, solvers, fitted[0])
 
@@ -147,12 +152,12 @@ class LimitStates:
     def _ranges(self, x: Array) -> Array:
         return (self._study.space.lower < self._study.space.upper) / self._models.design_scaling.slope(x)
 
-    def _tuned(self, record: Record, kriging: WarpedKriging, fresh: list[WarpedKriging]) -> WarpedKriging:
+    def _tuned(self, record: Record, kriging: Kriging, fresh: list[Kriging]) -> Kriging:
         starts = [kriging] if record.latest else []
         record.tuned_at = self._study.count
         if self._study.count >= RELIABILITY.restart_growth * record.restarted_at:
             starts, record.restarted_at = starts + fresh, self._study.count
-        record.latest = min((start.tuned(self._has_warps) for start in starts), key=lambda found: found[0])[1]
+        record.latest = max((start.tuned() for start in starts), key=lambda found: found.evidence)
         return record.latest
 
     def _inputs(self, row: int, radius: float) -> tuple[Inputs, Indices]:
@@ -177,7 +182,7 @@ class LimitStates:
         return Inputs(scaling, scaling.to_unit(middle), unit_widths, study.x[rows], remoteness), rows
 
     def _scanned(
-        self, goal: ProbabilisticConstraint, kriging: WarpedKriging | Composed, record: Record, x: Array
+        self, goal: ProbabilisticConstraint, kriging: Fitted | Composed, record: Record, x: Array
     ) -> LimitState:
         """Look along the axes, along the slopes that these suggest, and in fixed directions all round."""
         nataf, radius = self._nataf, max(goal.radius, 1.0)
@@ -207,13 +212,17 @@ def _without_repeats(inputs: Inputs, values: Array, is_design: Mask) -> tuple[In
     return replace(inputs, points=inputs.points[kept], remoteness=inputs.remoteness[kept]), values[kept]
 
 
-def _responses(values: Array, level: float) -> list[Response]:
+def _pole(kriging: Kriging) -> float:
+    return (kriging.transform.origin - 1 / kriging.transform.inverse_shift).item()
+
+
+def _transforms(values: Array, level: float) -> list[ShiftedLog]:
     """With each pole that is natural: 0, or for a margin the one that makes it a ratio. Or else with one far off."""
     low, high = min(values.min(), level), max(values.max(), level)
     spread = high - low or abs(level) or 1.0
     poles = [-RELIABILITY.pole_beyond * level if level * low * high == 0 else 0.0] if level else [-1.0, 1.0]
     poles = [pole for pole in poles if not low <= pole <= high and abs(level - pole) < 1e6 * spread]
-    return [Response(values, level, pole) for pole in poles or [low - spread]]
+    return [about_poles(np.array([level]), np.array([pole])) for pole in poles or [low - spread]]
 
 
 def _unit(rows: Array) -> Array:

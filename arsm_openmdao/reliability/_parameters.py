@@ -1,9 +1,6 @@
 """The constants that tune the assessment of a design."""
 
 from dataclasses import dataclass
-from math import log
-
-Prior = tuple[float, float, float, float]  # the mean, the standard deviation, and the two bounds
 
 
 @dataclass(frozen=True)
@@ -55,20 +52,7 @@ class ReliabilityParameters:
     most_kriging_runs: int = 400
     pole_beyond: float = 0.1  # of the limit: a pole nearer to results of 0 would make outliers of them
     design_width: float = 0.15  # how far a design variable is taken to matter
-    tuning_steps: int = 30
     restart_growth: float = 1.5  # of the runs, after which tuning starts from the prior again as well
-    kernel_priors: tuple[Prior, ...] = (  # logarithms of variances, over that of a linear term
-        (log(0.1), 3.0, -20.0, 7.0),  # all quadratic terms
-        (log(0.1), 3.0, -20.0, 7.0),  # the squares
-        (log(0.1), 3.0, -20.0, 7.0),  # the bell curve
-        (log(0.01), 3.0, -20.0, 7.0),  # the Matérn term
-        (log(1e-7), 4.0, log(1e-9), 0.0),  # noise
-        (log(1e-4), 4.0, -20.0, 7.0),  # misfit that grows with the square of a design's distance
-    )
-    length_prior: Prior = (log(2.0), 1.0, log(0.1), log(200.0))
-    response_power_prior: Prior = (0.7, 1.0, -2.0, 3.0)
-    power_prior: Prior = (0.5, 0.5, -3.0, 3.0)  # of a positive input
-    bend_prior: Prior = (0.0, 0.15, -2.0, 2.0)  # the rate of any other input's exponential transform
     tuned_outputs: int = 32  # of a solver, at most: the kernel that they all share is tuned on so many
     least_output: float = 0.02  # of its largest size: an output that comes nearer to 0 may cross it
     error_draws: int = 6  # of the outputs' errors, to carry these through the cheap components
