@@ -7,11 +7,11 @@ if TYPE_CHECKING:
     from .drivers._arsm import ARSMDriver
     from .drivers._global_arsm import GlobalARSMDriver
     from .drivers._loop import ApproximationLoopDriver
-    from .drivers._reliability import Reliability
     from .drivers._sora import SORAARSMDriver
     from .drivers._sqp import SQPDriver
     from .problem._effects import Effects
     from .problem._history import Evaluation, History
+    from .results._reliability import Reliability
     from .results._what_if import ResponseSurface
 
 __all__ = [
@@ -34,7 +34,7 @@ _MODULES = {
     "Evaluation": "problem._history",
     "GlobalARSMDriver": "drivers._global_arsm",
     "History": "problem._history",
-    "Reliability": "drivers._reliability",
+    "Reliability": "results._reliability",
     "ResponseSurface": "results._what_if",
     "SORAARSMDriver": "drivers._sora",
     "SQPDriver": "drivers._sqp",
