@@ -1,6 +1,7 @@
 """The values of an input among which there is no order, such as materials."""
 
 import enum
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 MOST_CHOICES = 100
 UNKNOWN = -1.0  # the place of an earlier run's choice that is no longer offered
+LOOK_ALIKES = str.maketrans("\u2010\u2013\u2212\u2019\u201d", "---'\"", "\u200b\xad")  # as word processors set them
 
 
 class Choices:
@@ -57,10 +59,12 @@ class Choices:
         """Of a cell of earlier data, whose spelling a spreadsheet or a person may have changed. NaN if it is empty."""
         if (place := self.place_of(cell)) != UNKNOWN:
             return place
-        if cell is None or (spelling := _spelling(cell)) in ("", "nan"):
-            return np.nan
-        places = [place for place, name in enumerate(self.names) if _spelling(name) == spelling]
-        return float(places[0]) if len(places) == 1 else UNKNOWN
+        text = str(cell).strip()
+        for spelling in (_unguarded, _as_it_reads, _loosely):  # the closest spelling decides
+            places = [place for place, name in enumerate(self.names) if spelling(name) == spelling(text)]
+            if cell is not None and len(places) == 1:
+                return float(places[0])
+        return np.nan if cell is None or _loosely(text) in ("", "nan") else UNKNOWN
 
 
 def name_of(value: Any) -> str:
@@ -70,8 +74,17 @@ def name_of(value: Any) -> str:
     return own if isinstance(own, str) else str(value)
 
 
-def _spelling(cell: Any) -> str:
-    text = str(cell).strip().removeprefix("'").casefold()
+def _unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return text.removeprefix("'")
+
+
+def _as_it_reads(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", _unguarded(text)).translate(LOOK_ALIKES).split())
+
+
+def _loosely(text: str) -> str:
+    text = _as_it_reads(text).casefold()
     try:
         return repr(float(text))
     except ValueError:

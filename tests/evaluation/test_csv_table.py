@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from arsm_openmdao.evaluation.earlier_data.csv._table import read_csv_columns
 from arsm_openmdao.evaluation.earlier_data.csv._text import MAX_CSV_BYTES
+from arsm_openmdao.problem._choices import Choices
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -228,3 +229,57 @@ def test_an_oversized_file_is_refused_unread(monkeypatch):
     monkeypatch.setattr(Path, "read_bytes", lambda path: pytest.fail("the file was read"))
     with pytest.raises(ValueError, match=r"huge\.csv .* over the limit"):
         read_csv_columns(Path("huge.csv"), ["h"], [])
+
+
+def read_choices(cells, names, encoding="utf-8"):
+    path, choices = Path("runs.csv"), Choices.of("alloy", names)
+    path.write_text("alloy,f\n" + "".join(f"{cell},{i}\n" for i, cell in enumerate(cells)), encoding)
+    table = read_csv_columns(path, ["alloy"], ["f"], named={"alloy": choices})
+    return [choices.name_at(place) for place in table.values["alloy"]]
+
+
+@pytest.mark.parametrize("names", [["XS", "STD"], ["low", "MAX"], ["half", "total"]])
+def test_a_choice_that_is_named_like_a_total_is_a_run(names):
+    assert read_choices(names, names) == names
+
+
+def test_a_last_row_is_a_statistic_only_if_its_numbers_say_so():
+    runs = "case,h,f\nnominal,2.5,7.5\nwindy,3.5,6.5\nmax,4.5,1.5\n"
+    expected = {"h": [2.5, 3.5, 4.5], "f": [7.5, 6.5, 1.5]}
+    assert as_lists(read(runs)) == as_lists(read(runs + "Mean,3.5,5.17\nMax,4.5,7.5\nTotal,10.5,15.5\n")) == expected
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1251", ["чугун", "бронза"]), ("cp1250", ["żeliwo", "brąz"]), ("cp932", ["鋳鉄", "青銅"])],
+)
+def test_the_choices_tell_the_code_page(encoding, names):
+    assert read_choices(names, names, encoding) == names
+
+
+def test_a_choice_is_known_by_how_it_reads():
+    cells = ["'+30", "30", "grey\xa0 iron", "be\u0301ton", "\uff21\uff13\uff16", "Ti\u20136Al"]
+    names = ["+30", "30", "grey iron", "b\xe9ton", "A36", "Ti-6Al"]
+    assert read_choices(cells, names) == names
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["GROUP,inputs,inputs,outputs\nVARIABLE,x,x,f\nCOMPONENT,0,1,0\n", ",x,x,f\n,0,1,\n"],
+    ids=["gemseo", "pandas"],
+)
+def test_a_row_that_numbers_the_elements_belongs_to_the_header(header):
+    table = read(header + "0,1.5,2.5,9\n1,0,1,0\n", required=["x[0]", "x[1]"])
+    assert as_lists(table) == {"x[0]": [1.5, 0], "x[1]": [2.5, 1], "f": [9, 0]}
+
+
+def test_a_first_run_of_zeros_is_kept():
+    assert as_lists(read("name,h,f\nbaseline,0,0\n1,2,3\n")) == {"h": [0, 2], "f": [0, 3]}
+
+
+@pytest.mark.parametrize(
+    "log", ["a[k]\n   ~~~^^^\n```\nIndexError", "part RIB2\0\0\0", "no convergence\n" * 10_000], ids=range(3)
+)
+def test_a_failure_may_say_anything(log):
+    table = read(f'h,failure,f\n1,,2\n3,"{log}",nan\n4,"{log}",nan\n5,,6\n')
+    assert table.values["h"].tolist() == [1, 3, 4, 5] and table.failed.tolist() == [False, True, True, False]

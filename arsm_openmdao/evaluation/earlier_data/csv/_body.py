@@ -1,8 +1,11 @@
 """Which rows of a CSV file are results, and what the others say of their units."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, takewhile
+from typing import Any
+
+import numpy as np
 
 from ._header import MAX_TITLE_ROWS, Header
 from ._numbers import NO_VALUE, readings
@@ -11,7 +14,15 @@ from ._units import NO_UNIT, Conversion, bare, fits
 
 MAX_ROWS = 100_000
 _RULE = re.compile(r"\|*(?::?[-=+]{3,}:?|:-+:?|-+:)[-=+:|]*|\|[-|]+\|")  # a line drawn across the table
-_SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std\.? ?(dev)?|count)\W*", re.I)
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|count)\W*", re.I)
+# These may also name a run, as a load case "max" does, so the numbers have to bear them out.
+_STATISTICS: dict[str, list[Callable[[Any], Any]]] = {
+    "mean|average|avg": [np.mean],
+    "median": [np.median],
+    "min(imum)?": [np.min],
+    "max(imum)?": [np.max],
+    r"std?\.? ?(dev)?": [np.std, lambda values: np.std(values, ddof=len(values) > 1)],
+}
 
 
 def check_row_count(count: int, source: str) -> None:
@@ -20,7 +31,12 @@ def check_row_count(count: int, source: str) -> None:
 
 
 def read_body(
-    header: Header, text: str, numeric: Mapping[str, int], used: Sequence[int], convert: Conversion
+    header: Header,
+    text: str,
+    numeric: Mapping[str, int],
+    used: Sequence[int],
+    convert: Conversion,
+    is_choice: Callable[[Row], bool],
 ) -> tuple[list[Row], list[str] | None]:
     """The rows of results, each with a cell per column, and the cells of the row of units if there is one."""
     rows = list(islice(_rows_below(header, text), MAX_ROWS + MAX_TITLE_ROWS + 1))
@@ -28,8 +44,7 @@ def read_body(
     columns = list(numeric.values())
     leading = [row.cells for row in takewhile(lambda row: _holds_words(row, columns), rows)]
     rows = [row for row in rows if row.cells not in leading[:MAX_TITLE_ROWS]] if leading else rows
-    while rows and _is_footer(rows[-1], header, columns):
-        rows.pop()
+    rows = _without_footer(rows, header, columns, is_choice)
     check_row_count(len(rows), str(header.path))
     if not rows:
         raise ValueError(
@@ -63,10 +78,51 @@ def _holds_words(row: Row, columns: Sequence[int]) -> bool:
     return bool(cells) and all(map(_is_word, real or cells))
 
 
-def _is_footer(row: Row, header: Header, columns: Sequence[int]) -> bool:
-    """A spreadsheet's totals, or words after the table."""
-    if _SUMMARY.fullmatch(next(filter(None, row.cells))):
-        return True
+def _without_footer(
+    rows: list[Row], header: Header, columns: Sequence[int], is_choice: Callable[[Row], bool]
+) -> list[Row]:
+    """Without a spreadsheet's totals and statistics, or words after the table."""
+    footer: list[Row] = []
+    while rows and (_is_prose(rows[-1], header, columns) or (_names_a_summary(rows[-1]) and not is_choice(rows[-1]))):
+        footer.insert(0, rows.pop())
+    while footer and _is_a_run(footer[0], rows, columns):
+        rows.append(footer.pop(0))
+    return rows
+
+
+def _title(row: Row) -> str:
+    return next(filter(None, row.cells))
+
+
+def _statistics(row: Row) -> list[Callable[[Any], Any]]:
+    return next((kinds for name, kinds in _STATISTICS.items() if re.fullmatch(rf"({name})\W*", _title(row), re.I)), [])
+
+
+def _names_a_summary(row: Row) -> bool:
+    return bool(_TOTAL.fullmatch(_title(row)) or _statistics(row))
+
+
+def _is_a_run(row: Row, above: list[Row], columns: Sequence[int]) -> bool:
+    """Whether a row that is named like a statistic is complete, and has a number that is not that statistic."""
+    if not _statistics(row) or not all(_number(row, column) is not None for column in columns):
+        return False
+
+    def is_the_statistic(column: int) -> bool:
+        values = [value for other in above if (value := _number(other, column)) is not None]
+        digits = len(re.split("[.,]", row.cells[column] + ".")[1])
+        rounding = 0.51 * 10.0**-digits if digits or np.ptp(values or [0]) > 2 else 0.0
+        stated = _number(row, column) or 0.0
+        return bool(values) and any(np.isclose(stated, kind(values), 5e-3, rounding) for kind in _statistics(row))
+
+    return not all(map(is_the_statistic, columns))
+
+
+def _number(row: Row, column: int) -> float | None:
+    values = readings(row.cells[column]).values() if column < len(row.cells) else ()
+    return min(filter(np.isfinite, values), key=abs, default=None)
+
+
+def _is_prose(row: Row, header: Header, columns: Sequence[int]) -> bool:
     is_prose = all(map(_is_word, filter(None, row.cells)))
     return is_prose and (len(row.cells) < len(header.names) or any(row.cells[column] for column in columns))
 

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, product
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from ._units import Conversion, fits, marked_unit, possible_units
 # In a single column no separator shows. A comma there is a decimal mark, so it must not come first.
 _SEPARATORS = ("\t", ";", ",", "|", "\uff0c", "\uff1b", "\u3001")
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w\r\n"])', re.IGNORECASE)
+_ELEMENTS = re.compile(r"components?|elements?|index", re.IGNORECASE)
+_GROUPS = re.compile(r"(group|input|output|design|function|parameter|objective|constraint|observable)s?|", re.I)
 MAX_TITLE_ROWS = 200
 _MAX_NAMES_SHOWN = 12
 
@@ -116,7 +119,31 @@ def find_header(path: Path, text: str, labels: Sequence[str], others: Sequence[s
             f"{path}: no row names any of {_listed(labels)}. "
             "Put these names above the numbers, separated by commas, semicolons or tabs."
         )
-    return best
+    return _with_element_numbers(best, text)
+
+
+def _with_element_numbers(header: Header, text: str) -> Header:
+    """GEMSEO and pandas repeat an array's name for each element, and number the elements in a further row."""
+    below = next((row for row in _leading_rows(header.path, text, header.separator) if row.number > header.row), None)
+    if below is None or len(below.cells) != len(header.names):
+        return header
+    is_titled = bool(_ELEMENTS.fullmatch(below.cells[0]))
+    counts, seen = Counter(filter(None, header.names)), Counter[str]()
+    names, parts = header.names.copy(), header.parts.copy()
+    for column in range(is_titled, len(names)):
+        name, (stem, unit) = header.names[column], header.parts[column]
+        if below.cells[column] not in ([str(seen[name])] if counts[name] > 1 else ["0", ""]):
+            return header
+        if counts[name] > 1:
+            names[column], parts[column] = (
+                f"{stem}[{seen[name]}]" + f" [{unit}]" * bool(unit),
+                (f"{stem}[{seen[name]}]", unit),
+            )
+        seen[name] += 1
+    # A run may be all zeros too, so something else must mark the row.
+    is_grouped = bool(header.above) and all(map(_GROUPS.fullmatch, header.above))
+    is_marked = is_titled or is_grouped or names != header.names
+    return replace(header, row=below.number, names=names, parts=parts) if is_marked else header
 
 
 def _leading_rows(path: Path, text: str, separator: str) -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ....problem._arrays import Array, Mask
+from ....problem._choices import Choices
 from ._body import read_body
 from ._header import Header, find_header
 from ._numbers import FAILURE_WORDS, NO_VALUE, decimal_marks_in, readings
@@ -35,17 +36,17 @@ def read_csv_columns(
     required: Sequence[str],
     optional: Sequence[str],
     held: Sequence[str] = (),
-    named: Mapping[str, Callable[[str], float]] = {},
+    named: Mapping[str, Choices] = {},
     convert: Conversion = no_conversion,
 ) -> CsvColumns:
     """Read design variables (`required`), responses (`optional`) and other inputs (`held`), matching columns by name.
 
     A response without a column is left out, and one that is empty or failed is NaN. Whatever is
-    ambiguous or missing raises a ValueError that names the place and the fix. `named` reads the columns
-    that hold names in the place of numbers.
+    ambiguous or missing raises a ValueError that names the place and the fix. `named` has the choices of the
+    columns that hold names in the place of numbers.
     """
     labels, convert = list(dict.fromkeys([*required, *optional])), cache(convert)
-    text = read_text(path, labels)
+    text = read_text(path, labels, [name for choices in named.values() for name in choices.names])
     header = find_header(path, text, labels, held, convert)
     columns = header.locate(labels)
     header.refuse_missing([label for label in required if label not in columns])
@@ -56,13 +57,20 @@ def read_csv_columns(
     status_columns |= header.locate(["failed", "converged", "status"], used)
 
     numeric = {label: column for label, column in columns.items() if label not in named}
-    rows, unit_cells = read_body(header, text, numeric, used, convert)
+    chosen = {column: named[label] for label, column in columns.items() if label in named}
+
+    def is_choice(row: Row) -> bool:
+        first = next(column for column, cell in enumerate(row.cells) if cell)
+        return first in chosen and chosen[first].place_in_table(row.cells[first]) >= 0
+
+    rows, unit_cells = read_body(header, text, numeric, used, convert, is_choice)
     units = _units(header, numeric | held_columns, unit_cells)
     table = _Table(header, rows, numeric | held_columns, units, convert)
     values = {label: table.numbers(label, label in required) for label in labels if label in numeric}
-    values |= {
-        label: np.array([named[label](row.cells[columns[label]]) for row in rows]) for label in columns.keys() & named
-    }
+    for label in columns.keys() & named:
+        values[label] = np.array(
+            list(map(cache(named[label].place_in_table), (row.cells[columns[label]] for row in rows)))
+        )
     failed = table.marked_as_failed(status_columns)
     for label, numbers in values.items():
         failed |= np.isnan(numbers) & table.filled(columns[label])

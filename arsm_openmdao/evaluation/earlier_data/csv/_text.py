@@ -23,8 +23,14 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp93
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_BYTES = 65536
 _END_OF_FILE = "\0"
-_FENCE = re.compile(r"^[ \t]*(?:```|~~~)[^\r\n]*", re.MULTILINE)
-_PADDING = re.compile(r"(?<=[^\d\0])\0+")  # fixed-width exports fill a text with these
+# A quoted cell may hold any lines, such as a solver's log, so it is matched in order to be passed over.
+_CELL_OR_FENCE = re.compile(
+    r'(?<![^,;\t\r\n])"(?:[^"]|"")*+"(?![^,;\t\r\n])|(?P<fence>^[ \t]*(?:```|~~~)[^\r\n]*)', re.M
+)
+_ZEROS = re.compile(r"\0+")
+_IN_A_NUMBER = re.compile(r"(?:^|[,;\t|\r\n])(?![^,;\t|\r\n]*[^\W\d]{2})[^,;\t|\r\n]*\d\Z")
+_BEYOND_ASCII = re.compile(rb"(?<![^\r\n])[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
+_CELL_LENGTH = 80
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
@@ -33,13 +39,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_text(path: Path, labels: Sequence[str]) -> str:
-    """Decode the file. The labels expected in it tell one Windows code page from another."""
+def read_text(path: Path, labels: Sequence[str], choices: Sequence[str] = ()) -> str:
+    """Decode the file. The labels and choices expected in it tell one Windows code page from another."""
     content = _read_bytes(path)
     if content.startswith(_WORKBOOK_SIGNATURES):
         raise ValueError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
-    text = content.decode(_encoding(content, labels), errors="replace")
-    if "\0" in text and ("\ufffd" in text or "\0" in (text := _PADDING.sub("", text))):
+    text = content.decode(_encoding(content, [*labels, *choices]), errors="replace")
+    if "\0" in text and ("\ufffd" in text or "\0" in (text := _ZEROS.sub(_unless_padding, text))):
         raise ValueError(f"{path} holds binary data, not text. Save the table again as CSV in UTF-8.")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
     return _inside_fences(text.rstrip("\x1a").replace("\ufeff", ""), labels)
@@ -54,6 +60,7 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     """Yield the rows that hold anything, numbered by the line on which each starts."""
     # An unclosed quote swallows the rest of the file without an error; it then swallows the marker too.
     lines = chain(io.StringIO(text, newline=None), [_END_OF_FILE])
+    csv.field_size_limit(max(csv.field_size_limit(), len(text) + 1))  # a failure may hold a solver's whole log
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
@@ -72,12 +79,20 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise ValueError(f"{path}, row {number}: {error}. Remove or close the quote there.") from None
 
 
+def _unless_padding(zeros: re.Match[str]) -> str:
+    """Fortran and fixed-width exports fill a text with zero bytes. After a number they are a damaged file's."""
+    before = zeros.string[max(zeros.start() - _CELL_LENGTH, 0) : zeros.start()]
+    return "" if before and not _IN_A_NUMBER.search(before) else zeros[0]
+
+
 def _inside_fences(text: str, labels: Sequence[str]) -> str:
     """Of a Markdown page, the parts that name the most labels: the fenced ones, if others name no more.
 
     The other lines stay as empty ones, to keep the rows' numbers.
     """
-    parts = _FENCE.split(text)
+    found = _CELL_OR_FENCE.finditer(text) if "```" in text or "~~~" in text else ()
+    edges = [0, *(edge for match in found if match["fence"] for edge in match.span()), len(text)]
+    parts = [text[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]
     if len(parts) < 3:
         return "".join(parts)
     wanted = _words(" ".join(labels))
@@ -115,6 +130,7 @@ def _encoding(content: bytes, labels: Sequence[str]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
+        sample = b"\n".join(dict.fromkeys(_BEYOND_ASCII.findall(content)))[: 16 * _SAMPLE_BYTES]
         # UTF-8 stays in the running, for a file with one stray byte in a note.
         return max((*_CODE_PAGES, "utf-8"), key=lambda page: _count_labels(sample.decode(page, "replace"), labels))
     return "utf-8"
