@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import inspect
 import itertools
 import os
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -106,10 +108,30 @@ def make_backend(options: Options, adapter: Adapter, world: World, outputs: Path
         return Ranks(adapter, world)
     if options["executor"] is not None:
         return Remote(options["executor"], build)
-    can_isolate = may_start_processes() and (in_main_thread() if CAN_FORK else options["problem_factory"] is not None)
+    forks, has_factory = CAN_FORK and not jax_would_hang(adapter), options["problem_factory"] is not None
+    if options["workers"] > 1 and not (forks or has_factory):
+        warnings.warn(
+            "The model uses JAX, which hangs in a fork once it has run, so the runs are made one by one. "
+            "Give problem_factory to have them made by workers.",
+            stacklevel=2,
+        )
+        return Serial(adapter)
+    can_isolate = may_start_processes() and (in_main_thread() if forks else has_factory)
     if options["workers"] > 1 or (options["evaluation_timeout"] and can_isolate):  # only a process can always be ended
-        return Processes(adapter.detach_recorders if CAN_FORK else build, options["workers"])
+        return Processes(adapter.detach_recorders if forks else build, options["workers"], adapter.statement, forks)
     return Serial(adapter)
+
+
+def jax_would_hang(adapter: Adapter) -> bool:
+    """Whether a component uses JAX, which has run in this process or will, as a cheap component does."""
+    if not (bridge := sys.modules.get("jax._src.xla_bridge")):
+        return False
+    if not (adapter.statement.cheap or getattr(bridge, "backends_are_initialized", lambda: True)()):
+        return False
+    kinds = {kind for system in adapter.problem.model.system_iter() for kind in type(system).__mro__}
+    own = [sys.modules.get(kind.__module__) for kind in kinds if not kind.__module__.startswith("openmdao.")]
+    imported = {item.__name__ for module in own if module for item in vars(module).values() if inspect.ismodule(item)}
+    return any(kind.__name__.startswith("Jax") for kind in kinds) or not imported.isdisjoint(["jax", "jax.numpy"])
 
 
 def fresh_folder(root: Path, number: int) -> Path:

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 
-from ._process_tree import GRACE_SECONDS, children, end_processes
+from ._process_tree import GRACE_SECONDS, end_processes
 
 WATCH_SECONDS = 0.1
 
@@ -72,7 +72,7 @@ def watching(is_due: Callable[[], bool], react: Callable[[], None]) -> Iterator[
 
 
 @contextlib.contextmanager
-def breaking_off(is_due: Callable[[], bool], mark: str) -> Iterator[None]:
+def breaking_off(is_due: Callable[[], bool], mark: str, children: Callable[[], set[int]]) -> Iterator[None]:
     """Once ``is_due``, raise ``Overdue`` in the block, and end the processes that it has started.
 
     Compiled code that doesn't return to Python can't be reached so. Only a process of its own cures that.

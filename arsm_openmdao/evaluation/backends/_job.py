@@ -1,18 +1,20 @@
 """One run of the model, in this process."""
 
 import contextlib
+import functools
 import pickle
 import re
 import shutil
 import subprocess
+import threading
 import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
 
 from .._model import Job, Model, Outcome
-from ._interrupts import Overdue, breaking_off
-from ._process_tree import end_detached_processes, end_processes, marking
+from ._interrupts import Overdue, breaking_off, in_main_thread
+from ._process_tree import children, children_of_thread, end_detached_processes, end_processes, marking
 
 # A scheduler sends SIGTERM to every process of a job, and the driver may be the last to get it.
 SIGNAL_LAG_SECONDS = 1.0
@@ -31,7 +33,7 @@ class Serial:
 
     def collect(self, go_on: Callable[[], bool]) -> Outcome | None:
         if self._waiting and go_on():
-            return run_job(self._model, self._waiting.popleft())
+            return run_job(self._model, self._waiting.popleft(), owns_process=in_main_thread())
         self.abandon()
         return None
 
@@ -39,15 +41,19 @@ class Serial:
         self._waiting.clear()
 
 
-def run_job(model: Model, job: Job, is_abandoned: Callable[[], bool] | None = None) -> Outcome:
+def run_job(
+    model: Model, job: Job, is_abandoned: Callable[[], bool] | None = None, owns_process: bool = True
+) -> Outcome:
+    """In a script's side thread, the environment and the child processes belong to the other threads too."""
     model.restore(job.start)
     began = time.perf_counter()
 
     def is_due() -> bool:
         return is_overdue(job, time.perf_counter() - began) or bool(is_abandoned and is_abandoned())
 
-    watch = breaking_off(is_due, job.mark) if job.timeout or is_abandoned else contextlib.nullcontext()
-    with _inside_folder(job), marking(job.mark):
+    own = children if owns_process else functools.partial(children_of_thread, threading.get_native_id())
+    watch = breaking_off(is_due, job.mark, own) if job.timeout or is_abandoned else contextlib.nullcontext()
+    with _inside_folder(job), marking(job.mark) if owns_process else contextlib.nullcontext():
         try:
             with watch:
                 y, failure = model.solve(job.x, job.number)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 import psutil
 
@@ -22,6 +23,13 @@ def marking(mark: str) -> Iterator[None]:
 
 def children() -> set[int]:
     return {child.pid for child in psutil.Process().children()}
+
+
+def children_of_thread(native_id: int) -> set[int]:
+    """Only Linux tells which thread has started a program."""
+    with contextlib.suppress(OSError):
+        return set(map(int, Path(f"/proc/self/task/{native_id}/children").read_text().split()))
+    return set()
 
 
 def end_processes(marks: Iterable[str], roots: Iterable[int] = ()) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import multiprocessing
 import os
 import pickle
@@ -16,8 +17,9 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NoReturn
 
+from ...problem._statement import Statement
 from .._model import Job, Model, Outcome
-from ._inherited_pools import find_pools, renewing
+from ._inheritance import Inheritance
 from ._interrupts import WATCH_SECONDS, watching
 from ._job import await_own_sigterm, is_overdue, run_job_for_parent, timed_out
 from ._process_tree import GRACE_SECONDS, children, end_processes
@@ -25,6 +27,7 @@ from ._process_tree import GRACE_SECONDS, children, end_processes
 CAN_FORK = sys.platform == "linux"  # macOS has fork too, but its system libraries don't survive one
 CANCELLED, ASKED = ".cancelled", ".asked"
 _BEGUN = "begun"
+Shared = dict[int, Any]  # objects by their address
 
 
 def may_start_processes() -> bool:
@@ -55,9 +58,16 @@ class _Worker:
 class Processes:
     """A run ends once this process is gone, or a file named ``CANCELLED`` appears in the run's folder."""
 
-    def __init__(self, make_model: Callable[[], Model], count: int) -> None:
-        self._make_model, self._count = make_model, count
-        self._context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+    def __init__(
+        self, make_model: Callable[[], Model], count: int, statement: Statement, forks: bool = CAN_FORK
+    ) -> None:
+        self._make_model, self._count, self._forks = make_model, count, forks
+        self._context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        # A fork has these at the same addresses, so they come back by name. They need not be fit for pickling.
+        choices = (value for variable in statement.design if variable.choices for value in variable.choices.values)
+        self._shared = (
+            {id(value): value for value in choices if not isinstance(value, str | int | float | None)} if forks else {}
+        )
         self._waiting: deque[Job] = deque()
         self._running: list[_Worker] = []
 
@@ -71,7 +81,7 @@ class Processes:
         self._start_waiting()
         while self._running:
             for worker in self._running:
-                if outcome := _outcome_of(worker):
+                if outcome := _outcome_of(worker, self._shared):
                     self._running.remove(worker)
                     return outcome
             with contextlib.suppress(OSError):
@@ -84,15 +94,15 @@ class Processes:
         self._running.clear()
 
     @functools.cached_property
-    def _pools(self) -> list[Any]:
-        return find_pools() if CAN_FORK else []
+    def _inheritance(self) -> Inheritance | None:
+        return Inheritance() if self._forks else None
 
     def _start_waiting(self) -> None:
         while self._waiting and len(self._running) < self._count:
             job = self._waiting.popleft()
             receiver, sender = self._context.Pipe(duplex=False)
             process = self._context.Process(
-                target=_work, args=(self._make_model, job, sender, os.getpid(), self._pools)
+                target=_work, args=(self._make_model, job, sender, os.getpid(), self._inheritance, self._shared)
             )
             with sender, warnings.catch_warnings():
                 # Python 3.12 warns of any thread at a fork; BLAS's own are made to survive one.
@@ -101,7 +111,14 @@ class Processes:
                 self._running.append(_Worker(job, process, receiver))
 
 
-def _work(make_model: Callable[[], Model], job: Job, pipe: Connection, parent: int, pools: list[Any]) -> None:
+def _work(
+    make_model: Callable[[], Model],
+    job: Job,
+    pipe: Connection,
+    parent: int,
+    inheritance: Inheritance | None,
+    shared: Shared,
+) -> None:
     worker = os.getpid()
 
     def leave(*_: object) -> NoReturn:
@@ -124,12 +141,12 @@ def _work(make_model: Callable[[], Model], job: Job, pipe: Connection, parent: i
 
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
     signal.signal(signal.SIGTERM, leave)
-    with watching(is_abandoned, end_all), renewing(pools):
+    with watching(is_abandoned, end_all), inheritance.renewed(job.number) if inheritance else contextlib.nullcontext():
         outcome = run_job_for_parent(begun, replace(job, timeout=None))  # the parent keeps the time
         if is_overdue(job, outcome.time):
             outcome = timed_out(job, outcome.time)
         try:
-            message = pickle.dumps(outcome)
+            message = _pickled(outcome, shared)
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             advice = "Keep such an object in an attribute of its component."
             refusal = TypeError(f"A discrete variable can't be sent back from a worker: {error}. {advice}")
@@ -140,12 +157,29 @@ def _work(make_model: Callable[[], Model], job: Job, pipe: Connection, parent: i
         pipe.send_bytes(message)
 
 
-def _outcome_of(worker: _Worker) -> Outcome | None:
+def _pickled(outcome: Outcome, shared: Shared) -> bytes:
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            return id(item) if id(item) in shared else None
+
+    Pickler(file := io.BytesIO()).dump(outcome)
+    return file.getvalue()
+
+
+def _unpickled(message: bytes, shared: Shared) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, address: int) -> Any:
+            return shared[address]
+
+    return Unpickler(io.BytesIO(message)).load()
+
+
+def _outcome_of(worker: _Worker, shared: Shared) -> Outcome | None:
     """None while its run goes on."""
     is_alive = worker.process.is_alive()  # a dead worker's pipe stays open if something that it started has it too
     try:
         while worker.pipe.poll():
-            if isinstance(message := worker.pipe.recv(), Outcome):
+            if isinstance(message := _unpickled(worker.pipe.recv_bytes(), shared), Outcome):
                 _dismiss(worker)
                 return message
             worker.began = time.perf_counter()

@@ -68,7 +68,7 @@ def _runner(model: Model) -> Callable[[Job], Outcome | None]:
 
     Dask runs its tasks in threads, where a fork isn't safe, and replaces a dead worker itself.
     """
-    forks = Processes(lambda: model, 1)
+    forks = Processes(lambda: model, 1, model.statement)
 
     def in_a_fork(job: Job) -> Outcome | None:
         try:
