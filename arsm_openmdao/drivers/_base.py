@@ -22,6 +22,7 @@ from ..problem._choices import Choices
 from ..problem._effects import Effects
 from ..problem._history import History
 from ..problem._note import Note
+from ..problem._size_limits import MOST_VARIABLES, check_free_inputs
 from ..problem._statement import Statement
 from ..problem._study import Study
 from ..problem._task import Task
@@ -50,6 +51,7 @@ class BaseDriver(OpenMDAODriver):
     _default_evaluations: ClassVar[int | None] = None
     _takes_several_objectives: ClassVar[bool] = False
     _takes_choices: ClassVar[bool] = False
+    _most_variables: ClassVar[int] = MOST_VARIABLES
     _keeps_equalities: ClassVar[bool] = True  # among the inputs, in every run
     _finishes_iterations: ClassVar[bool] = False  # if so, its method keeps maximum_execution_time itself
 
@@ -249,6 +251,7 @@ class BaseDriver(OpenMDAODriver):
         unordered = {variable.name for variable in statement.design if variable.choices}
         statement = replace(statement, input_constraints=tuple(rule.declare(statement, start) for rule in rules))
         check_limits(statement.input_constraints, "input constraint")
+        check_free_inputs(statement, self._most_variables)
         return make_task(
             statement,
             start,

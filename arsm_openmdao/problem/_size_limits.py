@@ -1,21 +1,39 @@
 """The largest problems that the surfaces take. Past these, a step costs minutes or gigabytes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from ._statement import Statement, Variable
 from ._task import Task
 
 MOST_COUPLED_VARIABLES, MOST_VARIABLES = 150, 500
+MOST_SQP_VARIABLES = 5000  # its Hessian is dense
 MOST_CONSTRAINTS = 100_000
 MOST_FITTED_OUTPUTS = 50_000
 
 
+def check_free_inputs(statement: Statement, most: int) -> None:
+    """Before the equalities are solved, which takes the square of this count in memory."""
+
+    def count_fixed(variables: Sequence[Variable]) -> int:
+        return sum(int(np.sum(variable.lower == variable.upper)) for variable in variables)
+
+    free = sum(variable.size for variable in statement.design) - count_fixed(statement.design)
+    check_variable_count(free - count_fixed(statement.input_constraints), most)
+
+
+def check_variable_count(count: int, most: int) -> None:
+    if count > most:
+        raise ValueError(
+            f"The problem has {count} variables, and this driver takes at most {most}. Link variables "
+            "into groups, or give the model derivatives and use a gradient driver for large problems."
+        )
+
+
 def check_size(task: Task, cross_terms: bool = True) -> None:
     variables, constraints = task.space.size, sum(variable.size for variable in task.statement.constraints)
-    if variables > MOST_VARIABLES:
-        raise ValueError(
-            f"The problem has {variables} variables, and a surface takes at most {MOST_VARIABLES}. Link variables "
-            "into groups, or give the model derivatives and use a gradient driver."
-        )
+    check_variable_count(variables, MOST_VARIABLES)
     if variables > MOST_COUPLED_VARIABLES and cross_terms:
         raise ValueError(
             f"The problem has {variables} variables, and a full quadratic takes at most {MOST_COUPLED_VARIABLES}. "

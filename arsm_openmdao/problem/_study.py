@@ -14,6 +14,7 @@ from ._structure import Structure
 from ._workers import Workers
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
+FAR, SAME_PROJECTION = 1e-4, 1e-8  # of the range
 
 
 class Study:
@@ -44,6 +45,7 @@ class Study:
         self.answer = Answer(has_compared_choices=not space.choices)
         self.count = 0
         self._run = run
+        self._projections: dict[bytes, Array] = {}
         self._rows: dict[bytes, int] = {}
         self._x, self._y = np.empty((16, space.size)), np.empty((16, response_count))
         self._input_constraint_values = np.empty((16, space.input_constraints.values(space.start).size))
@@ -119,7 +121,12 @@ class Study:
 
     def admit(self, x: Array) -> Array:
         """The design that would be run for ``x``."""
-        x = self.space.repair(x, self._anchor)
+        wanted, x = x, self.space.repair(x, self._anchor)
+        if len(self.space.input_constraints.limits) and np.any(
+            np.abs(x - self.space.snap(wanted)) > FAR * self.space.span
+        ):
+            # Many points are moved to one corner, each with a rounding of its own.
+            x = self._projections.setdefault((np.rint(x / self.space.span / SAME_PROJECTION) + 0.0).tobytes(), x).copy()
         if self._anchor is None and self.space.input_constraints.are_met(x):
             self._anchor = x
         return x
