@@ -10,6 +10,7 @@ class Termination:
     advice: str
     converged: bool = False
     evidence: str = field(default="", compare=False)  # what the verdict rests on, and how much may be left
+    unchecked: str = field(default="", compare=False)  # why no check was made of an optimum, to be said first
 
     @property
     def is_a_cap(self) -> bool:
