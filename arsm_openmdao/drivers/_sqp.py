@@ -12,6 +12,7 @@ from ..methods._sqp._stopping import FAILED_GRADIENT
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Table
+from ..problem._size_limits import MOST_SQP_VARIABLES
 from ..problem._statement import by_name, describe, labels_of, units_of
 from ..problem._study import Study
 from ..problem._task import Task
@@ -34,6 +35,7 @@ class SQPDriver(BaseDriver):
         Any of the driver's options, which ``help`` and the manual list.
     """
 
+    _most_variables = MOST_SQP_VARIABLES
     _keeps_equalities = False  # an equality's multiplier comes from the slopes across it
 
     def __init__(self, **options: Any) -> None:

@@ -1,5 +1,6 @@
 """From the user's statement to the numbers that a method sees, with the checks on the way."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,10 +10,12 @@ import numpy as np
 from ._arrays import Array, Mask
 from ._equalities import Equalities, kept_by_projection
 from ._inequalities import Inequalities
+from ._integer_projection import designs_on_levels
 from ._space import InputConstraints, Space
 from ._statement import Statement, Variable, describe, joined, labels_of, places_of
 from ._task import Task, no_dependents
 
+ROUNDING = 1e-12
 UNTOLD_SIZE = 2e4  # so large that only bounds which stand for "none" are set aside
 
 
@@ -71,7 +74,10 @@ def _whole_space(statement: Statement, start: Array, levels: Mapping[str, Array]
     inputs, labels = statement.inputs, labels_of(statement.inputs)
     lower, upper = joined(v.lower for v in inputs), joined(v.upper for v in inputs)
     integer = joined(np.full(v.size, v.integer) for v in inputs).astype(bool)
-    lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+    lower, upper = (
+        np.where(integer, np.ceil(_past(lower, -1)), lower),
+        np.where(integer, np.floor(_past(upper, 1)), upper),
+    )
     for i in np.flatnonzero(lower > upper):
         raise ValueError(f"No whole number lies within the bounds of '{labels[i]}'.")
     catalogue = _catalogue(statement, levels, lower, upper, integer)
@@ -90,6 +96,11 @@ def _whole_space(statement: Statement, start: Array, levels: Mapping[str, Array]
     return replace(space, start=start, span=span, typical=np.max([np.abs(start), implied, least], axis=0))
 
 
+def _past(bound: Array, side: int) -> Array:
+    """A bound that was scaled and scaled back may fall just short of its whole number."""
+    return bound + side * ROUNDING * np.minimum(np.abs(bound), 1e9)
+
+
 def _catalogue(
     statement: Statement, levels: Mapping[str, Array], lower: Array, upper: Array, integer: Mask
 ) -> dict[int, Array]:
@@ -101,7 +112,9 @@ def _catalogue(
             known = ", ".join(variable.name for variable in statement.design)
             raise ValueError(f"set_levels: '{name}' is not a design variable. The design variables are {known}.")
         for i in range(places[name].start, places[name].stop):
-            catalogue[i] = values[(values >= lower[i]) & (values <= upper[i])]
+            rounding = ROUNDING * np.abs(values).max(initial=0.0)  # as np.arange or a change of units leaves
+            inside = values[(values >= lower[i] - rounding) & (values <= upper[i] + rounding)]
+            catalogue[i] = np.unique(np.clip(inside, lower[i], upper[i]))
             if not catalogue[i].size:
                 raise ValueError(f"set_levels: no level of '{labels[i]}' lies within its bounds.")
             if integer[i] and np.any(values != np.rint(values)):
@@ -136,7 +149,7 @@ def _start_inside_input_constraints(task: Task) -> Task:
 def _allowed_design(space: Space) -> Array | None:
     guesses = space.start + space.span * np.random.default_rng(0).uniform(-0.5, 0.5, (20, space.size))
     projected = (space.project(space.snap(guess), equalities=False) for guess in (space.start, *guesses))
-    return next(filter(space.input_constraints.are_met, projected), None)
+    return next(filter(space.input_constraints.are_met, itertools.chain(projected, designs_on_levels(space))), None)
 
 
 def _warn_of_move(statement: Statement, inputs: Array) -> None:

@@ -42,9 +42,9 @@ class Multistart:
         """The best row that has no better one near it, and so may lie in a basin of its own."""
         study, rows = self._study, ranking(self._study)
         u, size = self._scaling.to_unit(study.x[rows]), study.space.size
-        to_better = np.where(np.tri(rows.size, k=-1, dtype=bool), cdist(u, u), np.inf).min(axis=1, initial=np.inf)
-        isolated = rows[to_better > PARAMETERS.isolation * np.sqrt(size) * study.count ** (-1 / size)]
-        return next((int(row) for row in isolated if row not in self._passed), None)
+        reach = PARAMETERS.isolation * np.sqrt(size) * study.count ** (-1 / size)
+        unvisited = (place for place, row in enumerate(rows) if row not in self._passed)
+        return next((int(rows[i]) for i in unvisited if np.all(cdist(u[i : i + 1], u[:i]) > reach)), None)
 
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
