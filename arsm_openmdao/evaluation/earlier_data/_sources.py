@@ -145,7 +145,7 @@ def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
     statement, required = task.statement, required_labels(task)
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
-    named = {variable.name: variable.choices.place_in_table for variable in statement.design if variable.choices}
+    named = {variable.name: variable.choices for variable in statement.design if variable.choices}
     outputs = statement.responses + statement.fitted
     variables = (*held, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
