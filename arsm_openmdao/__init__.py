@@ -33,7 +33,7 @@ _MODULES = {
     "Effects": "problem._effects",
     "Evaluation": "problem._history",
     "GlobalARSMDriver": "drivers._global_arsm",
-    "History": "problem._history",
+    "History": "results._from_journal",
     "Reliability": "results._reliability",
     "ResponseSurface": "results._what_if",
     "SORAARSMDriver": "drivers._sora",

@@ -20,10 +20,10 @@ from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
 from ..problem._choices import Choices
 from ..problem._effects import Effects
-from ..problem._history import History
+from ..problem._history import Evaluation, History
 from ..problem._note import Note
 from ..problem._size_limits import MOST_VARIABLES, check_free_inputs
-from ..problem._statement import Statement
+from ..problem._statement import Statement, Table
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._task_setup import check_limits, make_task
@@ -33,7 +33,9 @@ from ..results._local_fit import LocalFit
 from ..results._what_if import ResponseSurface
 from ._backends import check_workers, split_comm, uses_folders
 from ._cheap_option import patterns_in
+from ._description import description_of
 from ._input_constraints import InputConstraint, values_of
+from ._loading import load_run
 from ._options import declare_common
 from ._report import register_report
 from ._session import Session
@@ -134,6 +136,23 @@ class BaseDriver(OpenMDAODriver):
         """Each variable's effect near the best design, and what loosening each active limit would gain."""
         return effects_of(self.history, self._local_fit)
 
+    def load(self, run: Evaluation | int) -> bool:
+        """Put a run into the model, with its outputs from the saved state and without running a solver.
+
+        Parameters
+        ----------
+        run : Evaluation or int
+            An entry of ``history``, of ``pareto_set`` or of ``History.from_journal(path)``, or the number of a
+            run in ``history``. A run of another problem raises ValueError.
+
+        Returns
+        -------
+        bool
+            True if the outputs are the run's. False, with a warning, if only the inputs could be set.
+        """
+        run = self.history.run(int(run)) if isinstance(run, int | np.integer) else run
+        return load_run(run, self._problem and self._problem(), self._choices_for, self._session)
+
     def get_exit_status(self) -> str:
         """Name the rule that stopped the run."""
         termination = self._session and self._session.store.verdict.termination
@@ -172,6 +191,10 @@ class BaseDriver(OpenMDAODriver):
 
     def _check(self, task: Task) -> None:
         """Refuse, before any run, what this driver can't do."""
+
+    def _describe(self, task: Task) -> Iterable[Table]:
+        """What the journal and the report must state of this driver's problem, beyond its variables."""
+        return ()
 
     def _search(self, study: Study) -> Termination:
         """Run the method. It is called again, with more data, if a resumed run departs from its journal."""
@@ -218,6 +241,8 @@ class BaseDriver(OpenMDAODriver):
         if patterns := patterns_in(options):
             task = with_structure(task, adapter, patterns)
         self._check(task)
+        description = (*self._describe(task), *description_of(task, self))
+        task = replace(task, statement=replace(task.statement, description=description))
         self._warn_of_hard_failures(adapter)
         return Session(options, adapter, task, world, self._cap(task), not self._finishes_iterations)
 

@@ -1,15 +1,19 @@
 """The record of a run, in the user's names and units."""
 
 import csv
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, overload
+from pathlib import Path
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
-from ._arrays import Array
-from ._statement import Statement, by_name, cells_of, labels_of
+from ._arrays import Array, Mask
+from ._inequalities import Inequalities
+from ._selection import allowed_designs, best_row
+from ._statement import Statement, Table, by_name, cells_of, labels_of
 from ._termination import Termination
 
 
@@ -47,6 +51,7 @@ class Evaluation:
     _details: Mapping[str, Any] = field(repr=False)
     _candidate: bool = field(repr=False, default=True)
     _fitted: Array | None = field(repr=False, default=None)  # the statement's fitted outputs, if the run has them
+    _journal: Path | None = field(repr=False, default=None, kw_only=True)  # that it was read from
 
     @property
     def design(self) -> dict[str, Any]:
@@ -57,15 +62,6 @@ class Evaluation:
     def responses(self) -> dict[str, Any]:
         """The objectives and constraints by name, NaN after a failure."""
         return by_name(self._statement.responses, self._y)
-
-
-@dataclass(frozen=True)
-class Table:
-    """A method's own finding, for the summary and the report. Cells are JSON values."""
-
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
 
 
 @dataclass
@@ -92,6 +88,8 @@ class History(Sequence[Evaluation]):
         The design that the driver leaves in the model.
     """
 
+    _read_journal: ClassVar[Callable[[Path], "History"]]  # set by results/_from_journal.py
+
     def __init__(self, statement: Statement, verdict: Verdict) -> None:
         self._statement, self._verdict = statement, verdict
         self._evaluations: list[Evaluation] = []
@@ -116,6 +114,61 @@ class History(Sequence[Evaluation]):
     def best(self) -> Evaluation | None:
         """The design that the driver leaves in the model, or None if no run has succeeded."""
         return None if self._verdict.best is None else self[self._verdict.best]
+
+    @classmethod
+    def from_journal(cls, path: str | PathLike[str]) -> "History":
+        """Read a study's runs without its model, also while it is going.
+
+        Parameters
+        ----------
+        path : str or path
+            The journal, such as ``NAME_out/evaluations.jsonl``.
+        """
+        return cls._read_journal(Path(path))
+
+    def run(self, number: int) -> Evaluation:
+        """The model run with this number, as the report and the explorer show it.
+
+        Parameters
+        ----------
+        number : int
+            From 1.
+        """
+        if found := next((run for run in self if run.number == number > 0), None):
+            return found
+        raise ValueError(f"There is no run {number} among these {len(self)} evaluations.")
+
+    def select(
+        self,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        feasible: bool = True,
+    ) -> Evaluation:
+        """The best run by one column of `to_dict`, within limits on others. Raises ValueError if there is none.
+
+        Parameters
+        ----------
+        minimize, maximize : str
+            Give one of them: a response, a variable, or an element such as ``"x[2]"``.
+        where : dict, optional
+            By name, ``(lower, upper)`` with None for no limit, one value, or a list of choices. A limit on an
+            array holds for each element.
+        feasible : bool
+            False also admits the runs that break the study's own constraints or bounds.
+        """
+        if (minimize is None) == (maximize is None):
+            raise TypeError("select needs either minimize or maximize, such as select(minimize='mass').")
+        rows = self._feasible() if feasible else np.array([not run.failure for run in self], bool)
+        goal = (str(maximize), -1.0) if minimize is None else (minimize, 1.0)
+        run = self[best_row(self.to_dict(), rows, "feasible run" if feasible else "run", *goal, where or {})]
+        if feasible and run is not self.best and self._has_scatter:
+            warnings.warn(
+                f"Run {run.number} is feasible at its means, but only the best design's reliability is known.",
+                stacklevel=2,
+            )
+        return run
 
     def to_dict(self) -> dict[str, list[Any]]:
         """A list per column, as ``pandas.DataFrame`` takes them.
@@ -152,6 +205,20 @@ class History(Sequence[Evaluation]):
             The file, which is overwritten.
         """
         write_csv(path, self.to_dict())
+
+    @property
+    def _has_scatter(self) -> bool:
+        return self._statement.driver == "SORAARSMDriver" or "reliability" in self._verdict.tables
+
+    def _feasible(self) -> Mask:
+        """Per run: whether it is a design that ran and keeps its bounds, levels and constraints."""
+        statement, verdict = self._statement, self._verdict
+        if not (is_design := np.array([run._candidate and not run.failure for run in self], bool)).any():
+            return is_design
+        values = np.array([np.r_[run._y[statement.signs.size :], run._input_constraint_values] for run in self])
+        shares = Inequalities.of(statement.constraints + statement.input_constraints).excess(values) / verdict.sizes
+        is_allowed = allowed_designs(statement, np.array([run._x for run in self]))
+        return is_design & is_allowed & ~np.any(shares > verdict.tolerance, axis=1)
 
 
 def write_csv(path: str | PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:

@@ -9,6 +9,17 @@ import numpy as np
 from ._arrays import Array
 from ._choices import Choices
 
+CATALOGUES = "Catalogues"  # the title of the table that lists, for each element with levels, its label and its values
+
+
+@dataclass(frozen=True)
+class Table:
+    """A finding or a part of the problem, for the journal, the summary and the report. Cells are JSON values."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
 
 @dataclass(frozen=True, eq=False)
 class Variable:
@@ -65,6 +76,7 @@ class Statement:
     cheap_settings: frozenset[str] = frozenset()  # the settings and options that reach no costly component
     dependent: tuple[str, ...] = ()  # the input elements that follow from the equalities
     eliminated: tuple[str, ...] = ()  # the elements of the input constraints that hold by them
+    description: tuple[Table, ...] = ()  # the rest of what was asked, for people: it decides nothing on resuming
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
