@@ -13,6 +13,7 @@ from ...problem._study import Study
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...surfaces.kriging._kriging import Kriging
 from ...surfaces.kriging._multimodal import fit_multimodal, log_improvement
+from ...trust_region._geometry import was_run
 from .._choices._combinations import with_choices_dealt
 from ._parameters import PARAMETERS
 
@@ -49,7 +50,10 @@ class ExpectedImprovementSearch:
             x = np.array([space.project(point, equalities=True) for point in x])
         x = np.array([study.admit(point) for point in x])
         x = x[np.argsort(-self._acquisition(x, models))]
-        return next((point for point in x if study.row_of(point) is None and not study.workers.is_pending(point)), None)
+        return next(
+            (point for point in x if not was_run(study, self._scaling, point) and not study.workers.is_pending(point)),
+            None,
+        )
 
     def _believed_lowest(self, models: list[Kriging]) -> float:
         """Transformed. A pending run counts as if it gave the models' means (Ginsbourger and others, 2010)."""
@@ -84,13 +88,13 @@ class ExpectedImprovementSearch:
         """The best designs that keep their distance from each other, best first."""
         rows = ranking(self._study)
         u = step_scaling(self._study.space, self._has_logs).to_unit(self._study.x[rows])
-        distance, spacing = cdist(u, u), PARAMETERS.spacing * np.sqrt(u.shape[1])
+        spacing = PARAMETERS.spacing * np.sqrt(u.shape[1])
         while True:
-            kept = np.ones(rows.size, bool)
-            for i in range(rows.size):
-                if kept[i]:
-                    kept[i + 1 :] &= distance[i, i + 1 :] > spacing
-            if kept.sum() <= PARAMETERS.most_points:
+            left, kept = np.arange(rows.size), list[int]()
+            while left.size and len(kept) < PARAMETERS.most_points:
+                kept.append(left[0])
+                left = left[cdist(u[left[:1]], u[left])[0] > spacing]
+            if not left.size:
                 return rows[kept]
             spacing *= PARAMETERS.spacing_growth
 
