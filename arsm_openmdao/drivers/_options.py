@@ -109,6 +109,12 @@ def _declare_data(options: Options) -> None:
         desc="The file that every run is written to. A relative name lands in the outputs folder.",
     )
     declare_flag(options, "resume", False, "Go on from the journal.")
+    options.declare(
+        "monitor",
+        (),
+        types=(list, tuple, str),
+        desc="Further outputs to keep for each run in the journal, history and report: names, or patterns with *.",
+    )
 
 
 def _declare_workers(options: Options) -> None:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, overload
 import numpy as np
 
 from ._arrays import Array, Mask
+from ._files import replaced_whole
 from ._inequalities import Inequalities
 from ._selection import allowed_designs, best_row
 from ._statement import Statement, Table, by_name, cells_of, labels_of
@@ -37,6 +38,8 @@ class Evaluation:
         The design variables, and any random parameters, by name.
     responses : dict
         The objectives and constraints by name, NaN after a failure.
+    monitored : dict
+        The outputs that the option ``monitor`` names, NaN where the run has none.
     """
 
     number: int
@@ -52,6 +55,14 @@ class Evaluation:
     _candidate: bool = field(repr=False, default=True)
     _fitted: Array | None = field(repr=False, default=None)  # the statement's fitted outputs, if the run has them
     _journal: Path | None = field(repr=False, default=None, kw_only=True)  # that it was read from
+    _monitored: Array | None = field(repr=False, default=None)  # likewise; NaN where it lacks one
+    _coupling: Array | None = field(repr=False, default=None)  # what a single pass was given; None for a whole run
+    mismatch: float | None = field(repr=False, default=None)  # of a single pass
+    _costs: Mapping[str, tuple[int, float]] = field(repr=False, default_factory=dict)  # calls and seconds by component
+    level: int = field(repr=False, default=0)  # of fidelity: 0 is the model itself
+    cost: float = field(repr=False, default=1.0)  # in runs of the model itself
+    _jacobian: Array | None = field(repr=False, default=None)  # a row per response, a column per input
+    _held_elsewhere: Mapping[str, float] = field(repr=False, default_factory=dict)  # inputs that are now held otherwise
 
     @property
     def design(self) -> dict[str, Any]:
@@ -62,6 +73,12 @@ class Evaluation:
     def responses(self) -> dict[str, Any]:
         """The objectives and constraints by name, NaN after a failure."""
         return by_name(self._statement.responses, self._y)
+
+    @property
+    def monitored(self) -> dict[str, Any]:
+        """The outputs that the option ``monitor`` names, NaN where the run has none."""
+        variables = self._statement.monitored
+        return by_name(variables, _or_nan(self._monitored, len(labels_of(variables))))
 
 
 @dataclass
@@ -177,19 +194,20 @@ class History(Sequence[Evaluation]):
         -------
         dict
             ``number``, ``iteration``, ``phase``, ``failure`` and ``time``, then each element of the inputs and
-            responses, and of the solver outputs that are fitted under the option ``cheap``.
+            responses, of the solver outputs that are fitted under the option ``cheap``, and of the monitored outputs.
         """
         statement = self._statement
         labels = labels_of(statement.inputs + statement.responses)
         rows = [cells_of(statement.inputs, e._x) + e._y.tolist() for e in self]
         columns = {label: [row[i] for row in rows] for i, label in enumerate(labels)}
-        if fitted := labels_of(statement.fitted):
+        for kind in ("fitted", "monitored"):
+            further = labels_of(getattr(statement, kind))
+            table = np.reshape([_or_nan(getattr(e, f"_{kind}"), len(further)) for e in self], (len(self), len(further)))
             # An empty cell, since NaN would mark the whole run as failed.
-            table = np.array([np.full(len(fitted), np.nan) if e._fitted is None else e._fitted for e in self])
-            cells = np.where(np.isfinite(table), table.astype(object), np.array(None)).reshape(len(self), len(fitted))
-            columns |= {
-                label: cell for label, cell in zip(fitted, cells.T.tolist(), strict=True) if label not in columns
-            }
+            cells = np.where(np.isfinite(table), table.astype(object), np.array(None)).T.tolist()
+            columns |= {label: cell for label, cell in zip(further, cells, strict=True) if label not in columns}
+        for label in dict.fromkeys(label for e in self for label in e._held_elsewhere):
+            columns.setdefault(label, [e._held_elsewhere.get(label) for e in self])
         about = {}
         for key in ("number", "iteration", "phase", "failure", "time"):
             taken = key in {label.lower() for label in labels}
@@ -221,8 +239,12 @@ class History(Sequence[Evaluation]):
         return is_design & is_allowed & ~np.any(shares > verdict.tolerance, axis=1)
 
 
+def _or_nan(values: Array | None, size: int) -> Array:
+    return np.full(size, np.nan) if values is None else values
+
+
 def write_csv(path: str | PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
-    with open(path, "w", newline="", encoding="utf-8") as file:
+    with replaced_whole(path, newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         for row in (columns, *zip(*columns.values(), strict=True)):
             writer.writerow(map(_inert, row))

@@ -77,6 +77,9 @@ class Statement:
     dependent: tuple[str, ...] = ()  # the input elements that follow from the equalities
     eliminated: tuple[str, ...] = ()  # the elements of the input constraints that hold by them
     description: tuple[Table, ...] = ()  # the rest of what was asked, for people: it decides nothing on resuming
+    digests: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by component, then by part, such as "code"
+    monitored: tuple[Variable, ...] = ()  # further outputs that each run keeps
+    coupling: tuple[Variable, ...] = ()  # the values that a single pass is given, where the model's loops are cut
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
