@@ -103,6 +103,10 @@ class Solvers:
 
 def failure_behind(error: Exception) -> str | None:
     """The cause, if ``error`` is how OpenMDAO reports a failed run. None for a bug in the model."""
+    if isinstance(error, TypeError) and isinstance(cause := error.__context__, om.AnalysisError):
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if frame.f_code.co_name == "_call_user_function":  # OpenMDAO takes an error's first argument for text
+            error = cause
     if isinstance(error, om.AnalysisError):
         return str(error) or "AnalysisError"
     if isinstance(error, TypeError) and isinstance(error.__context__, UnicodeDecodeError):
