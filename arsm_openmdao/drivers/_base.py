@@ -54,6 +54,7 @@ class BaseDriver(OpenMDAODriver):
     _takes_several_objectives: ClassVar[bool] = False
     _takes_choices: ClassVar[bool] = False
     _most_variables: ClassVar[int] = MOST_VARIABLES
+    _optimizes: ClassVar[bool] = True  # otherwise it needs no objective, and a success no feasible design
     _keeps_equalities: ClassVar[bool] = True  # among the inputs, in every run
     _finishes_iterations: ClassVar[bool] = False  # if so, its method keeps maximum_execution_time itself
 
@@ -265,8 +266,10 @@ class BaseDriver(OpenMDAODriver):
         count = statement.signs.size
         if not statement.design:
             raise ValueError("The model has no design variable. Add one with add_design_var.")
-        if not count:
-            raise ValueError("The model has no objective. Add one with add_objective.")
+        if not count and self._optimizes:
+            raise ValueError("The model has no objective. Add one with add_objective, or use SurveyDriver.")
+        if not statement.responses:
+            raise ValueError("The model has no response. Add an objective or a constraint, or set the option monitor.")
         if count > 1 and not self._takes_several_objectives:
             raise ValueError(
                 f"{statement.driver} takes one objective, and the model has {count}. Combine them into one, "
