@@ -167,7 +167,7 @@ class BaseDriver(OpenMDAODriver):
             self._session = session = self._open_session()
             dispatcher = session.evaluator.dispatcher
             try:
-                session.run(self._search_or_run_once, self._add_findings, self._is_normal_end)
+                session.run(self._search_or_run_once, self._conclude, self._is_normal_end)
             finally:
                 self.result.model_evals, self.result.model_time = dispatcher.runs, dispatcher.seconds
                 self.iter_count = sum(bool(run.number) for run in self.history)
@@ -203,6 +203,11 @@ class BaseDriver(OpenMDAODriver):
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
         """Add the method's own tables and remarks to the verdict, however it ended."""
+
+    def _why_unchecked(self, study: Study) -> str:
+        """The option under which a normal end rests on no check of an optimum, if any."""
+        is_off = "confirm_convergence" in self.options and not self.options["confirm_convergence"]
+        return "confirm_convergence=False" * is_off
 
     def _is_normal_end(self, termination: Termination) -> bool:
         """Whether the method finished its work. A feasible best design then makes the run a success."""
@@ -290,6 +295,13 @@ class BaseDriver(OpenMDAODriver):
             self.options["seed"],
             self._keeps_equalities,
         )
+
+    def _conclude(self, study: Study, termination: Termination) -> None:
+        verdict = self._latest.store.verdict
+        if verdict.termination and self._is_normal_end(termination) and (cause := self._why_unchecked(study)):
+            warning = f"No check was made that this design is an optimum ({cause})."
+            verdict.termination = replace(verdict.termination, unchecked=warning)
+        self._add_findings(study, termination)
 
     def _search_or_run_once(self, study: Study) -> Termination:
         if study.space.size:

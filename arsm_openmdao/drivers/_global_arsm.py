@@ -106,5 +106,8 @@ class GlobalARSMDriver(BaseDriver):
         if target is not None and termination is not _global.TARGET:
             self._latest.store.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
 
+    def _why_unchecked(self, study: Study) -> str:
+        return super()._why_unchecked(study) if self.options["refine"] else "refine=False"
+
     def _is_normal_end(self, termination: Termination) -> bool:
         return termination.converged or termination in (BUDGET, OUT_OF_TIME)

@@ -37,7 +37,7 @@ CONCAVE = Termination(
     "Nothing, unless you expect a dip between the runs: then set refine=True and resume=True to search on.",
     converged=True,
 )
-EVIDENCE = "Evidence: Wang's method makes no check, so the best design may be no optimum. refine=True makes one."
+EVIDENCE = "Evidence: none. Wang's method can end well short of an optimum. refine=True finishes and checks it."
 
 
 def steps(study: Study, sampling: str, tolerance: float) -> Iterator[Termination | None]:
