@@ -58,6 +58,7 @@ class SurfaceParameters:
     most_kinked_responses: int = 12
     most_kinked_variables: int = 15
     least_roughness: float = 0.25  # a smoother response is not tried
+    nats_per_run: float = 3.0  # by which a kinked fit may catch up: one that is far behind rests for some runs
     most_planes: int = 5
     points_per_term: float = 0.8  # that a further plane needs
     plane_starts: int = 2

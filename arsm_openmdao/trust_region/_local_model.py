@@ -32,6 +32,7 @@ class LocalModeller:
         """With ``weights``, the weighted sum of the signed objectives takes the place of the first response."""
         self.study, self.options, self._weights = study, options, weights
         self.noise_ceiling = np.full(study.y.shape[1], np.inf)  # per response, once it is measured
+        self._kinks_due: dict[tuple[int, int], float] = {}
         self.ranges = WorkingRanges(study)
         self.measure_from(study.space.start)
 
@@ -42,7 +43,8 @@ class LocalModeller:
     def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> FittedSurface:
         """Around the row ``centre``. With ``y``, from its rows that aren't NaN. ``sign`` is the objective's."""
         study, options = self.study, self.options
-        fitter = Fitter(self.space, study.limits, options.has_logs, options.cross_terms, sign, self.noise_ceiling)
+        settings = options.has_logs, options.cross_terms, sign, self.noise_ceiling, self._kinks_due
+        fitter = Fitter(self.space, study.limits, *settings)
         return fit_study(study, fitter, centre, y)
 
     def fit_objective(self, centre: int) -> FittedSurface:

@@ -1,6 +1,6 @@
 """A quadratic from any number of points, however they lie: the posterior mean of its Taylor coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,10 +30,11 @@ class Fitter:
     cross_terms: bool = True
     sign: float = 0.0  # of the first response, if it is an objective that may have kinks
     noise_ceiling: Array | None = None  # per response, where it was measured
+    kinks_due: dict[tuple[int, int], float] = field(default_factory=dict)  # the count of runs, by the size of a fit
 
     def fit(self, x: Array, y: Array, centre: int) -> Quadratic:
         """Around the row ``centre``, from its nearest rows. Rows of ``y`` that hold NaN are left out."""
-        rows = self._nearest(x, y, centre)
+        rows, runs = self._nearest(x, y, centre), len(x)
         x, y = x[rows], y[rows]
         if rows.size == 1:  # a second, equal result makes the surface flat
             x, y = np.vstack([x, x + self.space.span]), np.vstack([y, y])
@@ -57,12 +58,13 @@ class Fitter:
                     pieces.append(Piece(scaling, scaling.to_unit(x[0]), own, taylor))
                     inverse_shift[own], noise[own] = posterior.inverse_shift[won], posterior.noise[won]
         surface = Quadratic(pieces, ShiftedLog(y[0], inverse_shift), noise, rows)
-        if (
-            order.size <= min(careful, SURFACES.most_kinked_responses)
-            and self.space.size <= SURFACES.most_kinked_variables
-        ):
+        size = self.space.size, order.size
+        is_small = size[0] <= SURFACES.most_kinked_variables and size[1] <= SURFACES.most_kinked_responses
+        if is_small and self.cross_terms and runs >= self.kinks_due.get(size, 0):
             sides = np.isfinite(upper) * 1.0 - np.isfinite(lower) + self.sign * (np.arange(order.size) == 0)
-            return self._with_log_sum_exp(surface, x, transforms, posteriors, order, (sides * is_tailored)[order])
+            kinked = self._with_log_sum_exp(surface, x, transforms, posteriors, order, (sides * is_tailored)[order])
+            surface, shortfall = kinked
+            self.kinks_due[size] = runs + min(shortfall // SURFACES.nats_per_run, len(x) // 3)
         return surface
 
     def _with_log_sum_exp(
@@ -73,21 +75,26 @@ class Fitter:
         posteriors: list[Posterior],
         columns: Indices,
         sides: Array,
-    ) -> Quadratic:
-        """Give the roughest response a soft maximum, if that explains it better. ``sides`` tell maxima from minima."""
+    ) -> tuple[Quadratic, float]:
+        """Give the roughest response a soft maximum, or else say by how many nats that explains it worse.
+
+        ``sides`` tell maxima from minima.
+        """
         roughness = np.choose(self._winners(posteriors, len(x)), [item.roughness for item in posteriors]) * abs(sides)
         place = int(np.argmax(roughness))
-        if roughness[place] < SURFACES.least_roughness or not self.cross_terms:
-            return surface
+        if roughness[place] < SURFACES.least_roughness:
+            return surface, 0.0
         scaling, inverse_shift = fit_scalings(self.space, self.has_logs)[-1], transforms.usual()[place] * self.has_logs
         z = ShiftedLog(transforms.y[0, place], inverse_shift).apply(transforms.y[1:, place])
         found = fit_log_sum_exp(scaling.to_unit(x[1:]) - scaling.to_unit(x[0]), z, sides[place])
-        if not found or found[0] + log_jacobian(inverse_shift, z) < max(item.evidence[place] for item in posteriors):
-            return surface
+        if not found:
+            return surface, 0.0
+        shortfall = max(item.evidence[place] for item in posteriors) - found[0] - log_jacobian(inverse_shift, z)
+        if shortfall > 0:
+            return surface, float(shortfall)
         taylor = Taylor(np.zeros(1), np.zeros((1, self.space.size)), found[2][None], None)
-        return surface.replacing(
-            Piece(scaling, scaling.to_unit(x[0]), columns[[place]], taylor, found[1]), inverse_shift
-        )
+        piece = Piece(scaling, scaling.to_unit(x[0]), columns[[place]], taylor, found[1])
+        return surface.replacing(piece, inverse_shift), 0.0
 
     def _nearest(self, x: Array, y: Array, centre: int) -> Indices:
         scaling = step_scaling(self.space, self.has_logs)
