@@ -11,12 +11,14 @@ from openmdao.core.component import Component
 
 from ..problem._arrays import Array
 from ..problem._statement import joined
+from ._patching import Patches
 from ._ports import Port
 from ._systems import systems_in
 
 _COMPUTING = ("compute", "solve_nonlinear", "apply_nonlinear")
 _DIFFERENTIATING = ("compute_partials", "compute_jacvec_product", "linearize", "apply_linear", "solve_linear")
 _STATELESS = (om.ExplicitComponent, om.ImplicitComponent, om.ExecComp, om.SubmodelComp)
+_ARMED = "_arsm_patches"  # a component holds its own patch, which the next study has to take back
 
 
 def totals(driver: Any, responses: Sequence[Port], inputs: Sequence[Port]) -> Array:
@@ -67,7 +69,8 @@ class KeptResults:
 
     def disarm(self) -> None:
         for component in self._components:
-            vars(component).pop("_linearize", None)
+            if patches := vars(component).pop(_ARMED, None):
+                patches.close()
 
     def arm(self, only_evident: bool) -> None:
         """With ``only_evident``, no solver run is spent on a component that shows no sign of keeping anything."""
@@ -81,13 +84,14 @@ class KeptResults:
         count, inputs = component.iter_count, component._inputs.asarray(copy=True)
 
         def linearize(*arguments: Any, **keywords: Any) -> Any:
-            del component._linearize
+            vars(component).pop(_ARMED).close()
             if component.iter_count == count and np.array_equal(component._inputs.asarray(), inputs):
                 _compute_again(component)
                 self._computed_at[id(component)] = inputs
             return component._linearize(*arguments, **keywords)
 
-        component._linearize = linearize
+        patches = vars(component)[_ARMED] = Patches()
+        patches.attribute(component, "_linearize", linearize)
 
 
 def _compute_again(component: Any) -> None:

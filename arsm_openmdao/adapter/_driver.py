@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,24 @@ import openmdao.api as om
 from openmdao.core.driver import Driver
 from openmdao.utils import reports_system
 
+from ._patching import Patches
+from ._systems import recorder_files
+
 
 class OpenMDAODriver(Driver):
     """Turns OpenMDAO's private driver hooks into a few of our own."""
 
     _case_metadata: Mapping[str, Any] = {}
     _may_group = True
+
+    @cached_property
+    def _hushed(self) -> Patches:
+        return Patches()
+
+    @property
+    def _own_problem(self) -> Any:
+        """None before the set-up."""
+        return self._problem and self._problem()
 
     def record_derivatives(self) -> None:
         """Do nothing: total derivatives are recorded as they are taken, with the case of their design."""
@@ -35,30 +48,22 @@ class OpenMDAODriver(Driver):
     def _update_voi_meta(self, model: Any, *declared: Any) -> Any:
         # The driver's last hook before the model warns that it has no partials.
         if model._problem_meta["setup_status"].name != "POST_FINAL_SETUP":
-            _hush_missing_partials(model)
+            self._hushed.close()
+            self._hushed.attribute(model, "_update_dataflow_graph", _quietly(model._update_dataflow_graph))
         return super()._update_voi_meta(model, *declared)
 
     def _setup_driver(self, problem: om.Problem) -> None:
-        vars(problem.model).pop("_update_dataflow_graph", None)
+        self._hushed.close()
         super()._setup_driver(problem)
-        systems = list(problem.model.system_iter(include_self=True, recurse=True))
-        solvers = [system.nonlinear_solver for system in systems if system.nonlinear_solver]
-        files = [
-            (problem.get_outputs_dir() if recorder._use_outputs_dir else Path()) / recorder._filepath
-            for owner in (self, problem, *systems, *solvers, *(s.linesearch for s in solvers if s.linesearch))
-            for recorder in owner._rec_mgr
-            if isinstance(recorder, om.SqliteRecorder)
-        ]
-        self._check_before_recording(files)
+        self._check_before_recording(recorder_files(problem))
 
     def _run(self) -> Any:
         # The adapter runs the components before and after the loop itself, however the run ends.
-        options = self._problem().options
-        self._may_group, options["group_by_pre_opt_post"] = options["group_by_pre_opt_post"], False
-        try:
+        options = self._own_problem.options
+        self._may_group = options["group_by_pre_opt_post"]
+        with Patches() as patches:
+            patches.item(options, "group_by_pre_opt_post", False)
             return super()._run()
-        finally:
-            options["group_by_pre_opt_post"] = self._may_group
 
     def _get_voi_val(self, name: str, meta: Mapping[str, Any], *more: Any, **options: Any) -> Any:
         discrete = self._problem().model._discrete_outputs
@@ -92,10 +97,14 @@ def add_default_report(name: str, about: str, kind: str, method: str, write: Cal
         reports_system._default_reports.append(name)
 
 
-def _hush_missing_partials(model: Any) -> None:
-    def quietly(*arguments: Any) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", om.DerivativesWarning)
-            type(model)._update_dataflow_graph(model, *arguments)
+def declared_options(options: om.OptionsDictionary) -> Mapping[str, Mapping[str, Any]]:
+    """Each option's declaration: its ``val``, ``values``, ``types`` and ``desc``."""
+    return dict(options._dict)
 
-    model._update_dataflow_graph = quietly
+
+def _quietly(method: Callable[..., None]) -> Callable[..., None]:
+    def call(*arguments: Any) -> None:
+        with warnings.catch_warnings(action="ignore", category=om.DerivativesWarning):
+            method(*arguments)
+
+    return call

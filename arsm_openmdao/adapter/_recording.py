@@ -1,14 +1,15 @@
 """Hands results to the driver's recorders."""
 
-import contextlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from openmdao.utils.record_util import create_local_meta
 
 from ..problem._arrays import Array
 from ..problem._statement import Statement, slices_of
+from ._patching import own_coordinate
 
 
 class Recording:
@@ -25,16 +26,8 @@ class Recording:
     def is_watched(self) -> bool:
         return self._driver._rec_mgr.has_recorders() or bool(self._driver.options["debug_print"])
 
-    @contextlib.contextmanager
-    def coordinate(self, number: int) -> Iterator[None]:
-        stack = self._driver._recording_iter
-        stack.push((self._driver._get_name(), self._first + number - 1))
-        depth = len(stack.stack)
-        try:
-            yield
-        finally:
-            while len(stack.stack) >= depth:
-                stack.pop()
+    def coordinate(self, number: int) -> AbstractContextManager[None]:
+        return own_coordinate(self._driver, self._driver._get_name(), self._first + number - 1)
 
     def record_case(self, x: Array, number: int, success: bool, message: Mapping[str, Any]) -> None:
         driver = self._driver

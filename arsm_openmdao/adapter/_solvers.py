@@ -14,6 +14,7 @@ from openmdao.solvers.solver import BlockLinearSolver
 
 from ..evaluation._model import UNCONVERGED
 from ..evaluation._parameters import CONVERGENCE
+from ._patching import Patches
 from ._systems import models_in, systems_in
 
 _NUMERICAL_TROUBLE = re.compile("NaN|Singular|not full rank")
@@ -49,25 +50,21 @@ class Solvers:
     def watching(self) -> Iterator[None]:
         """Note the solvers that end unconverged without raising, which is OpenMDAO's default."""
         self._shortfalls.clear()
-        for path, solver in self._iterative.items():
-            self._watch(path, solver)
-        try:
+        with Patches() as patches:
+            for path, solver in self._iterative.items():
+                self._watch(path, solver, patches)
             yield
-        finally:
-            for solver in self._iterative.values():
-                del solver._solve_with_cache_check, solver.report_failure
 
     @contextlib.contextmanager
     def insisting_on_linear_convergence(self) -> Iterator[None]:
         """An iterative linear solver that gives up leaves wrong derivatives, and by default raises nothing."""
         solvers = {path: system.linear_solver for path, system in systems_in(self._model)}
         iterative = {path: s for path, s in solvers.items() if s is not None and "maxiter" in s.options}
-        with contextlib.ExitStack() as watched:
+        with Patches() as patches:
             for path, solver in iterative.items():
                 if any(_is_inside(path, outer) for outer in iterative if outer != path):
                     continue  # the outer one answers for the result
-                solver.report_failure = functools.partial(_raise_unless_near, solver)
-                watched.callback(vars(solver).pop, "report_failure", None)
+                patches.attribute(solver, "report_failure", functools.partial(_raise_unless_near, solver))
             yield
 
     def shortfalls(self) -> list[Shortfall]:
@@ -84,7 +81,7 @@ class Solvers:
             if shortfall and not any(_is_inside(path, outer) for outer in sound)
         ]
 
-    def _watch(self, path: str, solver: Any) -> None:
+    def _watch(self, path: str, solver: Any, patches: Patches) -> None:
         solve, report, system = solver._solve_with_cache_check, solver.report_failure, solver._system()
 
         def solve_anew() -> None:
@@ -98,7 +95,8 @@ class Solvers:
                 self._shortfalls[path] = _shortfall(solver, text)
             report(text)
 
-        solver._solve_with_cache_check, solver.report_failure = solve_anew, note_failure
+        patches.attribute(solver, "_solve_with_cache_check", solve_anew)
+        patches.attribute(solver, "report_failure", note_failure)
 
 
 def failure_behind(error: Exception) -> str | None:

@@ -11,7 +11,7 @@ from openmdao.core.component import Component
 
 from ._file_use import watching_files
 from ._ports import Port
-from ._systems import owner_of
+from ._systems import on_all_ranks, owner_of
 
 
 class Stages:
@@ -69,12 +69,12 @@ class Stages:
         paths = [component.pathname for component in components if not isinstance(component, om.IndepVarComp)]
         later = itertools.dropwhile(lambda path: path not in fed, paths)
         found = any(path in loose or (path not in fed and path not in needed) for path in later)
-        return any(self._model.comm.allgather(found)) if self._model.comm.size > 1 else found
+        return any(on_all_ranks(self._model, [found]))
 
     def _solve_and_see_files(self, stage: str) -> bool:
         with watching_files() as use:
             self._solve(stage)
-        return any(self._model.comm.allgather(use.wrote)) if self._model.comm.size > 1 else use.wrote
+        return any(on_all_ranks(self._model, [use.wrote]))
 
     def _solve(self, stage: str) -> None:
         with self._model._relevance.nonlinear_active(stage) if self._grouped else contextlib.nullcontext():

@@ -1,6 +1,7 @@
 """Ways through a model's tree, which goes on inside each ``SubmodelComp``."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import openmdao.api as om
@@ -18,6 +19,45 @@ def systems_in(model: Any) -> Iterator[tuple[str, Any]]:
     for prefix, root in models_in(model):
         for system in root.system_iter(include_self=True, recurse=True):
             yield prefix + system.pathname, system
+
+
+def recording_parts(model: Any) -> Iterator[Any]:
+    """All that may have a recorder: the systems, their solvers and line searches, and the problems of submodels."""
+    for _, system in systems_in(model):
+        inner = (system._subprob, system._subprob.driver) if isinstance(system, om.SubmodelComp) else ()
+        search = getattr(system.nonlinear_solver, "linesearch", None)
+        yield from (part for part in (system, system.nonlinear_solver, search, *inner) if part is not None)
+
+
+def recorder_files(problem: om.Problem) -> list[Path]:
+    return [
+        (problem.get_outputs_dir() if recorder._use_outputs_dir else Path()) / recorder._filepath
+        for part in (problem.driver, problem, *recording_parts(problem.model))
+        for recorder in part._rec_mgr
+        if isinstance(recorder, om.SqliteRecorder)
+    ]
+
+
+def external_codes(model: Any) -> dict[str, Any]:
+    kinds = (om.ExternalCodeComp, om.ExternalCodeImplicitComp)
+    return {path: system for path, system in systems_in(model) if isinstance(system, kinds)}
+
+
+def outermost(path: str) -> str:
+    """The component of the top model that holds a submodel's system."""
+    return path.partition("/")[0]
+
+
+def on_all_ranks(model: Any, own: list[Any]) -> list[Any]:
+    return [item for part in model.comm.allgather(own) for item in part] if model.comm.size > 1 else own
+
+
+def source_in(model: Any, name: str) -> str:
+    """The output that a variable's value comes from. Raises KeyError for an unknown name."""
+    try:
+        return str(model._resolver.source(name) if hasattr(model, "_resolver") else model.get_source(name))
+    except (KeyError, RuntimeError) as error:
+        raise KeyError(name) from error
 
 
 def is_independent(model: Any, source: str) -> bool:

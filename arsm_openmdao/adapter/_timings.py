@@ -8,22 +8,21 @@ from typing import Any
 
 from openmdao.core.component import Component
 
+from ._patching import Patches
+
 TIMED = ("_solve_nonlinear", "_apply_nonlinear")  # a Newton solver runs its components by the second
 
 
 @contextlib.contextmanager
 def timing(model: Any, seconds: dict[str, float]) -> Iterator[None]:
-    """Fills ``seconds`` by the components' paths. A method that a tool such as a profiler has wrapped is left to it."""
+    """Fills ``seconds`` by the components' paths."""
     seconds.clear()
-    components = model.system_iter(recurse=True, typ=Component)
-    wrapped = [(item, name) for item in components for name in TIMED if name not in vars(item)]
-    for component, name in wrapped:
-        setattr(component, name, functools.partial(_timed, getattr(component, name), seconds, component.pathname))
-    try:
+    with Patches() as patches:
+        for component in model.system_iter(recurse=True, typ=Component):
+            for name in TIMED:
+                timed = functools.partial(_timed, getattr(component, name), seconds, component.pathname)
+                patches.attribute(component, name, timed)
         yield
-    finally:
-        for component, name in wrapped:
-            vars(component).pop(name, None)
 
 
 def _timed(method: Callable[..., Any], seconds: dict[str, float], path: str, *arguments: Any) -> Any:

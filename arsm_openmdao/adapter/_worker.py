@@ -6,6 +6,7 @@ from typing import Any
 import openmdao.api as om
 
 from ._driver import OpenMDAODriver
+from ._systems import recording_parts
 
 
 def set_up_for_worker(problem: om.Problem, model_options: Mapping[str, Mapping[str, Any]]) -> None:
@@ -27,8 +28,5 @@ def set_up_for_worker(problem: om.Problem, model_options: Mapping[str, Mapping[s
 
 def detach_recorders(model: Any) -> None:
     """Two processes that write to one database corrupt it."""
-    for system in model.system_iter(include_self=True, recurse=True):
-        search = getattr(system.nonlinear_solver, "linesearch", None)
-        for owner in (system, system.nonlinear_solver, search):
-            if owner is not None:
-                owner._rec_mgr._recorders = []
+    for part in recording_parts(model):
+        part._rec_mgr._recorders = []

@@ -6,13 +6,15 @@ from typing import TypeVar
 
 from openmdao.core.driver import Driver
 
+from ..adapter import declared_options
+
 Kind = TypeVar("Kind", bound=type[Driver])
 INDENT = "    "
 
 
 def listing_its_options(kind: Kind) -> Kind:
     inherited, lines = Driver().options, ["", "Other Parameters", "----------------"]
-    for name, declared in kind().options._dict.items():
+    for name, declared in declared_options(kind().options).items():
         if name not in inherited:
             values = declared["values"] if declared["types"] is not bool else None
             choice = f"{{{', '.join(map(repr, values))}}}, " if values else ""

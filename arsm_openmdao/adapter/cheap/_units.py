@@ -9,6 +9,7 @@ import openmdao.api as om
 from scipy import sparse
 
 from ...problem._arrays import Array, Indices
+from .._patching import Patches, own_coordinate
 from ._wiring import Wiring
 
 Discrete = dict[str, Any]  # the values of discrete outputs, by name
@@ -107,19 +108,10 @@ def _silenced(top: Any) -> Iterator[None]:
     systems = list(top.system_iter(include_self=True, recurse=True))
     solvers = [solver for system in systems for solver in (system.nonlinear_solver, system.linear_solver) if solver]
     solvers += [solver.linesearch for solver in solvers if getattr(solver, "linesearch", None)]
-    levels, counts = [solver.options["iprint"] for solver in solvers], [system.iter_count for system in systems]
-    stack = top._recording_iter
-    depth = len(stack.stack)
-    stack.push(("_run_apply", 0))  # under this name OpenMDAO records nothing
-    for solver in solvers:
-        solver.options["iprint"] = -1
-    try:
+    with Patches() as patches, own_coordinate(top, "_run_apply", 0):  # under this name OpenMDAO records nothing
+        patches.callback(top._problem_meta["solver_info"].clear)
+        for solver in solvers:
+            patches.item(solver.options, "iprint", -1)
+        for system in systems:
+            patches.attribute(system, "iter_count", system.iter_count)
         yield
-    finally:
-        while len(stack.stack) > depth:
-            stack.pop()
-        top._problem_meta["solver_info"].clear()
-        for solver, level in zip(solvers, levels, strict=True):
-            solver.options["iprint"] = level
-        for system, count in zip(systems, counts, strict=True):
-            system.iter_count = count
