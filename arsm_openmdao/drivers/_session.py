@@ -16,18 +16,19 @@ from ..adapter._case_database import read_cases
 from ..adapter._units import conversion
 from ..adapter.cheap._hint import hints
 from ..adapter.cheap._saved_states import SavedStates
+from ..evaluation._console import show
 from ..evaluation._dispatcher import Policy
 from ..evaluation._evaluator import Evaluator
-from ..evaluation._receipts import Receipt
 from ..evaluation._result_store import ResultStore
+from ..evaluation._success import decide_success
 from ..evaluation.backends._job import Serial
 from ..evaluation.backends._ranks import World
 from ..evaluation.earlier_data._inclusion import Included, include
-from ..evaluation.earlier_data._rerun import is_borne_out
 from ..evaluation.earlier_data._sources import from_journal, read_columns
 from ..evaluation.journal._format import Contents
 from ..evaluation.journal._journal import Journal, changed_option, states_folder
-from ..evaluation.journal._states import States, load_states, restated_states
+from ..evaluation.journal._receipts import Receipt
+from ..evaluation.journal._states import States, load_states, rekeyed_states
 from ..problem import _termination as terminations
 from ..problem._history import Evaluation
 from ..problem._study import Study
@@ -93,28 +94,15 @@ class Session:
                 self._suggest_cheap()
                 self.store.update_verdict()
                 self._leave_best(termination)
-                self._decide_success(is_normal_end(termination))
+                decide_success(self.store.history, self.store.study, is_normal_end(termination), self.adapter.doubt)
             finally:
                 self.store.close()
             if self._prints:
-                print(summarize(self.store.history), flush=True)
+                show(summarize(self.store.history))
 
     def is_late(self) -> bool:
         """By the first rank's clock, so that all ranks stop together."""
         return self._deadline < math.inf and self.world.from_root(lambda: time.monotonic() > self._deadline)
-
-    def _decide_success(self, is_normal_end: bool) -> None:
-        """The one place where a run becomes a success."""
-        store = self.store
-        assert store.verdict.termination
-        if is_normal_end and not (store.study.answer.has_compared_choices or store.verdict.termination.converged):
-            is_normal_end = False
-            store.verdict.remarks.append("The run ended before every choice had had a fair try.")
-        if doubt := self.adapter.doubt:
-            store.verdict.remarks.append(f"The best design's results can't be trusted: {doubt}.")
-            warnings.warn(store.verdict.remarks[-1], stacklevel=2)
-        is_sound = is_borne_out(store.history, store.study) and not doubt
-        store.verdict.success = is_sound and is_normal_end and store.verdict.feasible
 
     def _suggest_cheap(self) -> None:
         if "cheap" in self._options and not self._options["cheap"]:
@@ -169,7 +157,7 @@ class Session:
     def _open_states(self, past: Contents | None) -> States:
         folder = self._states_folder()
         saved = load_states(folder, self.adapter.capture().layout) if past and folder else {}
-        saved = restated_states(saved, past.moves) if past else saved
+        saved = rekeyed_states(saved, past.state_keys) if past else saved
         whole = {key: saved[key] for key in self.world.common(saved)}
         return States(whole, folder if self.world.group == 0 else None)
 
@@ -222,4 +210,4 @@ class Session:
     def _show(self, is_new: bool) -> None:
         if self._prints:
             for line in self._progress.lines(is_new):
-                print(line, flush=True)
+                show(line)

@@ -14,9 +14,9 @@ from ..problem._note import Note
 from ..problem._statement import describe
 from ..problem._termination import Stop, Termination
 from ._model import UNCONVERGED, Backend, Job, State
-from ._receipts import Receipt
 from ._result_store import ResultStore
 from .earlier_data._rerun import RESTORE
+from .journal._receipts import Receipt
 from .journal._states import States, load_states
 
 

@@ -2,11 +2,14 @@
 
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..problem._arrays import Array
+from ..problem._history import Evaluation
 from ..problem._statement import Statement
 
 UNCONVERGED = "a solver of the model ended unconverged"  # how the cause of such a failure begins
@@ -75,6 +78,14 @@ class Outcome:
     time: float = 0.0
     state: State | None = None
     error: BaseException | None = None  # a bug in the model, on its way back from a worker
+
+
+def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
+    """A planned run with its result."""
+    if outcome.y is not None:
+        y, fitted = np.split(outcome.y, [run._y.size])
+        run = replace(run, _y=y, _fitted=fitted if fitted.size else None)
+    return replace(run, failure=outcome.failure, time=outcome.time)
 
 
 class Backend(Protocol):

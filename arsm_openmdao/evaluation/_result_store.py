@@ -14,7 +14,7 @@ from ..problem._history import Evaluation, History, Verdict
 from ..problem._note import Note
 from ..problem._study import Study
 from ..problem._task import Task
-from ._model import Model, Outcome, State
+from ._model import Model, Outcome, State, completed
 from .backends._ranks import World
 from .journal import _format as journal_format
 from .journal._journal import Journal
@@ -168,14 +168,6 @@ class ResultStore:
             yield self.task.expand(study.x[row])
         yield from self._origin
         yield from (run._x for run in self._planned.values() if run.number not in self._recorded)
-
-
-def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
-    """A planned run with its result."""
-    if outcome.y is not None:
-        y, fitted = np.split(outcome.y, [run._y.size])
-        run = replace(run, _y=y, _fitted=fitted if fitted.size else None)
-    return replace(run, failure=outcome.failure, time=outcome.time)
 
 
 def _message(run: Evaluation) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from ...problem._statement import Statement, choices_of, joined, labels_of
 from ...problem._structure import Structure
 from ...problem._task import Task
 from .._parameters import EARLIER_DATA
+from ..journal._comparison import SAME_VALUE, held_texts, held_variables
 from ..journal._recompute import recomputed
-from ..journal._restating import SAME_VALUE, held_texts, held_variables
 from ._sources import Columns, required_labels
 from .csv._body import check_row_count
 

@@ -13,7 +13,7 @@ from ...problem._history import Evaluation
 from ...problem._statement import Statement, Variable, labels_of, units_of
 from ...problem._task import Task
 from ..journal import _format as journal_format
-from ..journal._restating import Restating, held_texts, held_variables
+from ..journal._comparison import Comparison, held_texts, held_variables
 from .csv._body import check_row_count
 from .csv._table import ABOUT_A_RUN, read_csv_columns
 
@@ -86,7 +86,7 @@ def from_journal(path: Path, statement: Statement, with_failures: bool = True) -
     contents = journal_format.read(path)
     if contents is None:
         return Columns({}, np.zeros(0, bool))
-    theirs, restating = contents.statement, Restating(contents.statement, statement)
+    theirs, comparison = contents.statement, Comparison(contents.statement, statement)
     units = {variable.name: variable.units for variable in theirs.inputs + theirs.responses}
     for variable in statement.inputs + statement.responses:
         if units.get(variable.name, variable.units) != variable.units:
@@ -98,30 +98,34 @@ def from_journal(path: Path, statement: Statement, with_failures: bool = True) -
     runs = [run for run in contents.written if run._candidate or not unknown_parameters]
     runs = [run for run in runs if with_failures or not run.failure]
     runs = _recomputable(runs, statement, path)
-    fitting = journal_format.fitting(runs, statement)
-    for _, change in list(restating.changed_settings(with_parameters=False))[:1]:
+    kept = journal_format.compatible(runs, statement)
+    for _, change in list(comparison.changed_settings(with_parameters=False))[:1]:
         warnings.warn(
             f"The journal '{path}' may be of another model: {change}. Its runs there are left out.", stacklevel=2
         )
-    if len(fitting) < len(runs) and not restating.is_same_space:
+    if len(kept) < len(runs) and not comparison.is_same_space:
         warnings.warn(
-            f"The journal '{path}': {len(runs) - len(fitting)} runs give a held input another value, and are left out.",
+            f"The journal '{path}': {len(runs) - len(kept)} runs give a held input another value, and are left out.",
             stacklevel=2,
         )
     labels = labels_of(statement.fitted + theirs.responses + statement.inputs)
-    rows = [np.r_[_fitted(run, statement), journal_format.responses_of(run, theirs), x] for run, x in fitting]
+    rows = [np.r_[_fitted(run, statement), journal_format.responses_of(run, theirs), x] for run, x in kept]
     columns = dict(zip(labels, np.reshape(rows, (len(rows), len(labels))).T, strict=True))
     return Columns(
-        {label: column for label, column in columns.items() if label not in restating.lacking},
-        np.array([bool(run.failure) for run, _ in fitting], bool),
-        is_of_this_model=not (restating.unknowns or any(restating.changed_options()) or contents.has_unconfirmed_data),
-        has_left_out=len(fitting) < len(runs),
+        {label: column for label, column in columns.items() if label not in comparison.lacking},
+        np.array([bool(run.failure) for run, _ in kept], bool),
+        is_of_this_model=not (
+            comparison.unknowns or any(comparison.changed_options()) or contents.has_unconfirmed_data
+        ),
+        has_left_out=len(kept) < len(runs),
     )
 
 
 def _recomputable(runs: list[Evaluation], statement: Statement, path: Path) -> list[Evaluation]:
     """Without the runs whose responses are those of other cheap components, and can't be computed anew."""
-    others = {old for old in {run._statement for run in runs} if Restating(old, statement).changes_the_cheap_components}
+    others = {
+        old for old in {run._statement for run in runs} if Comparison(old, statement).changes_the_cheap_components
+    }
     kept = [
         run
         for run in runs

@@ -14,7 +14,7 @@ from ...problem._choices import Choices
 from ...problem._history import Evaluation, Table, Verdict
 from ...problem._statement import Source, Statement, Variable, cells_of, joined, labels_of, slices_of
 from ...problem._termination import Termination
-from ._restating import Restating
+from ._comparison import Comparison
 
 FORMAT, VERSION = "arsm-openmdao journal", 1
 GROUPS = ("design", "parameters", "objectives", "constraints", "input_constraints")
@@ -32,24 +32,28 @@ class Contents:
     restart: int = 0  # the written runs before this one are data, the others a method's own sequence
     end: Line | None = None
     whole_bytes: int = 0  # the length without a torn last line
-    # The rest is set by ``restate``.
+    # The rest is set by ``convert_to``.
     evaluations: list[Evaluation] = field(default_factory=list)
     replay_from: int = 0  # ``restart``, among the evaluations
     places: list[int] = field(default_factory=list)  # of each evaluation among the written runs
-    moves: list[tuple[Array, Array | None]] = field(default_factory=list)  # each saved state's inputs, then and now
+    state_keys: list[tuple[Array, Array | None]] = field(default_factory=list)  # each state's inputs, then and now
+
+    @property
+    def moves(self) -> list[tuple[Array, Array | None]]:
+        return self.state_keys
 
     @property
     def has_unconfirmed_data(self) -> bool:
         return any(run._details.get("unconfirmed") for run in self.written)
 
-    def restate(self, statement: Statement) -> None:
+    def convert_to(self, statement: Statement) -> None:
         """List the runs that hold under ``statement``, in its terms."""
-        inputs = {run: x for run, x in fitting(self.written, statement) if not np.isnan(x).any()}
-        self.evaluations = [_restated(run, x, statement) for run, x in inputs.items()]
+        inputs = {run: x for run, x in compatible(self.written, statement) if not np.isnan(x).any()}
+        self.evaluations = [_converted(run, x, statement) for run, x in inputs.items()]
         self.places = [place for place, run in enumerate(self.written) if run in inputs]
-        data = self.written[: self.restart] if Restating(self.statement, statement).is_same_space else self.written
+        data = self.written[: self.restart] if Comparison(self.statement, statement).is_same_space else self.written
         self.replay_from = sum(run in inputs for run in data)
-        self.moves = [(run._x, inputs.get(run)) for run in self.written if run.number and not run.failure]
+        self.state_keys = [(run._x, inputs.get(run)) for run in self.written if run.number and not run.failure]
 
 
 def is_journal(path: Path) -> bool:
@@ -156,7 +160,7 @@ def read(path: Path, warn: bool = True) -> Contents | None:
             length += len(text)
             contents.whole_bytes = length
     if contents:
-        contents.restate(contents.statement)
+        contents.convert_to(contents.statement)
     return contents
 
 
@@ -178,7 +182,7 @@ def _take(contents: Contents | None, line: Line) -> Contents:
             raise ValueError(f"its format version is {line['version']}; upgrade arsm-openmdao to read it.")
         statement = _statement_from(line["problem"])
         contents = contents or Contents(statement, line["tolerance"])
-        if contents.written and not Restating(contents.statement, statement).is_same_space:
+        if contents.written and not Comparison(contents.statement, statement).is_same_space:
             contents.restart = len(contents.written)
         contents.statement, contents.tolerance, contents.end = statement, line["tolerance"], None
         contents.start = line["start"]
@@ -214,11 +218,11 @@ def evaluation_from(line: Line, statement: Statement) -> Evaluation:
     )
 
 
-def fitting(runs: Sequence[Evaluation], statement: Statement) -> list[tuple[Evaluation, Array]]:
+def compatible(runs: Sequence[Evaluation], statement: Statement) -> list[tuple[Evaluation, Array]]:
     """The runs that were made at the values that ``statement`` holds, each with its inputs in that statement."""
-    restatings = {old: Restating(old, statement) for old in {run._statement for run in runs}}
-    holding = {old for old, each in restatings.items() if not any(each.changed_settings(with_parameters=False))}
-    pairs = ((run, restatings[run._statement].inputs(run._x)) for run in runs if run._statement in holding)
+    comparisons = {old: Comparison(old, statement) for old in {run._statement for run in runs}}
+    holding = {old for old, each in comparisons.items() if not any(each.changed_settings(with_parameters=False))}
+    pairs = ((run, comparisons[run._statement].inputs(run._x)) for run in runs if run._statement in holding)
     return [(run, x) for run, x in pairs if x is not None]
 
 
@@ -228,7 +232,7 @@ def responses_of(run: Evaluation, statement: Statement) -> Array:
     return joined(responses[variable.name] for variable in statement.responses)
 
 
-def _restated(run: Evaluation, x: Array, statement: Statement) -> Evaluation:
+def _converted(run: Evaluation, x: Array, statement: Statement) -> Evaluation:
     if run._statement is statement:
         return run
     y = responses_of(run, statement)

@@ -15,10 +15,12 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._statement import Statement
 from ...problem._task import Task
+from .._model import State
 from . import _format as journal_format
+from ._comparison import Comparison
 from ._format import Contents, Line
 from ._recompute import StateRenewer, bring_up_to_date
-from ._restating import Restating
+from ._states import load_state
 
 _held: set[Path] = set()  # a process can always take its own file lock again, so that alone won't do
 
@@ -42,7 +44,7 @@ class Journal:
             self._file.truncate(self._length)
             if self.past:
                 self._merge_parts(self.past)
-                self.past.restate(task.statement)
+                self.past.convert_to(task.statement)
             revision = bring_up_to_date(self.past, task, renewer, states_folder(path)) if self.past and renewer else []
             self.write(journal_format.start_line(task.statement, task.tolerance, task.template), *revision)
             self.drop_parts()
@@ -85,14 +87,14 @@ def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array
     if (
         past is None
         or any(_differences(past.statement, statement))
-        or not Restating(past.statement, statement).is_same_space
+        or not Comparison(past.statement, statement).is_same_space
     ):
         return inputs
     count = sum(variable.size for variable in statement.design)
     if {variable.name for variable in past.statement.design} != {variable.name for variable in statement.design}:
         return inputs
     start = journal_format.flat(statement.design, past.start)
-    past.restate(statement)
+    past.convert_to(statement)
     designs = (run._x[:count] for run in past.evaluations)
     is_left_over = any(np.allclose(design, inputs[: start.size], rtol=1e-12, atol=0) for design in designs)
     return np.r_[start, inputs[start.size :]] if is_left_over else inputs
@@ -103,7 +105,7 @@ def changed_option(path: Path, statement: Statement) -> str | None:
     past = journal_format.read(path, warn=False) if path.is_file() else None
     if past is None or any(_differences(past.statement, statement)):
         return None
-    return next(Restating(past.statement, statement).changed_options(), None)
+    return next(Comparison(past.statement, statement).changed_options(), None)
 
 
 def part_of(path: Path, number: int) -> Path:
@@ -111,8 +113,19 @@ def part_of(path: Path, number: int) -> Path:
     return path.with_name(f"{path.name}.part{number}")
 
 
-def states_folder(path: Path) -> Path:
-    return path.with_name(f"{path.name}.states")
+def states_folder(path: Path, rank: int = 0) -> Path:
+    """Each rank of a parallel model holds only its own part of a state."""
+    return path.with_name(f"{path.name}.states") / (f"rank_{rank}" if rank else "")
+
+
+def states_at(path: Path, x: Array, rank: int = 0) -> Iterator[State | None]:
+    """Those that may be of the inputs ``x``. A state is filed under the inputs that its run had then."""
+    yield load_state(states_folder(path, rank), x)
+    with contextlib.suppress(OSError, ValueError):
+        contents = journal_format.read(path, warn=False)
+        for then, now in contents.state_keys if contents else ():
+            if now is not None and np.array_equal(now, x):
+                yield load_state(states_folder(path, rank), then)
 
 
 def _parts(path: Path) -> list[Path]:
@@ -131,8 +144,8 @@ def _read_for(statement: Statement, path: Path) -> Contents | None:
             f"The journal '{path}' is of another problem: {'; '.join(differences[:5])}. "
             "Undo that change, or set resume=False to set the journal aside and start afresh."
         )
-    left_out = len(past.written) - len(journal_format.fitting(past.written, statement))
-    if left_out and not Restating(past.statement, statement).is_same_space:
+    left_out = len(past.written) - len(journal_format.compatible(past.written, statement))
+    if left_out and not Comparison(past.statement, statement).is_same_space:
         warnings.warn(
             f"{left_out} of the {len(past.written)} runs in '{path}' give an input that is now held another value. "
             "They stay in the journal, and serve again when it is free.",
@@ -142,19 +155,19 @@ def _read_for(statement: Statement, path: Path) -> Contents | None:
 
 
 def _differences(old: Statement, new: Statement) -> Iterator[str]:
-    restating = Restating(old, new)
+    comparison = Comparison(old, new)
     before, now = ({v.name: v for v in statement.responses} for statement in (old, new))
     yield from (f"it has the response '{name}', and this problem hasn't" for name in before if name not in now)
     yield from (f"it lacks the response '{name}'" for name in now if name not in before)
     pairs = [(before[name], now[name], False) for name in now if name in before]
     pairs += [(was, variable, True) for was in old.inputs for variable in new.inputs if was.name == variable.name]
     for was, variable, is_input in pairs:
-        is_freed_or_frozen = is_input and (was.indices or variable.indices) and not restating.unknowns
+        is_freed_or_frozen = is_input and (was.indices or variable.indices) and not comparison.unknowns
         for aspect in ("units",) if is_freed_or_frozen else ("size", "units", "indices"):
             if getattr(was, aspect) != getattr(variable, aspect):
                 yield f"'{was.name}' has the {aspect} {getattr(was, aspect)} there and {getattr(variable, aspect)} here"
-    yield from restating.unknowns
-    yield from (change for _, change in restating.changed_settings())
+    yield from comparison.unknowns
+    yield from (change for _, change in comparison.changed_settings())
 
 
 def _set_aside(path: Path) -> None:

@@ -13,9 +13,9 @@ from ...problem._structure import Structure
 from ...problem._task import Task
 from .._model import State
 from . import _format as journal_format
+from ._comparison import Comparison
 from ._format import Contents, Line
-from ._restating import Restating
-from ._states import States, delete_state, load_states, restated_states, save_state
+from ._states import States, delete_state, load_states, rekeyed_states, save_state
 
 SAME = 1e-7  # of a response's usual size: a cheap group's solver may stop a little elsewhere
 CHEAP_FAILURE = "the cheap components fail on this run's outputs"
@@ -43,7 +43,7 @@ def bring_up_to_date(past: Contents, task: Task, renewer: StateRenewer, folder: 
     assert task.structure
     statement, runs, written = task.statement, list(past.evaluations), [past.written[i] for i in past.places]
     ran = [i for i, run in enumerate(runs) if run.failure in (None, CHEAP_FAILURE)]
-    states = States(restated_states(load_states(folder, renewer.layout), past.moves), None)
+    states = States(rekeyed_states(load_states(folder, renewer.layout), past.state_keys), None)
     saved = {i: state for i in ran if (state := states.get(runs[i]._x))}
     for state in saved.values():
         renewer.check(state, set(statement.cheap) - set(past.statement.cheap))
@@ -56,7 +56,7 @@ def bring_up_to_date(past: Contents, task: Task, renewer: StateRenewer, folder: 
     whole = [i for i in ran if runs[i]._fitted is not None or not statement.fitted]
     revised = dict(zip(whole, _revised([runs[i] for i in whole], task.structure), strict=True))
     has_changed = any(run is not runs[i] for i, run in revised.items()) or any(
-        Restating(old, statement).changes_the_cheap_components for old in {run._statement for run in written}
+        Comparison(old, statement).changes_the_cheap_components for old in {run._statement for run in written}
     )
     if has_changed:
         _check_change(list(revised.values()), len(ran))
@@ -68,7 +68,7 @@ def bring_up_to_date(past: Contents, task: Task, renewer: StateRenewer, folder: 
     for i, run in enumerate(runs):
         past.written[past.places[i]] = revised.get(i, run)
     past.restart = len(past.written)  # the method would no longer ask for the same runs
-    past.restate(statement)
+    past.convert_to(statement)
     return [journal_format.recomputed_line(place, past.written[place]) for place in past.places]
 
 

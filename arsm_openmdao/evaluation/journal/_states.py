@@ -56,14 +56,18 @@ def delete_state(folder: Path, x: Array) -> None:
     (folder / f"{_key(x)}.npz").unlink(missing_ok=True)
 
 
+def load_state(folder: Path, x: Array) -> State | None:
+    return _load(folder / f"{_key(x)}.npz")
+
+
 def load_states(folder: Path, layout: str) -> dict[str, State]:
     loaded = {path.stem: _load(path) for path in folder.glob("*.npz")}
     return {key: state for key, state in loaded.items() if state and state.layout == layout}
 
 
-def restated_states(saved: dict[str, State], moves: Iterable[tuple[Array, Array | None]]) -> dict[str, State]:
-    """By the runs' inputs as they are listed now. ``moves`` has them as they were and are, in the order of saving."""
-    latest = {_key(was): now for was, now in moves}
+def rekeyed_states(saved: dict[str, State], state_keys: Iterable[tuple[Array, Array | None]]) -> dict[str, State]:
+    """By the runs' inputs of now. ``state_keys`` has them as they were and are, in the order of saving."""
+    latest = {_key(was): now for was, now in state_keys}
     return {_key(now): saved[key] for key, now in latest.items() if now is not None and key in saved}
 
 
@@ -105,3 +109,6 @@ def _from_json(item: Any) -> Any:
         values, dtype, is_scalar = content
         return np.array(values, dtype)[()] if is_scalar else np.array(values, dtype)
     return _CONTAINERS[kind](map(_from_json, content))
+
+
+restated_states = rekeyed_states

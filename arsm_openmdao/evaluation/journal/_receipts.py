@@ -7,13 +7,12 @@ import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..problem._history import Evaluation
-from ._model import Outcome
-from ._result_store import completed
-from .backends._ranks import World
-from .journal import _format as journal_format
-from .journal._journal import part_of
-from .journal._states import save_state
+from ...problem._history import Evaluation
+from .._model import Outcome, completed
+from ..backends._ranks import World
+from . import _format as journal_format
+from ._journal import part_of
+from ._states import save_state
 
 
 @dataclass(frozen=True)
