@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from .pickling._plain import plainly_pickled
 
+
+@plainly_pickled()
 @dataclass(frozen=True)
 class Effects:
     """Which variables and limits matter near the best design, as the surface estimates it.

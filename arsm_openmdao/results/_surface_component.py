@@ -5,16 +5,18 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+import numpy as np
 import openmdao.api as om
 
 from ..problem._arrays import Array
-from ..problem._statement import Statement, Variable, by_name, slices_of
+from ..problem._statement import Variable, by_name, joined, slices_of
 
 
 class Estimator(Protocol):
     """What the component needs of a ``ResponseSurface``."""
 
-    _statement: Statement
+    _inputs: tuple[Variable, ...]
+    _responses: tuple[Variable, ...]
     _best: Array
 
     def __call__(self) -> dict[str, Any]: ...
@@ -30,12 +32,11 @@ class SurfaceComponent(om.ExplicitComponent):
 
     def __init__(self, surface: Estimator) -> None:
         super().__init__()
-        statement = surface._statement
-        self._surface, self._variables, self._has_warned = surface, statement.inputs, False
-        self._continuous = [variable for variable in statement.inputs if not (variable.integer or variable.choices)]
+        self._surface, self._variables, self._has_warned = surface, surface._inputs, False
+        self._continuous = [variable for variable in surface._inputs if not (variable.integer or variable.choices)]
         # A design variable that is also a response is there already, as an input.
-        taken = {variable.name for variable in statement.inputs}
-        self._estimated = [variable for variable in statement.responses if variable.name not in taken]
+        taken = {variable.name for variable in surface._inputs}
+        self._estimated = [variable for variable in surface._responses if variable.name not in taken]
 
     def setup(self) -> None:
         surface = self._surface
@@ -59,19 +60,26 @@ class SurfaceComponent(om.ExplicitComponent):
         if not self._has_warned and (doubt := self._doubt(point)):
             self._has_warned = True
             warnings.warn(f"'{self.pathname}': {doubt}", stacklevel=2)
-        responses = by_name(surface._statement.responses, surface._values(point))
+        values = surface._values(point)
+        if self.under_complex_step:  # the step is carried by the exact slopes
+            steps = (inputs[_name(v)].imag if v in self._continuous else np.zeros(v.size) for v in self._variables)
+            values = values + 1j * (surface._jacobian(point) @ joined(steps))
+        responses = by_name(surface._responses, values)
         for variable in self._estimated:
             outputs[_name(variable)] = responses[variable.name]
 
     def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any = None) -> None:
         jacobian = self._surface._jacobian(self._point(inputs, discrete_inputs))
-        rows, columns = slices_of(self._surface._statement.responses), slices_of(self._variables)
+        rows, columns = slices_of(self._surface._responses), slices_of(self._variables)
         for response in self._estimated:
             for variable in self._continuous:
                 partials[_name(response), _name(variable)] = jacobian[rows[response.name], columns[variable.name]]
 
     def _point(self, inputs: Any, discrete_inputs: Any) -> Array:
-        given = {v.name: (inputs if v in self._continuous else discrete_inputs)[_name(v)] for v in self._variables}
+        given = {
+            v.name: inputs[_name(v)].real if v in self._continuous else discrete_inputs[_name(v)]
+            for v in self._variables
+        }
         try:
             return self._surface._changed(given)
         except ValueError as error:  # a solver around this component may yet recover from a NaN

@@ -11,11 +11,14 @@ import numpy as np
 from ..evaluation.journal._history import read_history, study_of
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN, Choices
-from ..problem._statement import by_name, cells_of, choices_of, labels_of, places_of
+from ..problem._coordinates import Coordinates
+from ..problem._statement import Variable, by_name, cells_of, choices_of, labels_of, places_of
+from ..problem.pickling._plain import restored, stored
 from ..reporting._summary import cell_text
 from ..surfaces._checked_solvers import nonnegative_least_squares
 from ..surfaces.local.composite._surface import RULED_OUT
 from ._local_fit import LocalFit
+from ._stored_quadratic import StoredQuadratic
 
 if TYPE_CHECKING:
     import openmdao.api as om
@@ -37,16 +40,19 @@ class ResponseSurface:
     from a journal, is a fit of the responses themselves, and warns of that.
     """
 
+    __module__ = "arsm_openmdao"  # so that a pickle names no private module
+
     def __init__(self, fit: LocalFit) -> None:
-        task, study = fit.task, fit.study
-        self._statement, self._coordinates, self._span = task.statement, task.coordinates, task.whole.span
+        task, study, statement = fit.task, fit.study, fit.task.statement
+        self._inputs, self._responses = statement.inputs, statement.responses
+        self._coordinates, self._span = task.coordinates, task.whole.span
         self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
-        self._surface = fit.responses
         self._fit_with_model = fit if task.structure and fit.responses else None
+        self._surface = fit.responses if self._fit_with_model else _stored(fit.responses)
         self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
         # The dependent inputs are the input constraints that follow the user's own.
-        own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
-        self._dependent = fit.input_constraints.select(own) if fit.input_constraints and own.size else None
+        own = len(labels_of(statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
+        self._dependent = _stored(fit.input_constraints.select(own)) if fit.input_constraints and own.size else None
 
     @classmethod
     def from_journal(cls, path: str | PathLike[str]) -> "ResponseSurface":
@@ -68,13 +74,19 @@ class ResponseSurface:
         return cls(LocalFit.of(*study_of(history)))
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._fit_with_model is None:
-            return vars(self)
-        warnings.warn(WITHOUT_THE_MODEL.format("that is pickled or copied"), stacklevel=2)
-        return vars(self) | {"_surface": self._fit_with_model.without_the_model(), "_fit_with_model": None}
+        return stored(self._without_the_model())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        records = (Variable, Coordinates, StoredQuadratic)
+        vars(self).update(restored(state if "format" in state else stored(_migrated(state)), records))
+
+    def __deepcopy__(self, memo: Any) -> "ResponseSurface":
+        """It never changes, so a copy shares its parts, with any choices that no pickle can hold."""
+        vars(copied := object.__new__(ResponseSurface)).update(self._without_the_model())
+        return copied
 
     def __repr__(self) -> str:
-        names = ", ".join(variable.name for variable in self._statement.inputs)
+        names = ", ".join(variable.name for variable in self._inputs)
         return f"<Surface around the best design. Call it with new values for any of: {names}>"
 
     def __call__(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
@@ -104,7 +116,7 @@ class ResponseSurface:
             raise ValueError(f"'{moved}' was held fixed, and can't be changed: the surface knows nothing of it.")
         if doubt := self._doubt(inputs):
             warnings.warn(doubt, stacklevel=2)
-        return by_name(self._statement.responses, self._values(inputs))
+        return by_name(self._responses, self._values(inputs))
 
     def as_component(self) -> "om.ExplicitComponent":
         """Make an OpenMDAO component that computes the surface and its exact partials.
@@ -118,6 +130,12 @@ class ResponseSurface:
         from ._surface_component import SurfaceComponent  # a surface alone needs no OpenMDAO
 
         return SurfaceComponent(self)
+
+    def _without_the_model(self) -> dict[str, Any]:
+        if self._fit_with_model is None:
+            return vars(self)
+        warnings.warn(WITHOUT_THE_MODEL.format("that is pickled or copied"), stacklevel=3)
+        return vars(self) | {"_surface": _stored(self._fit_with_model.without_the_model()), "_fit_with_model": None}
 
     def _values(self, inputs: Array) -> Array:
         if self._surface is None:
@@ -134,7 +152,7 @@ class ResponseSurface:
         return jacobian
 
     def _changed(self, changes: Mapping[str, Any]) -> Array:
-        variables, inputs = self._statement.inputs, self._best.copy()
+        variables, inputs = self._inputs, self._best.copy()
         places = places_of(variables)
         for name, value in changes.items():
             if name not in places:
@@ -158,7 +176,7 @@ class ResponseSurface:
     def _moved_though_fixed(self, inputs: Array) -> str | None:
         is_moved = ~np.isclose(inputs, self._best, rtol=1e-9, atol=0)
         is_moved[np.r_[self._coordinates.columns, self._coordinates.dependent]] = False
-        return labels_of(self._statement.inputs)[np.argmax(is_moved)] if is_moved.any() else None
+        return labels_of(self._inputs)[np.argmax(is_moved)] if is_moved.any() else None
 
     def _doubt(self, inputs: Array) -> str | None:
         return self._too_far(inputs) or self._off_the_equalities(inputs)
@@ -172,7 +190,7 @@ class ResponseSurface:
         gaps = np.abs(offsets @ shares / shares.sum())
         if not np.any(gaps > SAFE_REACH):
             return None
-        variables, column = self._statement.inputs, columns[np.argmax(gaps)]
+        variables, column = self._inputs, columns[np.argmax(gaps)]
         return (
             f"{labels_of(variables)[column]} = {cell_text(cells_of(variables, inputs)[column])} is far from the runs "
             "that the surface was fitted to. The estimate may be poor: check it with the model."
@@ -188,5 +206,21 @@ class ResponseSurface:
             return None
         return (
             "The design breaks an equality among the inputs, which every run kept. The estimate is for "
-            f"{labels_of(self._statement.inputs)[np.argmax(gaps)]} = {implied[np.argmax(gaps)]:.4g}, which keeps it."
+            f"{labels_of(self._inputs)[np.argmax(gaps)]} = {implied[np.argmax(gaps)]:.4g}, which keeps it."
         )
+
+
+def _stored(fit: Any) -> StoredQuadratic | None:
+    return None if fit is None else StoredQuadratic.of(fit)
+
+
+def _migrated(old: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that c6a2905 pickled, as today's."""
+    stated = vars(old["_statement"])
+    kept = ("_coordinates", "_span", "_best", "_best_responses", "_runs", "_fit_with_model")
+    return {name: old[name] for name in kept} | {
+        "_inputs": stated["design"] + stated["parameters"],
+        "_responses": stated["objectives"] + stated["constraints"],
+        "_surface": _stored(old["_surface"]),
+        "_dependent": _stored(old["_dependent"]),
+    }

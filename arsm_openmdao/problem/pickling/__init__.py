@@ -1,0 +1,1 @@
+"""How the public results are pickled, so that later releases can load them."""
