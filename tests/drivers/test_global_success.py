@@ -32,7 +32,10 @@ def test_the_best_basin_is_checked_unless_confirm_convergence_is_off(confirm, ca
         ({"number_of_evaluations": 2}, "Too few runs"),
         ({"number_of_evaluations": 9}, "no check has shown an optimum. The last surface puts the gain left"),
         ({"target_objective": 3.0}, "no check has shown an optimum"),
-        ({"number_of_evaluations": 12, "refine": False}, "Wang's method makes no check"),
+        (
+            {"number_of_evaluations": 12, "refine": False},
+            "No check was made that this design is an optimum (refine=False)",
+        ),
     ],
 )
 def test_a_search_that_ends_before_its_check_says_so(options, words, capsys):
