@@ -16,6 +16,7 @@ from ._inequalities import Inequalities
 from ._selection import allowed_designs, best_row
 from ._statement import Statement, Table, by_name, cells_of, labels_of
 from ._termination import Termination
+from .pickling._plain import plainly_pickled
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,7 @@ class Verdict:
     remarks: list[str] = field(default_factory=list)
 
 
+@plainly_pickled(Statement, Verdict, Evaluation)
 class History(Sequence[Evaluation]):
     """Every evaluation of a run, in order: a sequence of `Evaluation`, as ``driver.history`` gives it.
 
