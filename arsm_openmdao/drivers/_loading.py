@@ -1,6 +1,5 @@
 """Puts a run into a model: all of its saved state, or else only its inputs."""
 
-import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,10 +10,8 @@ from openmdao.utils.units import is_compatible
 
 from ..adapter import Adapter
 from ..evaluation._model import State
-from ..evaluation.journal import _format as journal_format
-from ..evaluation.journal._journal import states_folder
-from ..evaluation.journal._restating import Restating
-from ..evaluation.journal._states import States, load_states, restated_states
+from ..evaluation.journal._comparison import Comparison
+from ..evaluation.journal._journal import states_at
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN, Choices
 from ..problem._history import Evaluation
@@ -38,7 +35,7 @@ def load_run(run: Evaluation, problem: om.Problem | None, choices_for: ChoicesFo
     x = _inputs_here(run, adapter)
     if run.failure:
         lack = "it failed"
-    elif change := next(Restating(run._statement, adapter.statement).changed_options(), None):
+    elif change := next(Comparison(run._statement, adapter.statement).changed_options(), None):
         lack = f"the model has changed since ({change})"
     elif any(state and _restore(state, run, x, adapter, choices_for) for state in _states(run, adapter, session)):
         if adapter.doubt:
@@ -70,23 +67,17 @@ def _states(run: Evaluation, adapter: Adapter, session: Session | None) -> Itera
         yield session.store.states.get(run._x)
     problem, name = adapter.problem, adapter.problem.driver.options["journal"]
     if journal := run._journal or (name and problem.get_outputs_dir() / name):
-        rank = problem.model.comm.rank
-        saved = load_states(states_folder(journal) / (f"rank_{rank}" if rank else ""), adapter.capture().layout)
-        yield States(saved, None).get(run._x)
-        # A state is filed under the inputs that its run had then, and a variable may have been freed or frozen since.
-        with contextlib.suppress(OSError, ValueError):
-            if contents := journal_format.read(journal, warn=False):
-                yield States(restated_states(saved, contents.moves), None).get(run._x)
+        yield from states_at(journal, run._x, problem.model.comm.rank)
 
 
 def _inputs_here(run: Evaluation, adapter: Adapter) -> Array:
     statement = adapter.statement
-    restating = Restating(run._statement, statement)
+    comparison = Comparison(run._statement, statement)
     # A random parameter is the run's own input, whatever the model holds for it.
-    differences = [*restating.unknowns, *(change for _, change in restating.changed_settings(with_parameters=False))]
+    differences = [*comparison.unknowns, *(change for _, change in comparison.changed_settings(with_parameters=False))]
     differences += _other_variables(run._statement, adapter)
     if not differences:
-        if (x := restating.inputs(run._x)) is None:
+        if (x := comparison.inputs(run._x)) is None:
             differences.append("it gives another value to an input that this model holds fixed")
         elif lost := [
             i for i in range(x.size) if np.isnan(x[i]) or (i in choices_of(statement.inputs) and x[i] == UNKNOWN)
@@ -123,7 +114,7 @@ def _restore(state: State, run: Evaluation, x: Array, adapter: Adapter, choices_
     if state.layout != before.layout or not (state.is_complete or _has_the_same_stages(run, adapter)):
         return False
     adapter.restore(state)
-    held = Restating(_adapter_for(run, adapter.problem, choices_for).statement, adapter.statement)
+    held = Comparison(_adapter_for(run, adapter.problem, choices_for).statement, adapter.statement)
     if _is_same(adapter.inputs(), x) and _has_responses(run, adapter) and not any(held.changed_settings(False)):
         adapter.finish()
         return True
