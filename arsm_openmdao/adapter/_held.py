@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..evaluation.journal._comparison import digest
 from ..evaluation.journal._format import plain
-from ..evaluation.journal._restating import digest
 from ..problem._statement import Source
 from ._objects import attributes_of
 from ._ports import Port

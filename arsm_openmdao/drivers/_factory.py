@@ -12,7 +12,7 @@ from typing import Any
 import openmdao.api as om
 
 from ..adapter import Adapter, set_up_for_worker
-from ..evaluation.journal._restating import Restating
+from ..evaluation.journal._comparison import Comparison
 from ..problem._statement import Statement
 
 ModelOptions = Mapping[str, Mapping[str, Any]]
@@ -44,7 +44,7 @@ def adapt_new_problem(
                 f"problem_factory declares {built} where the driver's own problem has {wanted}. "
                 "Declare the design variables, objectives and constraints inside the factory, and build both with it."
             )
-    for difference in Restating(adapter.statement, expected).changed_options():
+    for difference in Comparison(adapter.statement, expected).changed_options():
         raise ValueError(
             f"problem_factory builds another model than the driver's own: {difference}. "
             "Set that option inside the factory, and build both with it."
