@@ -152,7 +152,7 @@ class BaseDriver(OpenMDAODriver):
             True if the outputs are the run's. False, with a warning, if only the inputs could be set.
         """
         run = self.history.run(int(run)) if isinstance(run, int | np.integer) else run
-        return load_run(run, self._problem and self._problem(), self._choices_for, self._session)
+        return load_run(run, self._own_problem, self._choices_for, self._session)
 
     def get_exit_status(self) -> str:
         """Name the rule that stopped the run."""
@@ -236,7 +236,7 @@ class BaseDriver(OpenMDAODriver):
         return self._session
 
     def _open_session(self) -> Session:
-        problem, options = self._problem(), self.options
+        problem, options = self._own_problem, self.options
         world = World(problem.comm, problem.model.comm)
         check_workers(options, world)
         self._check_data_options()
