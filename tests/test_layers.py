@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import networkx
+import openmdao.api as om
 import pytest
 
 import arsm_openmdao
@@ -108,3 +109,20 @@ def test_other_openmdao_scripts_do_not_pay_for_our_numerics():
     script = "import sys, openmdao.api as om; om.Problem(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "arsm_openmdao.drivers._report" in loaded and "arsm_openmdao.methods" not in loaded
+
+
+def test_only_the_adapter_touches_openmdaos_private_attributes():
+    problem = om.Problem(om.Group(), reports=False)
+    part = problem.model.add_subsystem("part", om.ExecComp("y = x"))
+    problem.setup()
+    problem.final_setup()
+    objects = (problem, problem.model, problem.driver, part, part.options, part._outputs, om.NewtonSolver())
+    theirs = {name for item in objects for name in dir(item) if name.startswith("_") and not name.endswith("__")}
+    attributes = [
+        (path, node)
+        for layer in ("drivers", "results")
+        for path, node in nodes(layer)
+        if isinstance(node, ast.Attribute)
+    ]
+    ours = {node.attr for _, node in attributes if isinstance(node.ctx, ast.Store)} | {"_declare_options"}
+    assert [f"{path.name}: {node.attr}" for path, node in attributes if node.attr in theirs - ours] == []
