@@ -80,7 +80,25 @@ def with_levels_of(problem: Subproblem, x: Array, lower: Array, upper: Array) ->
 
 
 def neighbours(problem: Subproblem, centre: Array, lower: Array, upper: Array) -> Iterator[Step]:
-    """The best step for each move of one discrete variable to its next value."""
-    for side in problem.space.adjacent(centre):
-        for i in np.flatnonzero(side != centre):
-            yield with_levels_of(problem, np.where(np.arange(centre.size) == i, side, centre), lower, upper)
+    """The best step for each move of one discrete variable to its next value, and for the most promising swaps.
+
+    A swap adds a second such move to one that breaks a limit, as it must under "two of these six".
+    """
+    moves = [(i, side[i]) for side in problem.space.adjacent(centre) for i in np.flatnonzero(side != centre)]
+
+    def moved(*chosen: tuple[int, float]) -> Array:
+        x = centre.copy()
+        for variable, level in chosen:
+            x[variable] = level
+        return x
+
+    singles = [with_levels_of(problem, moved(move), lower, upper) for move in moves]
+    yield from singles
+    pairs = itertools.combinations(zip(moves, singles, strict=True), 2)
+    swaps = [moved(a, b) for (a, one), (b, other) in pairs if a[0] != b[0] and max(rank(one), rank(other))[0]]
+    if swaps:
+        objective, violation = problem.predicted(np.array(swaps))
+        for place in np.lexsort([objective, np.maximum(violation, np.max(problem.tolerance, initial=0.0))])[
+            : len(moves)
+        ]:
+            yield with_levels_of(problem, swaps[place], lower, upper)

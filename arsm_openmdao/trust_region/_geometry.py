@@ -81,7 +81,7 @@ def admissibility(study: Study, scaling: VariableScaling, points: Array, cuts: H
 
 
 def untried_neighbour(study: Study, problem: Subproblem, x: Array, tried: Array) -> Step | None:
-    """Of the most promising moves of one discrete variable from ``x``, the first to levels that ``tried`` lacks."""
+    """Of the most promising discrete moves and swaps from ``x``, the first to levels that ``tried`` lacks."""
     held = study.space.discrete
     steps = neighbours(problem, x, *problem.scaling.box(x, ENGINE.neighbour_radius, study.space))
     best = sorted(steps, key=rank)[: held.sum() + 1]
