@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._space import Space
 from ...problem._study import Study
+from ...sampling._farthest import farthest
 from ...sampling._plans import central_composite, fill_intervals, top_up
 from ._parameters import PARAMETERS
 
@@ -54,8 +54,7 @@ class Box:
         """Of many random designs inside, the one furthest from all that are run or pending."""
         points = self.at(study.rng.random((PARAMETERS.candidates, self.lower.size)))
         taken = self.shares(np.vstack([study.x, *study.workers.pending]))
-        gaps = cdist(self.shares(study.space.snap(points)), taken).min(axis=1, initial=np.inf)
-        return self.designs(points[[np.argmax(gaps)]], study)[0]
+        return self.designs(points[[farthest(self.shares(study.space.snap(points)), taken)]], study)[0]
 
     def designs(self, points: Array, study: Study) -> Array:
         """``points``, each moved onto its levels and inside the input constraints without leaving the box."""
