@@ -92,7 +92,7 @@ class SQPDriver(BaseDriver):
                 "or hold that variable with equal bounds."
             )
         if settings.sensitivity == "analytical":
-            for path in Adapter(self._problem()).without_derivatives():
+            for path in Adapter(self._own_problem).without_derivatives():
                 raise ValueError(
                     f"sensitivity='analytical' needs derivatives, and '{path}' declares no partials. Declare them, "
                     "or set sensitivity='forward'."
