@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from ..problem._history import Table
 from ..problem._statement import by_name, labels_of, slices_of
 from ..problem._task import Task
+from ..problem.pickling._plain import plainly_pickled
 from ..reliability._findings import Estimate, Finding
 from ..reliability._parameters import RELIABILITY
 from ..reliability._targets import ProbabilisticConstraint
@@ -21,6 +22,7 @@ OFF_FIRST_ORDER = "Its limit is curved or has several failure regions: set relia
 OFF_SURFACES = "Trust the model's samples. As an inclusion matrix, this run's journal gives the surfaces all of them."
 
 
+@plainly_pickled()
 @dataclass(frozen=True, eq=False)
 class Reliability:
     """How reliably the best design meets one constraint, or all the constraints of a system.
@@ -52,8 +54,6 @@ class Reliability:
     shares : dict
         For a system, each limit's share in its failures. The shares add up to 1, unless no failure was found.
     """
-
-    __module__ = "arsm_openmdao"  # so that a pickle names no private module
 
     target_beta: Any
     beta: Any
