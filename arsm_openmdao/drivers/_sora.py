@@ -199,7 +199,7 @@ class SORAARSMDriver(BaseDriver):
     def _parameters(self) -> list[str]:
         self._sora = self._reliability = None
         self._random = RandomInputs(
-            list(self._random_vars.values()), Adapter(self._problem(), choices_for=self._choices_for)
+            list(self._random_vars.values()), Adapter(self._own_problem, choices_for=self._choices_for)
         )
         return self._random.parameters
 
