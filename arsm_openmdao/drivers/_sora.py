@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..adapter import Adapter
-from ..methods._sora._sora import Settings, Sora
+from ..methods._sora._settings import Settings
+from ..methods._sora._sora import Sora
 from ..problem._arrays import Array, Mask
 from ..problem._history import Table, Verdict
 from ..problem._size_limits import check_size

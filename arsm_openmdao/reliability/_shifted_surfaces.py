@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from ..problem._arrays import Array, Indices
 from ..surfaces._surface import FittedSurface, ShiftedLog
+from ._nataf import NatafTransform
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,12 @@ class Shifted(FittedSurface):
     surface: FittedSurface
     offset: Array
     gain: Array
+
+    @classmethod
+    def to(cls, surface: FittedSurface, nataf: NatafTransform, x: Array, u: Array) -> "Shifted":
+        """To the point that ``u`` stands for, which moves with the design as it does at ``x``."""
+        gain = nataf.gains(x, u)
+        return cls(surface, nataf.points(x, u) - gain * x, gain)
 
     def __post_init__(self) -> None:
         for name in ("transform", "noise", "rows"):

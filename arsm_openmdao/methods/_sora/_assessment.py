@@ -60,6 +60,11 @@ class Design:
     is_feasible: bool = False  # as far as the surfaces know
     is_lost: bool = False  # the model fails at its means, or at one of its MPPs
     checks: int = 0  # the times that the gradients at its active MPPs were probed where the data left them open
+    assessed_at: int = 0  # the study's count of rows
+
+    @property
+    def limits(self) -> list[PerformanceMeasure]:
+        return [measure for measure in self.measures if measure.goal.limit is not None]
 
 
 class Assessor:
@@ -73,7 +78,22 @@ class Assessor:
     ) -> None:
         self.study, self.nataf, self.goals, self.angle_tolerance = study, nataf, goals, angle_tolerance
         self.models = models
+        self.designs: dict[int, Design] = {}
         self.is_plain = ~np.isin(np.arange(len(study.limits)), [g.limit for g in goals if g.limit is not None])
+
+    @property
+    def has_hidden_constraint(self) -> bool:
+        """Whether retries of an MPP have proved futile, so that a failure is unlikely to be chance."""
+        return any(design.is_lost and self.study.succeeded[design.row] for design in self.designs.values())
+
+    def design(self, row: int) -> Design:
+        return self.designs.get(row) or self.designs.setdefault(row, Design(row, self.study.x[row].copy()))
+
+    def assessed(self, row: int) -> Design:
+        """The design of ``row``, as all results so far have it."""
+        if (design := self.design(row)).assessed_at < self.study.count and self.study.succeeded[row]:
+            self.assess(design)
+        return design
 
     def mpp_search(self, x: Array, home: Array | None = None) -> MPPSearch:
         return MPPSearch(self.models, self.nataf, self.angle_tolerance, x, x if home is None else home)
@@ -85,6 +105,7 @@ class Assessor:
         design.measures = [self._measure(design, goal, us) for goal, us in zip(self.goals, starts, strict=True)]
         verdict = self.judge(design.x, study.y[design.row], design.measures)
         design.objective, design.violation, design.is_feasible = verdict
+        design.assessed_at = study.count
 
     def judge(self, x: Array, y: Array, measures: Sequence[PerformanceMeasure]) -> tuple[float, float, bool]:
         """The objective, violation and feasibility of a design whose responses at the means are ``y``."""

@@ -1,6 +1,7 @@
 """The runs of one cycle: a design, its active MPPs, and probes where the data leave a gradient open."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
@@ -20,50 +21,46 @@ class Batch:
     """Gathers points around the design ``x``, and runs them together."""
 
     def __init__(self, assessor: Assessor, x: Array) -> None:
-        self._assessor, self._study, self._scaling, self.x = assessor, assessor.study, assessor.models.scaling, x
-        self._points = [x]
-        self._phases: dict[int, str] = {}
-        self._us: dict[int, Array] = {}
+        self.assessor, self._study, self._scaling, self.x = assessor, assessor.study, assessor.models.scaling, x
+        self.points = [x]
+        self.phases: dict[int, str] = {}
+        self.us: dict[int, Array] = {}
 
     @property
     def size(self) -> int:
-        return len(self._points)
-
-    @property
-    def has_news(self) -> bool:
-        return any(map(self._is_new, self._points))
+        return len(self.points)
 
     @property
     def is_barred(self) -> bool:
         """Whether it needs a probe that has failed before."""
-        rows = [self._study.row_of(self._points[place]) for place in self._phases.keys() - self._us.keys()]
+        rows = [self._study.row_of(self.points[place]) for place in self.phases.keys() - self.us.keys()]
         return any(row is not None and not self._study.succeeded[row] for row in rows)
 
     def add_active(self, mpp: InverseMPP, measure: PerformanceMeasure, apart: float = 0.0) -> None:
         """Add ``mpp``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
-        point, turn = self._assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, SORA.most_turn)
-        if self._scaling.distance(np.array(self._points), point).min() >= apart and not self._has(mpp.u, turn):
+        point, turn = self.assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, SORA.most_turn)
+        if self._scaling.distance(np.array(self.points), point).min() >= apart and not self._has(mpp.u, turn):
             self.add_mpp(mpp.u)
 
     def add_mpp(self, u: Array, phase: str = "MPP") -> None:
         if self._has(u, NUDGE):
             return
-        point = self._assessor.nataf.points(self.x, u)
+        point = self.assessor.nataf.points(self.x, u)
         row = self._study.row_of(point)
         if row is not None and not self._study.succeeded[row]:
             # A failure may be chance, so a point right beside it gets a try.
             u = on_sphere(u + SORA.least_turn * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
             u = u * (1 + NUDGE * self._study.rng.random())
-            point = self._assessor.nataf.points(self.x, u)
-        self._us[len(self._points)] = u
+            point = self.assessor.nataf.points(self.x, u)
+        self.us[len(self.points)] = u
         self._add(point, phase)
 
     def probe_sphere(self, mpp: InverseMPP, measure: PerformanceMeasure) -> None:
         """Turn ``mpp`` wherever a gradient that is off could hide an excess of more than the slack."""
-        nataf, u, radius = self._assessor.nataf, mpp.u, float(np.linalg.norm(mpp.u))
+        nataf, u, radius = self.assessor.nataf, mpp.u, float(np.linalg.norm(mpp.u))
         if u.size == 1 or not measure.slope:
             return
-        angle = max(measure.harmless_turn, self._assessor.angle_tolerance)
+        angle = max(measure.harmless_turn, self.assessor.angle_tolerance)
         point = nataf.points(self.x, u)
         moves = (
             self._scaling.to_unit(nataf.points(self.x, u + NUDGE * np.eye(u.size))) - self._scaling.to_unit(point)
@@ -94,34 +91,34 @@ class Batch:
             )
             self._add(self._point(x, u), "probe")
 
-    def run(self, note: Note, design: Design | None) -> Design:
-        """Returns ``design``, or a new one, with the runs that are its own."""
-        predicted = None if note.predicted is None else np.r_[note.predicted, np.full(len(self._phases), np.nan)]
-        note = Note(note.iteration, note.phase, note.move_limits, predicted, extras=self._phases)
-        rows = self._study.evaluate(np.array(self._points), note)
-        design = design or Design(int(rows[0]), self._study.x[rows[0]].copy())
-        design.runs += [(u, int(rows[place])) for place, u in self._us.items()]
-        return design
+    def run(self, note: Note) -> bool:
+        """False if every point had been run before."""
+        first = self._study.count
+        run_together([self], note)
+        return self._study.count > first
 
-    def failed_mpps(self) -> list[Array]:
-        """After the run. A failed probe is no loss of the same kind, and isn't among them."""
-        mpps = {place: u for place, u in self._us.items() if self._phases[place] == "MPP"}
-        return [u for place, u in mpps.items() if not self._study.succeeded[self._study.row_of(self._points[place])]]
+    def retry(self) -> "Batch":
+        """After the run: points beside the MPPs that failed. A failed probe is no loss of the same kind."""
+        again, succeeded = Batch(self.assessor, self.x), self._study.succeeded
+        for place, u in self.us.items():
+            if self.phases[place] == "MPP" and not succeeded[self._study.row_of(self.points[place])]:
+                again.add_mpp(u)
+        return again
 
     def _has(self, u: Array, turn: float) -> bool:
-        others, radius = np.reshape(list(self._us.values()), (-1, u.size)), np.linalg.norm(u)
+        others, radius = np.reshape(list(self.us.values()), (-1, u.size)), np.linalg.norm(u)
         is_on_sphere = np.abs(np.linalg.norm(others, axis=1) - radius) < NUDGE * radius
         return bool(np.any(is_on_sphere & (np.linalg.norm(others - u, axis=1) < turn * radius)))
 
     def _point(self, x: Array, u: Array | None) -> Array:
-        return x if u is None else self._assessor.nataf.points(x, u)
+        return x if u is None else self.assessor.nataf.points(x, u)
 
     def _is_new(self, point: Array) -> bool:
         return self._study.row_of(point) is None
 
     def _add(self, point: Array, phase: str) -> None:
-        self._phases[len(self._points)] = phase
-        self._points.append(point)
+        self.phases[len(self.points)] = phase
+        self.points.append(point)
 
     def _open_directions(
         self, point: Array, directions: Array, tolerance: float, least: int = 0, zoom: float = 1.0
@@ -132,13 +129,41 @@ class Batch:
         that were added meanwhile.
         """
         for count in range(directions.shape[1]):
-            known = np.vstack([self._study.x[self._study.succeeded], *self._points])
+            known = np.vstack([self._study.x[self._study.succeeded], *self.points])
             offsets = zoom * (self._scaling.to_unit(known) - self._scaling.to_unit(point))
             covariance = directions.T @ _slope_covariance(offsets)
             variances, mixes = np.linalg.eigh(covariance @ directions)
             if count >= least and variances[-1] <= min(tolerance, SORA.loosest_gradient) ** 2:
                 return
             yield mixes[:, -1]
+
+
+def run_together(batches: Sequence[Batch], note: Note) -> list[Design]:
+    """Returns each batch's design. It is lost if it fails to run, or if one of its MPPs does even after retries."""
+    assessor, designs = batches[0].assessor, _run(batches, note)
+    for design, batch in zip(designs, batches, strict=True):
+        retries = 1 if assessor.has_hidden_constraint else SORA.most_retries
+        while assessor.study.succeeded[design.row] and (batch := batch.retry()).us and retries:
+            retries -= 1
+            _run([batch], replace(note, predicted=None))
+        design.is_lost |= bool(batch.us) or not assessor.study.succeeded[design.row]
+    return designs
+
+
+def _run(batches: Sequence[Batch], note: Note) -> list[Design]:
+    assessor, firsts = batches[0].assessor, np.cumsum([0, *(batch.size for batch in batches[:-1])]).tolist()
+    points = np.vstack([batch.points for batch in batches])
+    extras = {first + i: phase for first, own in zip(firsts, batches, strict=True) for i, phase in own.phases.items()}
+    if note.predicted is not None:
+        predicted = np.full(len(points), np.nan)
+        predicted[firsts] = note.predicted
+        note = replace(note, predicted=predicted)
+    rows = assessor.study.evaluate(points, replace(note, extras=extras)).tolist()
+    designs = [assessor.design(rows[first]) for first in firsts]
+    for first, batch, design in zip(firsts, batches, designs, strict=True):
+        design.runs += [(u, rows[first + place]) for place, u in batch.us.items()]
+        design.assessed_at *= not batch.us  # a run that was known may be new to this design
+    return designs
 
 
 def _slope_covariance(offsets: Array) -> Array:

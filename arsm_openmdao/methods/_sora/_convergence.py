@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...trust_region._noise import NoiseGauge, noise_ceiling
 from ...trust_region._parameters import ENGINE
 from ...trust_region._poisedness import tangent_space
 from ...trust_region._probe import probe
-from ...trust_region._radius import RatioRule
+from ...trust_region._search import TrustRegionSearch
 from ...trust_region._tolerance import Tolerance
 from ...trust_region._trial import Trial
 from ._assessment import Assessor, Design
@@ -23,31 +23,22 @@ from ._batch import Batch
 from ._parameters import SORA
 from ._plans import all_ways, probe_design
 
-T = TypeVar("T", bound=Trial)
 
-
-class CheckedCycles(Protocol[T]):
+class CheckedCycles(Protocol):
     assessor: Assessor
-    centre: Design
-    region: RatioRule
+    search: TrustRegionSearch
 
-    def widened(self, trial: T, radius: float) -> T:
-        """The same surfaces' step within wider move limits."""
-
-    def take(self, trial: T, iteration: int) -> object:
-        """Run a step, and adapt the centre and the move limits."""
-
-    def visit(self, x: Array, iteration: int) -> None:
-        """Run a design that is no step, and so says nothing of the move limits."""
+    @property
+    def centre(self) -> Design: ...
 
     def confirm(self, batch: Batch, iteration: int) -> bool:
         """Run ``batch`` with whatever else the centre lacks. False if that is nothing."""
 
 
-class ConvergenceCheck(Generic[T]):
+class ConvergenceCheck:
     """Once a stopping rule is met, ``advance`` makes the runs that a success still lacks."""
 
-    def __init__(self, cycles: CheckedCycles[T], criteria: float, is_on: bool) -> None:
+    def __init__(self, cycles: CheckedCycles, criteria: float, is_on: bool) -> None:
         """Unless it ``is_on``, it only has the centre's MPPs and slopes run."""
         self._cycles, self._assessor, self._study = cycles, cycles.assessor, cycles.assessor.study
         self._tolerance, self._is_on = Tolerance(criteria, criteria), is_on
@@ -55,7 +46,7 @@ class ConvergenceCheck(Generic[T]):
         self._effort = self._probes = 0  # batches since then
         self._gauge, self._may_step, self._evidence = NoiseGauge(self._assessor.models.limit_noise), True, ""
 
-    def advance(self, trial: T, iteration: int, resolution: float = 0.0) -> bool:
+    def advance(self, trial: Trial, iteration: int, resolution: float = 0.0) -> bool:
         """Run one batch, or else return False. A gain under ``resolution`` can't be told from none."""
         cycles, study = self._cycles, self._study
         if not self._is_on:
@@ -67,7 +58,7 @@ class ConvergenceCheck(Generic[T]):
         if trial.noise > stated and self._gauge.measure(trial, within):
             return True
         self._note_progress(tolerance := max(stated, trial.noise))
-        wide = cycles.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
+        wide = cycles.search.widened(trial, min(max(SORA.check_radius, ENGINE.expansion * trial.radius), 1.0))
         offers = trial.is_doubtful or _offers(trial, tolerance) or _offers(wide, tolerance)
         study.answer.evidence = evidence.unchecked(_offer(wide))
         if self._effort > SORA.check_patience + study.space.size:
@@ -76,7 +67,7 @@ class ConvergenceCheck(Generic[T]):
             self._may_step = True
         elif offers:
             self._leap(trial, wide, tolerance, iteration)
-        elif self._look_far(tolerance, iteration):
+        elif self._look_far(trial, tolerance, iteration):
             self._effort = 0
         elif not trial.is_feasible or probes.is_barred or self._is_beside_a_jump(wide):
             return self._give_up(trial)
@@ -84,7 +75,7 @@ class ConvergenceCheck(Generic[T]):
             hopeful := probe(study, wide, SORA.hidden_gain * tolerance, ENGINE.check_deviations)
         ):
             self._probes += 1
-            cycles.visit(hopeful.step.x, iteration)
+            cycles.search.sample(hopeful.step.x[None], trial, iteration, "check")
         elif tolerance > stated and self._gauge.confirm(trial, self._assessor.models.noise_ceiling, within):
             self._effort = 0
         else:
@@ -93,7 +84,7 @@ class ConvergenceCheck(Generic[T]):
         self._effort += 1
         return True
 
-    def test_what_holds(self, trial: T, iteration: int) -> bool:
+    def test_what_holds(self, trial: Trial, iteration: int) -> bool:
         """Probe the slopes that press the design on its limits. This comes last, since most other runs serve for it."""
         if not (self._is_on and trial.is_feasible):
             return False
@@ -101,30 +92,30 @@ class ConvergenceCheck(Generic[T]):
         if tangent_space(trial.problem, trial.origin).shape[1] == ways.shape[1]:
             return False
         probes = self._probes_along(trial, ways, _holding_radius(trial, ways))
-        return probes.has_news and self._cycles.confirm(probes, iteration)
+        return probes.size > 1 and self._cycles.confirm(probes, iteration)
 
     def verdict(self, rule: Termination) -> Termination:
         """For when ``advance`` has found nothing to run."""
         return replace(rule, evidence=self._evidence)
 
-    def _give_up(self, trial: T) -> bool:
+    def _give_up(self, trial: Trial) -> bool:
         """An infeasible centre is left to its stopping rule, which then gives no success."""
         if trial.is_feasible or self._study.answer.best != self._cycles.centre.row:
             raise Stop(NOT_CONFIRMED)
         self._evidence = ""
         return False
 
-    def _leap(self, trial: T, wide: T, tolerance: float, iteration: int) -> None:
+    def _leap(self, trial: Trial, wide: Trial, tolerance: float, iteration: int) -> None:
         """Take the shortest step that offers enough to tell."""
         cycles, before = self._cycles, self._cycles.centre
         while not (trial.is_doubtful or _offers(trial, tolerance)):
             radius = SORA.leap_growth * trial.radius
-            trial = cycles.widened(trial, radius) if radius < wide.radius else wide
-        cycles.region.widen_to(trial.radius)
-        cycles.take(trial, iteration)
-        self._may_step = cycles.centre is not before
+            trial = cycles.search.widened(trial, radius) if radius < wide.radius else wide
+        cycles.search.region.widen_to(trial.radius)
+        cycles.search.take(trial, iteration)
+        self._may_step = cycles.centre.row != before.row
 
-    def _look_far(self, tolerance: float, iteration: int) -> bool:
+    def _look_far(self, trial: Trial, tolerance: float, iteration: int) -> bool:
         """Test the guessed ranges over which a variable hardly matters. False if there is none."""
         study, models, centre = self._study, self._assessor.models, self._cycles.centre.row
         look, designs, first = FarLook(study, centre, tolerance), models.of_designs, study.count
@@ -135,7 +126,7 @@ class ConvergenceCheck(Generic[T]):
         # At a saddle, no surface's slope leads to the better design.
         objectives = np.where(study.succeeded & (study.violation <= study.tolerance), study.objectives[:, 0], np.inf)
         if np.any(objectives[first:] < objectives[centre] - tolerance):
-            self._cycles.visit(study.x[first + np.argmin(objectives[first:])], iteration)
+            self._cycles.search.sample(study.x[[first + np.argmin(objectives[first:])]], trial, iteration, "check")
         return True
 
     def _note_progress(self, tolerance: float) -> None:
@@ -144,26 +135,26 @@ class ConvergenceCheck(Generic[T]):
         if is_mending or objective - centre.objective > tolerance:
             self._mark, self._effort, self._probes = (centre.objective, centre.violation), 0, 0
 
-    def _poising(self, trial: T, tolerance: float) -> Batch:
+    def _poising(self, trial: Trial, tolerance: float) -> Batch:
         """Probes where the design is free to move, so close that the Lagrangian changes little."""
         if not trial.is_feasible:
             return self._probes_along(trial, all_ways(self._study.space), SORA.close)
         free = tangent_space(trial.problem, trial.origin)
         return self._probes_along(trial, free, trial.level_radius(free, SORA.level_height * tolerance))
 
-    def _probes_along(self, trial: T, ways: Array, reach: float) -> Batch:
+    def _probes_along(self, trial: Trial, ways: Array, reach: float) -> Batch:
         batch, reach = Batch(self._assessor, trial.origin), max(reach, trial.noise_floor(trial.origin))
         probe_design(batch, self._assessor, self._cycles.centre, ways, reach, 0, is_zoomed=True)
         return batch
 
-    def _noise_within(self, trial: T, iteration: int, radius: float) -> Array:
+    def _noise_within(self, trial: Trial, iteration: int, radius: float) -> Array:
         study, x = self._study, trial.origin
         lower, upper = trial.problem.scaling.box(x, radius, study.space)
         near = study.admit(np.where(study.space.discrete, x, np.where(upper - x > x - lower, upper, lower)))
         rows = study.evaluate(np.array([(x + near) / 2, near]), Note(iteration, "probe", candidate=False))
         return noise_ceiling(study, np.r_[trial.centre, rows])
 
-    def _is_beside_a_jump(self, wide: T) -> bool:
+    def _is_beside_a_jump(self, wide: Trial) -> bool:
         """A limit that is only ever passed or failed has no slope that could show the design to be its best."""
         study, discrete = self._study, self._study.space.discrete
         rows = np.flatnonzero(study.succeeded & np.all(study.x[:, discrete] == wide.origin[discrete], axis=1))

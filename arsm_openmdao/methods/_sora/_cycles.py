@@ -1,220 +1,171 @@
-"""SORA's cycles inside move limits: keeps a centre, proposes the next design, and runs it with its MPPs."""
-
-from dataclasses import dataclass, field, replace
+"""The first-order cycles, and their stopping."""
 
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._note import Note
-from ...reliability._parameters import RELIABILITY
-from ...subproblem._step_constraints import HalfSpaces
-from ...surfaces._scaling import VariableScaling
+from ...problem._termination import MAXIMUM_ITERATIONS, Termination
 from ...trust_region import _evidence as evidence
-from ...trust_region._hidden_constraints import HiddenConstraints
-from ...trust_region._merit import ExactPenalty
+from ...trust_region._geometry import untried_neighbour
 from ...trust_region._parameters import ENGINE
-from ...trust_region._radius import RatioRule, reduction_ratio
+from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from . import _plans as plans
-from ._assessment import Assessor, Design, PerformanceMeasure
+from ._assessment import Assessor, Design
 from ._batch import Batch
+from ._confirmation import confirm_betas, confirm_mpps, confirm_regions
+from ._convergence import ConvergenceCheck
+from ._first_order import FirstOrder
 from ._parameters import SORA
-from ._shifted import Forecast, ShiftedProblem
-
-
-@dataclass(frozen=True, eq=False)
-class CycleTrial(Trial):
-    forecast: Forecast = field(kw_only=True)
-    is_held_back: bool = field(kw_only=True)  # by the move limits, or by doubtful failures
-
-    @property
-    def x(self) -> Array:
-        return self.step.x
+from ._settings import Settings
+from ._stopping import StoppingCriteria
 
 
 class Cycles:
-    def __init__(self, assessor: Assessor, row: int, radius: float) -> None:
-        self.assessor, self.study = assessor, assessor.study
-        self.region, self.hidden_constraints = RatioRule(radius, SORA.contraction), HiddenConstraints(self.study)
-        self.centre = self.best = Design(row, self.study.x[row].copy())
-        self.designs = [self.centre]
-        self._penalty, self.rejections = ExactPenalty(), 0
-        self.reassess()
+    def __init__(self, assessor: Assessor, centre: int, settings: Settings) -> None:
+        self.assessor, self._study, self._settings = assessor, assessor.study, settings
+        self.search = TrustRegionSearch(FirstOrder(assessor), centre, settings.move_limit_fraction)
+        self._hopped_from: list[Array] = []
+        self._resampled_at = np.inf  # the objective
+        self.iteration = 0
+        self.best = self.centre
+        self._keep_best()
         plans.add_percentile(batch := Batch(assessor, self.centre.x), self.centre.measures)
-        if batch.has_news:
-            self._run(batch, Note(0, "start-up"), self.centre)
+        batch.run(Note(0, "start-up"))
+        self.stopping = StoppingCriteria(self.search, settings.termination_criteria, settings.use_svd)
 
     @property
-    def radius(self) -> float:
-        return self.region.radius
+    def centre(self) -> Design:
+        return self.assessor.assessed(self.search.centre)
 
     @property
-    def scaling(self) -> VariableScaling:
-        return self.assessor.models.of_designs.scaling
+    def is_reliable(self) -> bool:
+        return self.assessor.is_reliable(self.assessor.assessed(self.best.row))
 
-    def propose(self) -> CycleTrial:
-        self.assessor.models.measure_from(self.centre.x)
-        trial = self.propose_within(*self.scaling.box(self.centre.x, self.radius, self.study.space))
-        self.study.answer.evidence = evidence.unchecked(trial.offer)
-        return trial
+    def optimize(self) -> Termination:
+        search, stopping, settings = self.search, self.stopping, self._settings
+        check = ConvergenceCheck(self, settings.termination_criteria, settings.confirm_convergence)
+        for self.iteration in range(1, settings.maximum_iterations + 1):
+            trial = self._ask()
+            if (rule := stopping.termination(trial)) is None:
+                self._step(trial)
+            elif not rule.converged:
+                return rule
+            elif self._hop(trial):
+                stopping.reset()
+            elif stopping.wants_geometry_step(trial):
+                self._explore(search.radius, 1)
+            elif check.advance(trial, self.iteration) or self._try_neighbour(trial):
+                continue
+            elif settings.revision == "B" and self._resample():
+                stopping.reset()
+            elif self._stays_reliable() and not check.test_what_holds(trial, self.iteration):
+                return check.verdict(rule)
+        self._keep_best()
+        return MAXIMUM_ITERATIONS
 
-    def propose_within(self, lower: Array, upper: Array) -> CycleTrial:
-        forecast = ShiftedProblem(self.assessor, self.centre, self._cuts()).solve(lower, upper)
-        return self._rate(forecast, self.radius, self.hidden_constraints.spend(forecast.step.is_cut))
-
-    def widened(self, trial: CycleTrial, radius: float) -> CycleTrial:
-        box = self.scaling.box(self.centre.x, radius, self.study.space)
-        forecast = ShiftedProblem(self.assessor, self.centre, trial.problem.cuts).solve(*box)
-        return self._rate(forecast, radius, trial.is_doubtful)
-
-    def take(self, trial: CycleTrial, iteration: int) -> Design:
-        """Run the trial and its active MPPs as one batch, and adapt the centre and the move limits."""
-        design = self._run_design(trial, trial.x, Note(iteration, "optimum", self.radius))
-        if not design.is_lost:
-            self._adapt(trial, design)
-        else:
-            design = self._step_back(trial, iteration)
-        self._choose()
-        return design
-
-    def visit(self, x: Array, iteration: int) -> None:
-        radius = self.radius
-        self.take(self.propose_within(x, x), iteration)
-        self.region.widen_to(radius)
+    def approach(self) -> Termination | None:
+        """Before sampling: cycles for as long as their steps gain much. They end the run only if it is unbounded."""
+        setbacks, iterations = 0, range(1, self._settings.maximum_iterations + 1)
+        for self.iteration in iterations:
+            termination = self.stopping.termination(trial := self._ask())
+            if termination and not termination.converged:
+                return termination
+            if not (termination or setbacks >= SORA.most_setbacks or self.stopping.is_nearly_done(trial)):
+                self._step(trial)
+                setbacks += self.search.centre == trial.centre
+            elif not self._hop(trial):
+                break
+        return None
 
     def confirm(self, batch: Batch, iteration: int) -> bool:
-        """Run ``batch`` with what the centre still lacks to be called reliable. False if that is nothing."""
-        design = self.centre
-        for mpp, measure in self.assessor.unconfirmed(design):
-            batch.add_active(mpp, measure)
-        if design.checks < SORA.most_checks:
-            plans.add_weakest(batch, design)
-            plans.survey_percentile(batch, self.assessor, design)
-            plans.probe_spheres(batch, design.measures)
-            plans.probe_ridges(batch, self.assessor, design)
-        has_news = batch.has_news
-        self._run(batch, Note(iteration, "optimum", self.radius), design)
-        design.checks += 1
-        self._choose()
-        return has_news
+        return confirm_mpps(self.assessor, self.centre, batch, Note(iteration, "optimum", self.search.radius))
 
-    def explore(self, iteration: int, reach: float, least: int) -> None:
+    def _ask(self) -> Trial:
+        self._keep_best()
+        trial = self.search.ask()
+        self._study.answer.evidence = evidence.unchecked(trial.offer)
+        return trial
+
+    def _step(self, trial: Trial) -> None:
+        self.stopping.record(trial, self.search.take(trial, self.iteration))
+
+    def _keep_best(self) -> None:
+        """The answer so far. A design that runs have confirmed goes before one that only the surfaces call feasible."""
+        assessor, search = self.assessor, self.search
+        centre, ran = self.centre, [design for design in assessor.designs.values() if design.objective < np.inf]
+
+        def order(design: Design) -> tuple[bool, float, bool, float]:
+            violation = 0.0 if design.is_feasible else design.violation
+            return design.is_lost, violation, design.row != search.centre, design.objective
+
+        if centre.is_lost:
+            search.centre = min(ran, key=order).row
+            search.region.widen_to(float(search.scaling.distance(centre.x, search.x)) / 2)
+        self.best = min(ran, key=lambda design: (not assessor.is_reliable(design), *order(design)))
+        answer = self._study.answer
+        answer.best, answer.candidates = self.best.row, {design.row for design in ran}
+
+    def _stays_reliable(self) -> bool:
+        """Whether the runs that confirm the answer's betas leave it as reliable as it was."""
+        self._keep_best()
+        was_reliable = self.is_reliable
+        confirm_betas(self.assessor, self.best, self.iteration)
+        if self.is_reliable:
+            confirm_regions(self.assessor, self.best, self.iteration)
+        return self.is_reliable or not was_reliable
+
+    def _explore(self, reach: float, least: int) -> None:
         """Probe the design around the centre, in ``least`` directions and in any other that is open."""
         batch = Batch(self.assessor, self.centre.x)
-        plans.probe_design(batch, self.assessor, self.centre, plans.all_ways(self.study.space), reach, least)
-        self._run(batch, Note(iteration, "optimum", self.radius), self.centre)
-        self.rejections = 0
-        self._choose()
+        plans.probe_design(batch, self.assessor, self.centre, plans.all_ways(self._study.space), reach, least)
+        batch.run(Note(self.iteration, "optimum", self.search.radius))
 
-    def reassess(self) -> None:
-        self._update(self.centre)
-        self._choose()
+    def _resample(self) -> bool:
+        """Revision B: a stall may be the surfaces' fault, so look again from wider move limits while that gains."""
+        objective = self.centre.objective
+        if self._resampled_at - objective <= self.stopping.negligible(objective):
+            return False
+        self._resampled_at, reach = objective, min(2 * self._settings.move_limit_fraction, ENGINE.largest_radius)
+        self.search.region.widen_to(reach)
+        self._explore(reach, self._study.space.size)
+        return True
 
-    @property
-    def _has_hidden_constraint(self) -> bool:
-        """Whether retries of an MPP have proved futile, so that a failure is unlikely to be chance."""
-        return any(design.is_lost and self.study.succeeded[design.row] for design in self.designs)
+    def _try_neighbour(self, trial: Trial) -> bool:
+        """Run a move of one discrete variable to levels that no cycle has run."""
+        search, tried = self.search, np.array([design.x for design in self.assessor.designs.values()])
+        if step := untried_neighbour(self._study, trial.problem, search.x, tried):
+            box = search.scaling.box(search.x, ENGINE.neighbour_radius, self._study.space)
+            held = (np.where(self._study.space.discrete, step.x, side) for side in box)
+            search.take(search.rate(*search.formulation.solve(trial.problem, search.centre, *held)), self.iteration)
+        return step is not None
 
-    def _rate(self, forecast: Forecast, radius: float, is_doubtful: bool) -> CycleTrial:
-        centre, step = self.centre, forecast.step
-        cost, relief = forecast.objective - centre.objective, centre.violation - forecast.violation
-        reduction = self._penalty.update(cost, centre.violation, relief, step.multiplier_norm, centre.is_feasible)
-        length = float(self.scaling.distance(step.x, centre.x))
-        moves = np.abs(self.scaling.to_unit(step.x) - self.scaling.to_unit(centre.x))[~self.study.space.discrete]
-        is_held_back = bool(moves.max(initial=0.0) > 0.99 * radius) or is_doubtful
-        noise = np.minimum(forecast.surface.noise, self.assessor.models.noise_ceiling[forecast.columns])
-        origin = forecast.surface, forecast.problem, step, centre.row, centre.x, radius, self._penalty.weight
-        rating = length, reduction, length < ENGINE.same_design, is_doubtful, centre.is_feasible, noise
-        return CycleTrial(*(origin + rating), forecast=forecast, is_held_back=is_held_back)
+    def _hop(self, trial: Trial) -> bool:
+        """A dip that is narrower than the scatter makes false minima of the percentile, so look past the scatter."""
+        search, study, centre = self.search, self._study, self.centre
+        if not (targets := self._hop_targets(trial)):
+            return False
+        self._hopped_from.append(centre.x)
+        rows = study.evaluate(np.array(targets), Note(self.iteration, "hop"))
+        for row in sorted(rows[study.feasible[rows]], key=lambda row: study.objectives[row, 0]):
+            if study.objectives[row, 0] < self.centre.objective and search.centre == centre.row:
+                search.sample(study.x[[row]], trial, self.iteration, "hop")
+        if search.centre != centre.row:
+            search.region.widen_to(self._settings.move_limit_fraction)
+        return search.centre != centre.row
 
-    def _run_design(self, trial: CycleTrial, x: Array, note: Note) -> Design:
-        expected, batch = trial.forecast.measures, Batch(self.assessor, x)
-        is_close = trial.length < SORA.close and not trial.is_held_back
-        plans.add_percentile(batch, expected)
-        if self._has_hidden_constraint:  # a design is then of use only if the MPPs that may become active can be run
-            plans.add_mpps(batch, expected, SORA.far_beta, 0.0)
-        else:
-            plans.add_mpps(batch, expected, RELIABILITY.active_beta, 0.0 if is_close else SORA.apart * trial.length)
-        plans.add_unmoved(batch, self.assessor, expected)
-        if is_close:
-            plans.probe_spheres(batch, expected)
-        predicted = self.assessor.models.around(self.centre.row).values(x)[:1]
-        earlier = next((design for design in self.designs if np.array_equal(design.x, x)), None)
-        return self._run(batch, replace(note, predicted=predicted), earlier, expected)
-
-    def _step_back(self, trial: CycleTrial, iteration: int) -> Design:
-        x = trial.x
-        for _ in range(SORA.most_steps_back):
-            x = self.study.admit((x + self.centre.x) / 2)
-            design = self._run_design(trial, x, Note(iteration, "step back", self.radius))
-            if not design.is_lost:
-                self.centre = min(self.centre, design, key=self._merit)
-                return design
-        self.hidden_constraints.suspect()
-        self.region.shrink_to(SORA.contraction * min(self.radius, trial.length))
-        return design
-
-    def _run(
-        self, batch: Batch, note: Note, design: Design | None, expected: list[PerformanceMeasure] | None = None
-    ) -> Design:
-        first, design = self.study.count, batch.run(note, design)
-        if design not in self.designs:
-            self.designs.append(design)
-        for _ in range(1 if self._has_hidden_constraint else SORA.most_retries):
-            if self.study.succeeded[design.row] and (failed := batch.failed_mpps()):
-                batch = Batch(self.assessor, design.x)
-                for u in failed:
-                    batch.add_mpp(u)
-                batch.run(note, design)
-        for row in range(first, self.study.count):
-            self.hidden_constraints.judge(self.study.x[row], self.study.succeeded[row])
-        design.is_lost |= not self.study.succeeded[design.row] or bool(batch.failed_mpps())
-        self._update(design, expected)
-        return design
-
-    def _update(self, design: Design, expected: list[PerformanceMeasure] | None = None) -> None:
-        if self.study.succeeded[design.row]:
-            self.assessor.assess(design, expected or ())
-        for other in {self.centre, self.best} - {design}:
-            self.assessor.assess(other)
-
-    def _adapt(self, trial: CycleTrial, design: Design) -> None:
-        reduction = self._merit(self.centre) - self._merit(design)
-        ratio = reduction_ratio(reduction, trial.predicted_reduction, trial.noise)
-        self.region.update(ratio, trial.length)
-        self.rejections = 0 if ratio > 0 else self.rejections + 1
-        if reduction > 0 or (design.is_feasible and not self.centre.is_feasible and ratio > 0):
-            self.centre = design
-
-    def _choose(self) -> None:
-        """The answer so far. A design that runs have confirmed goes before one that only the surfaces call feasible."""
-        ran = [design for design in self.designs if self.study.succeeded[design.row]]
-        if self.centre.is_lost:
-            lost, self.centre = self.centre, min(ran, key=lambda design: (design.is_lost, self._merit(design)))
-            self.region.widen_to(float(self.scaling.distance(lost.x, self.centre.x)) / 2)
-            self.assessor.assess(self.centre)
-
-        def order(design: Design) -> tuple[bool, bool, float, float]:
-            violation = 0.0 if design.is_feasible else design.violation
-            return not self.assessor.is_reliable(design), design.is_lost, violation, self._merit(design)
-
-        self.best = min(ran, key=order)
-        if self.centre.is_feasible and self.best.is_feasible and self._merit(self.best) < self._merit(self.centre):
-            self.centre = self.best  # later runs have shown the centre to be worse than it seemed
-            self.assessor.assess(self.centre)
-        self.study.answer.best, self.study.answer.candidates = self.best.row, {design.row for design in ran}
-
-    def _merit(self, design: Design) -> float:
-        return design.objective + self._penalty.weight * design.violation
-
-    def _cuts(self) -> HalfSpaces | None:
-        """The hidden constraints, moved in so far that the MPPs which may need a run stay clear of them too."""
-        study, centre = self.study, self.centre
-        if (cuts := self.hidden_constraints.around(centre.row, self.scaling)) is None:
-            return None
-        us = [mpp.u for measure in centre.measures for mpp in measure.within(SORA.far_beta)]
-        points = np.array([centre.x, *(self.assessor.nataf.points(centre.x, u) for u in us)])
-        is_designed = study.space.lower < study.space.upper
-        heights = self.scaling.to_unit(np.where(is_designed, points, centre.x)) @ cuts.normals.T
-        room = np.maximum(cuts.offsets - heights.max(axis=0), 0)
-        return HalfSpaces(cuts.normals, heights[0] + room)
+    def _hop_targets(self, trial: Trial) -> list[Array]:
+        centre, x, distance = self.centre, self.centre.x, self.search.scaling.distance
+        mpps = [measure.mpps[0] for measure in centre.measures if measure.goal.limit is None]
+        if not mpps or not centre.is_feasible:
+            return []
+        way = self.assessor.nataf.points(x, mpps[0].u) - x
+        targets = [self._study.admit(x + side * SORA.hop * way) for side in (1, -1)]
+        length = max(distance(np.array(targets), x)) / SORA.hop
+        if self.assessor.models.is_rough(centre.row):  # one hop may land with its MPP on the dip's rim
+            targets += [self._study.admit(x + 2 * side * SORA.hop * way) for side in (1, -1)]
+        if any(distance(earlier, x) <= length / 2 for earlier in self._hopped_from):
+            return []
+        return [
+            t for t in targets if distance(t, x) > length / 2 and trial.problem.predicted(t)[1] <= self._study.tolerance
+        ]

@@ -31,6 +31,7 @@ class LocalModelCache:
         options = ModelOptions(has_logs, screening=SORA.screening)
         self.of_designs, self._of_points = LocalModeller(study, options), ScatterModeller(study, options, nataf)
         self._study, self._count, self.has_logs = study, -1, has_logs
+        self._span = self.of_designs.space.span
         self._surfaces: dict[int, FittedSurface] = {}
         self._columns: dict[tuple[int, int], FittedSurface] = {}
 
@@ -44,11 +45,10 @@ class LocalModelCache:
         return self.of_designs.scaling
 
     def measure_from(self, x: Array) -> None:
-        span = self.of_designs.space.span
-        self.of_designs.measure_from(x)
-        if not np.array_equal(span, self.of_designs.space.span):
+        """Follow the ranges of the designs."""
+        if not np.array_equal(self._span, span := self.of_designs.space.span):
             self._of_points.measure_from(x)
-            self._count = -1
+            self._span, self._count = span, -1
 
     def correct_ranges(self, tested: Mask, least: Array) -> None:
         """From the next ``measure_from`` on."""
@@ -73,7 +73,9 @@ class LocalModelCache:
     def near(self, point: Array, column: int) -> FittedSurface:
         """One response's surface around the result nearest to ``point``."""
         self._refresh()
-        row = int(self._rows[np.argmin(np.sum((self._units - self.scaling.to_unit(point)) ** 2, axis=1))])
+        # Runs that all but coincide share the fit around the first of them.
+        nearest = self._units[np.argmin(np.sum((self._units - self.scaling.to_unit(point)) ** 2, axis=1))]
+        row = int(self._rows[np.argmax(np.abs(self._units - nearest).max(axis=1) < SORA.same_fit)])
         if (row, column) not in self._columns:
             surface = self.around(row).select(np.array([column]))
             self._columns[row, column] = surface if column else self._sharpened(surface, row)

@@ -32,11 +32,9 @@ def look_around(
         if not leans and all(direction @ u < SORA.looked_as_far * radius for u in seen):
             seen.append(radius * direction)
             batch.add_mpp(seen[-1], "look")
-    if has_news := batch.has_news:
-        first = len(design.runs)
-        batch.run(Note(iteration, "optimum"), design)
-        if not is_thrifty:
-            _take_apart(assessor, design, design.runs[first:], toward, iteration)
+    first = len(design.runs)
+    if (has_news := batch.run(Note(iteration, "optimum"))) and not is_thrifty:
+        _take_apart(assessor, design, design.runs[first:], toward, iteration)
     return has_news
 
 
@@ -51,7 +49,7 @@ def _take_apart(
         if goal.excess(study.y[row]) > 0 and np.count_nonzero(u) > 2 and batch.size == 1:
             for point in u - np.diag(u):
                 batch.add_mpp(point, "look")
-    batch.run(Note(iteration, "optimum"), design)
+    batch.run(Note(iteration, "optimum"))
 
 
 def _diagonals(size: int) -> Array:

@@ -13,7 +13,6 @@ class SoraParameters:
     screening: float = 0.5  # limits with a wider margin start outside the subproblem's working set
     close: float = 0.02  # after a step this short the design will hardly move again, so probes stay useful
     apart: float = 0.5  # of a longer step: an MPP nearer than this to another run of its batch teaches too little
-    most_steps_back: int = 2
     most_retries: int = 2  # of an MPP that fails to run
     least_relief: float = 0.002  # a step that mends a smaller share of a violation isn't worth its runs
     modest: float = 10.0  # times the termination criteria: a predicted reduction that isn't worth insisting on
@@ -26,6 +25,7 @@ class SoraParameters:
     noise_slack: float = 2.0  # standard deviations of noise that count as no excess
 
     # The search for MPPs
+    same_fit: float = 1e-4  # runs nearer to each other than this need no surfaces of their own
     most_rounds: int = 8  # of optimizing and searching again, on the same surfaces
     settled: float = 0.05  # of a limit's slack: the error of its shift at which the rounds end
 

@@ -11,10 +11,8 @@ from ...reliability._analysis import Analysis
 from ...reliability._parameters import RELIABILITY
 from ...reliability._quantile import Quantile
 from ...reliability._shifted_surfaces import Stacked
-from ...subproblem._step_constraints import HalfSpaces
 from ...subproblem._subproblem import Step
 from ...surfaces._surface import FittedSurface
-from ._assessment import Design
 from ._parameters import SORA
 from ._sampler import Sampler
 
@@ -24,14 +22,19 @@ EXCESS_SIZE = 5.0  # what a violation of a target is a share of, in units of bet
 class SampledProblem(Stacked):
     """Its responses are the objective, the limits without a target, and then the quantiles."""
 
-    def __init__(self, sampler: Sampler, centre: Design, cuts: HalfSpaces | None) -> None:
+    def __init__(self, sampler: Sampler, centre: int) -> None:
         assessor, study, sampled = sampler.assessor, sampler.study, sampler.assess(centre)
-        self._sampler, self.centre, self.analyses = sampler, centre, list(sampled.analyses.values())
+        self._sampler, self._centre, self._x, self.analyses = (
+            sampler,
+            centre,
+            study.x[centre].copy(),
+            list(sampled.analyses.values()),
+        )
         plain = np.flatnonzero(assessor.is_plain)
         self._columns = np.r_[0, study.limits.column[plain]]
-        at_means = assessor.models.around(centre.row).select(self._columns)
+        at_means = assessor.models.around(centre).select(self._columns)
         quantiles = [Quantile.sampled(analysis, self._aim(analysis)) for analysis in self.analyses]
-        quantiles += [Quantile.first_order(state, assessor.nataf, centre.x) for state in sampled.remote]
+        quantiles += [Quantile.first_order(state, assessor.nataf, self._x) for state in sampled.remote]
         # The percentile takes the objective's place, and the other quantiles follow the responses at the means.
         is_percentile = np.array([quantile.shifts[0].state.goal.limit is None for quantile in quantiles])
         order = np.r_[np.arange(self._columns.size), self._columns.size + np.flatnonzero(~is_percentile)]
@@ -51,27 +54,27 @@ class SampledProblem(Stacked):
             sizes := np.r_[study.sizes[plain], np.full(count, EXCESS_SIZE)],
             np.r_[own.equality, np.zeros(count, bool)],
         )
-        self.problem = replace(assessor.models.of_designs.subproblem(self, cuts=cuts), limits=limits, sizes=sizes)
+        self.problem = replace(assessor.models.of_designs.subproblem(self), limits=limits, sizes=sizes)
 
     @property
     def is_met(self) -> bool:
         """Whether the centre meets every target by the estimates as they stand, and its other constraints."""
         study = self._sampler.study
-        is_feasible = self._sampler.assessor.judge(self.centre.x, study.y[self.centre.row], [])[2]
+        is_feasible = self._sampler.assessor.judge(self._x, study.y[self._centre], [])[2]
         return is_feasible and all(self._meets(analysis) for analysis in self.analyses if not analysis.is_objective)
 
-    def standing(self, design: Design) -> tuple[float, float]:
+    def standing(self, row: int) -> tuple[float, float]:
         """The signed objective and the violation of a design that was run."""
         study, values = self._sampler.study, np.zeros(self.transform.origin.size)
-        values[: self._columns.size] = study.y[design.row, self._columns]
-        values[self._sampled_places] = self.values(design.x)[self._sampled_places]
-        inputs = study.input_constraint_values[design.row]
+        values[: self._columns.size] = study.y[row, self._columns]
+        values[self._sampled_places] = self.values(study.x[row])[self._sampled_places]
+        inputs = study.input_constraint_values[row]
         violation = self.problem.objective_and_violation(self.transform.apply(values), inputs)[1]
         return float(study.signs[0] * values[0]), float(violation)
 
     def worth_of_beta(self, step: Step) -> float:
         """What the objective would gain if every sampled target were one unit of beta lower."""
-        x = self.centre.x
+        x = self._x
         return sum(
             abs(step.weights[place] * quantile.change_per_beta(x)) for place, quantile in self._quantiles.items()
         )
@@ -81,12 +84,12 @@ class SampledProblem(Stacked):
         noise, ceiling = self.noise.copy(), self._sampler.assessor.models.noise_ceiling[self._columns]
         noise[: ceiling.size] = np.minimum(noise[: ceiling.size], ceiling)
         for place, quantile in self._quantiles.items():
-            noise[place] = SORA.beta_slack * quantile.change_per_beta(self.centre.x)
+            noise[place] = SORA.beta_slack * quantile.change_per_beta(self._x)
         return noise
 
     def steepness(self) -> Array:
         """Per variable, the largest change of an active quantile's excess with it."""
-        x, slopes = self.centre.x, [np.zeros(self.centre.x.size)]
+        x, slopes = self._x, [np.zeros(self._x.size)]
         for quantile in list(self._quantiles.values()):
             if quantile.excess > -RELIABILITY.sampled_within or quantile.shifts[0].state.goal.limit is None:
                 slopes.append(np.abs(quantile.transformed_jacobian(x)[0] / quantile.change_per_beta(x)))

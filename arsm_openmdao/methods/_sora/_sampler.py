@@ -13,7 +13,7 @@ from ...reliability._findings import Estimate
 from ...reliability._limit_states import LimitState, LimitStates
 from ...reliability._parameters import RELIABILITY
 from ...reliability._targets import Target
-from ._assessment import Assessor, Design
+from ._assessment import Assessor
 from ._parameters import SORA
 
 PHASE = "limit state"
@@ -30,7 +30,7 @@ class Sampler:
         self.assessor, self.study, self.targets = assessor, assessor.study, targets
         self.limit_states = LimitStates(assessor.study, assessor.nataf, assessor.models)
         self.spent = 0  # runs on the limit states
-        self._latest: tuple[Design, int, SampledDesign] | None = None
+        self._latest: tuple[int, int, SampledDesign] | None = None
 
     @property
     def tolerance(self) -> float:
@@ -38,18 +38,18 @@ class Sampler:
         effort = self.spent / (SORA.patient_runs * (self.study.space.size + 1))
         return min(SORA.surface_error * max(effort, 1.0) ** 2, SORA.widest_surface_error)
 
-    def assess(self, design: Design) -> SampledDesign:
-        if self._latest is None or self._latest[:2] != (design, self.study.count):
-            states = self._states(design, 0.0)
+    def assess(self, row: int) -> SampledDesign:
+        if self._latest is None or self._latest[:2] != (row, self.study.count):
+            states = self._states(row, 0.0)
             analyses, sampled = {}, set()
             for target in self.targets:
                 within = np.inf if target.is_objective else max(target.beta, 0) + RELIABILITY.sampled_within
                 if near := [states[goal.limit] for goal in target.goals if states[goal.limit].reach <= within]:
-                    analysis = Analysis.at_target(near, target.beta, self.assessor.nataf, design.x)
+                    analysis = Analysis.at_target(near, target.beta, self.assessor.nataf, self.study.x[row].copy())
                     analyses[target] = self._sharpened(analysis)
                     sampled.update(near)
             remote = [state for state in states.values() if state not in sampled]
-            self._latest = design, self.study.count, SampledDesign(analyses, remote)
+            self._latest = row, self.study.count, SampledDesign(analyses, remote)
         return self._latest[2]
 
     def is_precise(self, analysis: Analysis) -> bool:
@@ -82,15 +82,19 @@ class Sampler:
                 state.check(study.x[new], study.y[new], analysis.level)
         return rows
 
-    def estimates(self, design: Design) -> dict[Target, tuple[Estimate, Array, bool]]:
+    def estimates(self, row: int) -> dict[Target, tuple[Estimate, Array, bool]]:
         """For each target on limits: its probability, each limit's share in that, and whether runs bore it out."""
-        analyses, states, found = self.assess(design).analyses, self._states(design, RELIABILITY.largest_beta), {}
+        analyses, states, found = self.assess(row).analyses, self._states(row, RELIABILITY.largest_beta), {}
         for target in (target for target in self.targets if not target.is_objective):
             analysis = analyses.get(target)
             is_confirmed = analysis is not None and analysis.is_tested and self.is_settled(analysis)
             if analysis is None or abs(analysis.excess) > RELIABILITY.active_beta:
                 near = [states[goal.limit] for goal in target.goals if np.isfinite(states[goal.limit].reach)]
-                analysis = Analysis.at_limit(near, target.beta, self.assessor.nataf, design.x) if near else None
+                analysis = (
+                    Analysis.at_limit(near, target.beta, self.assessor.nataf, self.study.x[row].copy())
+                    if near
+                    else None
+                )
             if analysis is None:
                 found[target] = (
                     Estimate(0.0, 0.0, float(ndtr(-RELIABILITY.largest_beta))),
@@ -102,8 +106,8 @@ class Sampler:
                 found[target] = analysis.probability, np.array([shares.get(g, 0.0) for g in target.goals]), is_confirmed
         return found
 
-    def _states(self, design: Design, within: float) -> dict[int | None, LimitState]:
-        return {state.goal.limit: state for state in self.limit_states.at(design.row, self.assessor.goals, within)}
+    def _states(self, row: int, within: float) -> dict[int | None, LimitState]:
+        return {state.goal.limit: state for state in self.limit_states.at(row, self.assessor.goals, within)}
 
     def _sharpened(self, analysis: Analysis) -> Analysis:
         """With more samples, once the surfaces are good enough for those to matter."""

@@ -1,7 +1,7 @@
 """The method's main loop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,47 +9,25 @@ from scipy.special import ndtri
 from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._study import Study
-from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...problem._termination import Termination
 from ...reliability._findings import Finding
 from ...reliability._nataf import NatafTransform
 from ...reliability._parameters import RELIABILITY
 from ...reliability._targets import Demand, ProbabilisticConstraint, Target
 from ...trust_region import _evidence as evidence
-from ...trust_region._initial_designs import START, StartUp, find_a_success, moved, run_linear_start
+from ...trust_region._initial_designs import START, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design
-from ._convergence import ConvergenceCheck
-from ._cycles import Cycles, CycleTrial
-from ._final_checks import FinalChecks
+from ._cycles import Cycles
 from ._findings import first_order_finding, sample
 from ._local_models import LocalModelCache
 from ._parameters import SORA
-from ._sampled_cycles import SampledCycles
+from ._sampled import SampledCycles
 from ._sampler import Sampler
-from ._stopping import StoppingCriteria
+from ._settings import Settings
 
 TRY_SAMPLING = "Set reliability_method='sampling' and resume=True, which meets each target by its true probability."
 UNRELIABLE = "Check that the reliability targets can be met within the bounds, or try another start or revision='B'."
-
-
-@dataclass(frozen=True)
-class Settings(StartUp):
-    move_limit_fraction: float = 0.1
-    maximum_iterations: int = 25
-    angle_convergence_tol: float = 0.25
-    robust_optimization: bool = False
-    robust_min_percent: float = 95.0
-    robust_max_percent: float = 5.0
-    termination_criteria: float = 1e-4
-    use_svd: bool = False
-    revision: str = "A"
-    verification_samples: int = 0
-    transform: str = "auto"
-    reliability_method: str = "form"
-    confirm_convergence: bool = True
-
-    def percentile(self, sign: float) -> float:
-        return self.robust_min_percent if sign > 0 else self.robust_max_percent
 
 
 class Sora:
@@ -63,7 +41,7 @@ class Sora:
         self.is_sampling = settings.reliability_method == "sampling" and bool(targets)
         self._cycles: Cycles | SampledCycles | None = None
         self._findings: list[Finding] | None = None
-        self._iteration = self.failed_samples = 0
+        self.failed_samples = 0
 
     @property
     def best(self) -> Design | None:
@@ -73,7 +51,7 @@ class Sora:
     def is_reliable(self) -> bool:
         if isinstance(self._cycles, SampledCycles):
             return self._cycles.is_reliable and not any(f.is_missed for f in self.findings)
-        is_first_order = self.best is not None and not self.is_sampling and self._assessor.is_reliable(self.best)
+        is_first_order = self._cycles is not None and not self.is_sampling and self._cycles.is_reliable
         return is_first_order and not any(finding.is_far_off for finding in self.findings)
 
     @property
@@ -83,93 +61,37 @@ class Sora:
         return self._findings
 
     def optimize(self) -> Termination:
-        settings = self._settings
-        self._cycles = cycles = Cycles(self._assessor, self._start(), settings.move_limit_fraction)
-        stopping = StoppingCriteria(cycles, settings.termination_criteria, settings.use_svd)
-        if self.is_sampling:
-            termination = self._approach(cycles, stopping) or self._sample(cycles.centre, stopping)
-        else:
-            termination = self._first_order(cycles, stopping)
-        return self._verify(termination) if termination.converged else termination
+        self._cycles = cycles = Cycles(self._assessor, self._start(), self._settings)
+        if not self.is_sampling:
+            if (termination := cycles.optimize()).converged:
+                self._audit(cycles.best, cycles.iteration)
+        elif not (termination := cycles.approach()):
+            self._cycles = SampledCycles(self._sampler, cycles, self._settings)
+            termination = self._cycles.optimize()
+        return self._verify(termination, self._cycles.iteration) if termination.converged else termination
 
-    def _first_order(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination:
-        settings, checks = self._settings, FinalChecks(cycles, self._settings.move_limit_fraction)
-        check = ConvergenceCheck(cycles, settings.termination_criteria, settings.confirm_convergence)
-        for iteration in range(1, settings.maximum_iterations + 1):
-            self._iteration, trial, before = iteration, cycles.propose(), cycles.centre
-            rule = stopping.termination(trial)
-            if rule is None:
-                self._step(cycles, stopping, checks, trial)
-            elif not rule.converged:
-                return rule
-            elif checks.hop(iteration):
-                stopping.reset()
-            elif stopping.wants_geometry_step(trial):
-                cycles.explore(iteration, cycles.radius, 1)
-            elif check.advance(trial, iteration) or checks.try_neighbour(trial, iteration):
-                continue
-            elif settings.revision == "B" and checks.resample(stopping.negligible(before), iteration):
-                stopping.reset()
-            elif not (
-                checks.refine_betas(iteration) or checks.look(iteration) or check.test_what_holds(trial, iteration)
-            ):
-                self._audit(cycles.best)
-                return check.verdict(rule)
-        return MAXIMUM_ITERATIONS
-
-    def _step(self, cycles: Cycles, stopping: StoppingCriteria, checks: FinalChecks, trial: CycleTrial) -> None:
-        before = cycles.centre
-        stopping.record(trial, before, cycles.take(trial, self._iteration))
-        if cycles.rejections >= ENGINE.rejections_before_geometry and not checks.hop(self._iteration):
-            cycles.explore(self._iteration, min(cycles.radius, trial.length), 0)
-
-    def _audit(self, design: Design) -> None:
+    def _audit(self, design: Design, iteration: int) -> None:
         """Where the surfaces suggest that first order is far off, run the points that would show it."""
         for _ in range(SORA.audit_batches if self._sampler.targets and self._assessor.is_reliable(design) else 0):
-            found = self._sampler.assess(design).analyses.values()
+            found = self._sampler.assess(design.row).analyses.values()
             analyses = [
                 analysis for analysis in found if analysis.is_suspect and not self._sampler.is_settled(analysis)
             ]
             if not analyses or any(a.is_surely_missed and a.is_tested and not a.is_surprised for a in analyses):
                 break
-            self._sampler.refine(analyses, design.x[None], Note(self._iteration, "optimum"))
+            self._sampler.refine(analyses, design.x[None], Note(iteration, "optimum"))
 
-    def _approach(self, cycles: Cycles, stopping: StoppingCriteria) -> Termination | None:
-        """First-order cycles, for as long as their steps gain much. They end the run only if it is unbounded."""
-        checks, setbacks = FinalChecks(cycles, self._settings.move_limit_fraction), 0
-        for iteration in range(1, self._settings.maximum_iterations + 1):
-            self._iteration, termination = iteration, stopping.termination(trial := cycles.propose())
-            if termination and not termination.converged:
-                return termination
-            if not (termination or setbacks >= SORA.most_setbacks or stopping.is_nearly_done(trial)):
-                centre = cycles.centre
-                self._step(cycles, stopping, checks, trial)
-                setbacks += cycles.centre is centre
-            elif not checks.hop(self._iteration):
-                break
-        return None
-
-    def _sample(self, start: Design, stopping: StoppingCriteria) -> Termination:
-        settings = self._settings
-        self._cycles = cycles = SampledCycles(self._sampler, start, settings.move_limit_fraction, stopping.negligible)
-        iterations = range(self._iteration, self._iteration + settings.maximum_iterations)
-        check = ConvergenceCheck(cycles, settings.termination_criteria, settings.confirm_convergence)
-        termination = cycles.optimize(iterations, check)
-        self._iteration = cycles.iteration
-        return termination
-
-    def _verify(self, termination: Termination) -> Termination:
+    def _verify(self, termination: Termination, iteration: int) -> Termination:
         if (count := self._settings.verification_samples) and self.findings and self.best:
-            self.failed_samples = sample(self._assessor, self.best, self.findings, count, self._iteration)
+            self.failed_samples = sample(self._assessor, self.best, self.findings, count, iteration)
         if self.is_reliable:
             return termination
         is_far_off = not self.is_sampling and self.best and self._assessor.is_reliable(self.best)
         return replace(termination, advice=TRY_SAMPLING if is_far_off else UNRELIABLE, converged=False)
 
     def _find(self, design: Design) -> list[Finding]:
-        estimates = self._sampler.estimates(design)
-        if self.is_sampling:  # its designs have no MPPs, and their objective is not to be touched
-            self._assessor.assess(design := replace(design))
+        estimates = self._sampler.estimates(design.row)
+        design = self._assessor.assessed(design.row)
         findings = []
         for target, (estimate, shares, is_confirmed) in estimates.items():
             finding = first_order_finding(self._assessor, design, target, estimate, shares)
