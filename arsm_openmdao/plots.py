@@ -1,24 +1,45 @@
-"""Plots of a run, for notebooks and scripts. They need matplotlib.
+"""Plots of a run, for notebooks and scripts.
 
-Each takes ``driver.history`` or the path of a journal, whose run may still be going, and returns a
-pyplot figure. Each raises ValueError if the run holds nothing of what it shows.
+Each takes ``driver.history`` or the path of a journal, whose run may still be going, and raises ValueError if the run
+holds nothing of what it shows. All but ``explore`` need matplotlib, and return a pyplot figure.
 """
 
 from __future__ import annotations
 
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .evaluation.journal._history import read_history
-from .problem._history import History
 from .reporting import _result_plots, _run_plots
 from .reporting._canvas import Plot, pyplot_figure
+from .reporting._document import Stage
+from .reporting.explorer._page import Explorer, explorer
+from .results._from_journal import History
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["design", "margins", "move_limits", "pareto", "predictions", "progress", "reliability"]
+__all__ = ["design", "explore", "margins", "move_limits", "pareto", "predictions", "progress", "reliability"]
+
+
+def explore(source: History | str | PathLike[str], title: str | None = None) -> Explorer:
+    """The linked views of ``arsm-report --explore``. They need Plotly.
+
+    Parameters
+    ----------
+    source : History or path
+        ``driver.history``, ``driver.pareto_set``, or a journal.
+    title : str, optional
+        By default the driver's name.
+
+    Returns
+    -------
+    object
+        A notebook shows it as the value of a cell, and its ``save(path)`` writes the page.
+    """
+    if not (history := _history_of(source)):
+        raise ValueError("No run has finished yet.")
+    title = title or history._statement.driver
+    return Explorer(explorer([Stage(title, history)], title))
 
 
 def progress(source: History | str | PathLike[str]) -> Figure:
@@ -99,8 +120,12 @@ def reliability(source: History | str | PathLike[str]) -> Figure:
 
 
 def _show(plot: Plot, source: History | str | PathLike[str]) -> Figure:
+    return plot(_history_of(source), pyplot_figure)
+
+
+def _history_of(source: History | str | PathLike[str]) -> History:
     if isinstance(source, str | PathLike):
-        source = read_history(Path(source))
+        return History.from_journal(source)
     if not isinstance(source, History):
         raise TypeError(f"A plot takes driver.history or the path of a journal, not {type(source).__name__}.")
-    return plot(source, pyplot_figure)
+    return source

@@ -1,5 +1,6 @@
 """The HTML page as one of OpenMDAO's reports, which its switches turn on and off."""
 
+import functools
 import warnings
 from pathlib import Path
 from typing import Any, Protocol
@@ -31,16 +32,27 @@ def register_report() -> None:
 
 
 def _write_report(driver: _ReportedDriver, problem_name: str) -> None:
-    from ..reporting._page import write_page  # not for every OpenMDAO script that loads the entry point
+    # Not for every OpenMDAO script that loads the entry point.
+    from ..reporting._document import Stage, write
+    from ..reporting._page import report
 
     if (folder := driver._reports_folder()) is None:
         return
-    path = folder / FILE
-    try:
-        write_page(driver.history, path, problem_name, driver.effects)
-    except Exception as error:  # whatever it is, it must not take the place of the run's own result
-        with warnings.catch_warnings(action="always"):
-            warnings.warn(f"The report '{path}' could not be written: {error!r}", stacklevel=2)
-    else:
-        if driver.options["disp"]:
-            print(f"Report: {path}", flush=True)
+    # OpenMDAO empties its folder at the next set-up, so a copy lies beside it.
+    paths = [folder / FILE, folder.parent / FILE]
+    history = driver.history
+
+    @functools.cache
+    def text() -> str:
+        return report([Stage(problem_name, history, driver.effects if history.best else None)], problem_name)
+
+    written = []
+    for path in paths:
+        try:
+            write(path, text())
+            written.append(path)
+        except Exception as error:  # whatever it is, it must not take the place of the run's own result
+            with warnings.catch_warnings(action="always"):
+                warnings.warn(f"The report '{path}' could not be written: {error!r}", stacklevel=2)
+    if written and driver.options["disp"]:
+        print(f"Report: {written[-1]}", flush=True)

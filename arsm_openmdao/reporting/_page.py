@@ -6,67 +6,88 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from importlib import resources
 from pathlib import Path
 
 from ..problem._effects import Effects
-from ..problem._history import Evaluation, History, Table
-from ..problem._statement import cells_of, describe, labels_of
+from ..problem._history import Evaluation, History
+from ..problem._statement import Table, describe
 from . import _result_plots, _run_plots
 from ._canvas import NO_MATPLOTLIB, NothingToPlot, Plot, loose_figure
+from ._columns import OTHER, columns_of, declared_columns
+from ._document import Stage, document, heading, signature, write
 from ._effect_tables import effect_parts
-from ._html import Markup, table, tag
+from ._html import MOST_ROWS, Markup, table, tag
 from ._margins import Judge, Margin, percent
 from ._places import Place, places
-from ._summary import constraint_table, count_runs, design_table, evidence, headline, next_step, objective_table
+from ._problem import problem_parts
+from ._summary import constraint_table, design_table, monitored_table, next_step, objective_table, outcome
 
 OPEN_VARIABLES, OPEN_ROWS, OPEN_FAILURES = 60, 15, 5
-MOST_COLUMNS = 8  # of objectives, and of variables, in the table of all runs
+MOST_COLUMNS = 8  # of each role, in the table of all runs
 FINDING_PLOTS: dict[str, Plot] = {"pareto": _result_plots.pareto, "reliability": _result_plots.reliability}
 AT_THE_MEANS = "The history and the margins below show each design at its means, without the scatter."
+STATES = {"running": "not finished", "failed": "no success", "unchecked": "not checked", "succeeded": "success"}
 # Text stays text, which is quicker and smaller than outlines; a fixed salt makes equal plots equal files.
 SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "arsm", "font.size": 9.5}
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-)
 
 
 def write_page(history: History, path: Path, title: str, effects: Effects | None = None) -> None:
-    style = Markup(resources.files(__package__).joinpath("page.css").read_text("utf-8"))
-    head = tag("head", HEAD, tag("title", f"{title}: {history._statement.driver}"), tag("style", style))
-    page = tag("html", head, tag("body", tag("h1", title), *_sections(history, effects)), lang="en")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"<!DOCTYPE html>\n{page}\n", "utf-8")
+    write(path, report([Stage(title, history, effects)], title))
 
 
-def _sections(history: History, effects: Effects | None) -> Iterator[Markup]:
-    yield _outcome(history)
+def report(stages: Sequence[Stage], title: str, notes: str = "", reload_after: float | None = None) -> str:
+    """``reload_after`` is in seconds, for a page that is being rewritten."""
+    body = [*heading(title, notes)]
+    if len(stages) == 1:
+        body += _sections(stages[0])
+    else:
+        body.append(_section("Stages", _overview(stages)))
+        body += (tag("article", tag("h1", f"{i}. {s.name}"), *_sections(s)) for i, s in enumerate(stages, 1))
+    seconds = sum(run.time for stage in stages for run in stage.history)
+    spent = f"{seconds:.2g} s" if seconds < 60 else datetime.timedelta(seconds=round(seconds))
+    body.append(tag("footer", f"The model runs took {spent} in all. {signature()}"))
+    refresh = Markup(f'<meta http-equiv="refresh" content="{reload_after:.0f}">' if reload_after else "")
+    return document(title, body, head=refresh)
+
+
+def _overview(stages: Sequence[Stage]) -> Markup:
+    rows = []
+    for number, stage in enumerate(stages, 1):
+        history, best = stage.history, stage.history.best
+        status = history._verdict.termination and history._verdict.termination.status
+        result = describe(history._statement.objectives, best._y[: history._statement.signs.size], 4) if best else ""
+        about = [f"{number}. {stage.name}", history._statement.driver, STATES[stage.state], status]
+        rows.append([*about, sum(bool(run.number) for run in history), best and (best.number or "included"), result])
+    return table(
+        Table("", ["stage", "driver", "outcome", "exit status", "runs", "best run", "result"], rows), len(rows)
+    )
+
+
+def _sections(stage: Stage) -> Iterator[Markup]:
+    history = stage.history
+    yield _outcome(stage)
     yield from (_finding(history, key) for key in FINDING_PLOTS)
-    yield _section("History", _figure(_run_plots.progress, history, "The objective and the violation, run by run"))
     if best := history.best:
         yield from _best_design(history, best)
-        yield _section("What mattered", *(effect_parts(history, effects) if effects else ()))
     yield from (_finding(history, key) for key in history._verdict.tables if key not in FINDING_PLOTS)
+    yield _section("What mattered", *(effect_parts(history, stage.effects) if best and stage.effects else ()))
+    yield _section("The problem", *problem_parts(history._statement))
+    yield _section("History", _figure(_run_plots.progress, history, "The objective and the violation, run by run"))
     limits = _figure(_run_plots.move_limits, history, "Move limits")
     predictions = _figure(_run_plots.predictions, history, "Predicted against true objective")
     yield _section("Surfaces", (limits or predictions) and tag("div", limits, predictions, class_="side-by-side"))
     yield _section("Failed runs", _failures(history))
     yield _section("All runs", _all_runs(history))
-    yield _footer(history)
 
 
 def _section(title: str, *parts: str) -> Markup:
     return tag("section", tag("h2", title), *parts) if any(parts) else Markup()
 
 
-def _outcome(history: History) -> Markup:
-    verdict = history._verdict
-    state = "running" if verdict.termination is None else "succeeded" if verdict.success else "failed"
-    texts = (*evidence(history), count_runs(history), *verdict.remarks, f"Next: {next_step(history)}")
-    lead = tag("p", headline(history), class_="headline")
-    return tag("header", lead, *(tag("p", text) for text in texts), class_=state)
+def _outcome(stage: Stage) -> Markup:
+    first, *rest = outcome(stage.history)
+    texts = (*rest, *stage.history._verdict.remarks, f"Next: {next_step(stage.history)}")
+    return tag("header", tag("p", first, class_="headline"), *(tag("p", text) for text in texts), class_=stage.state)
 
 
 def _finding(history: History, key: str) -> Markup:
@@ -75,6 +96,11 @@ def _finding(history: History, key: str) -> Markup:
     title = found.title if found else "Pareto set so far"
     figure = _figure(FINDING_PLOTS[key], history, title) if key in FINDING_PLOTS else ""
     note = tag("p", AT_THE_MEANS, class_="note") if found and key == "reliability" else ""
+    if found and key == "pareto":
+        declared = declared_columns(history._statement)
+        found = Table(
+            title, [declared[name].heading if name in declared else name for name in found.columns], found.rows
+        )
     return _section(title, figure, table(found, OPEN_ROWS) if found else "", note)
 
 
@@ -83,7 +109,9 @@ def _best_design(history: History, best: Evaluation) -> Iterator[Markup]:
     objectives = _dressed(objective_table(history, best), "objective")
     design = _dressed(design_table(variables), "variable", [_gauge(place) for place in variables], "○ start, ● best")
     title = "Best design" if history._verdict.feasible else "Least violating design"
-    yield _section(title, table(objectives, OPEN_ROWS), table(design, OPEN_VARIABLES))
+    monitored = _dressed(monitored_table(history, history.index(best)), "monitored")
+    tables = (table(each, OPEN_VARIABLES) for each in (objectives, design, monitored) if each.rows)
+    yield _section(f"{title}: {f'run {best.number}' if best.number else 'an included result'}", *tables)
     if margins:
         standings = [margin.standing for margin in margins]
         counts = ", ".join(f"{standings.count(word)} {word}" for word in dict.fromkeys(standings))
@@ -125,25 +153,22 @@ def _failures(history: History) -> Markup:
 
 
 def _all_runs(history: History) -> Markup:
-    statement, judge = history._statement, Judge(history)
-    objectives, inputs = labels_of(statement.objectives)[:MOST_COLUMNS], labels_of(statement.inputs)
-    inputs = inputs if len(inputs) <= MOST_COLUMNS else []
+    best, judge = history._verdict.best, Judge(history)
+    positions = sorted({*range(min(len(history), MOST_ROWS - 1)), *([] if best is None else [best])})
+    every, shown = columns_of(history, positions), []
+    for role in ("objective", "monitored", OTHER, "design variable", "random parameter"):
+        columns = [column for column in every if column.role == role]
+        shown += columns[:MOST_COLUMNS] if len(columns) <= MOST_COLUMNS or role in ("objective", "monitored") else []
     rows = []
-    for run in history:
-        results = [*run._y[: len(objectives)], percent(judge.violation(run))]
-        note = "failed" if run.failure else "best" if run is history.best else ""
-        about = [run.number, run.iteration, run.phase, note, float(f"{run.time:.3g}")]
-        design = cells_of(statement.inputs, run._x) if inputs else []
-        rows.append([*about, *([None] * len(results) if run.failure else results), *design])
-    columns = ["run", "iteration", "phase", "", "seconds", *objectives, "violation %", *inputs]
-    return table(Table("", columns, rows), open_rows=0) if rows else Markup()
-
-
-def _footer(history: History) -> Markup:
-    seconds = sum(run.time for run in history)
-    spent = f"{seconds:.2g} s" if seconds < 60 else datetime.timedelta(seconds=round(seconds))
-    now = datetime.datetime.now().astimezone()
-    return tag("footer", f"The model runs took {spent} in all. Written by arsm_openmdao on {now:%Y-%m-%d %H:%M %Z}.")
+    for row, position in enumerate(positions):
+        run = history[position]
+        note = "failed" if run.failure else "best" if position == best else ""
+        cells = [None if (cell := column.cells[row]) != cell else cell for column in shown]  # NaN after a failure
+        violation = None if run.failure else percent(judge.violation(run))
+        rows.append([run.number, run.iteration, run.phase, note, float(f"{run.time:.3g}"), violation, *cells])
+    headings = ["run", "iteration", "phase", "", "seconds", "violation %", *(column.heading for column in shown)]
+    rest = tag("p", f"Another {len(history) - len(rows)} are left out.") if len(history) > len(rows) else ""
+    return tag("div", table(Table("", headings, rows), open_rows=0), rest, class_="runs") if rows else Markup()
 
 
 def _figure(plot: Plot, history: History, caption: str) -> Markup:

@@ -24,7 +24,8 @@ class Progress:
         if not self._new_runs:
             if self._replayed:
                 yield f"Took {self._replayed} runs from the journal."
-            yield self._row("run", "phase", "objective", "violation", "best so far", "time left")
+            objective, best_so_far = ("objective", "best so far") if self._count else ("", "")
+            yield self._row("run", "phase", objective, "violation", best_so_far, "time left")
         self._new_runs += 1
         run, best = self._history[-1], self._history.best
         mark = " " if self._history._verdict.feasible or best is None else "*"

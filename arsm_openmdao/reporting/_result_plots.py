@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MOST_VARIABLES, MOST_LIMITS = 100, 25
 ROW_HEIGHT = 0.24  # inches
 LIST_WIDTH = 7.2
+NUMBER_ROOM = (0.04, 0.05)  # the share of a full panel's width and height that a run's number needs
 MOST_PAIRED = 3  # more objectives go on parallel axes
 STANDING_COLOURS = {"violated": RED, "active": ORANGE, "inactive": BLUE}
 
@@ -76,6 +77,7 @@ def pareto(history: History, canvas: Canvas) -> "Figure":
         for ax, (i, j) in zip(axes, pairs, strict=True):
             _front_of_two(ax, runs, runs.objectives[:, i], runs.objectives[:, j], front, best)
             ax.set(xlabel=labels[i], ylabel=labels[j])
+            _number_points(ax, runs.objectives[:, [i, j]], runs.number, front, best, len(pairs))
     draw.legend(figure)
     return figure
 
@@ -133,6 +135,18 @@ def _front_of_two(ax: Axes, runs: Runs, x: Array, y: Array, front: list[int], be
     for set_limits, limits, values in ((ax.set_xlim, ax.get_xlim(), x[front]), (ax.set_ylim, ax.get_ylim(), y[front])):
         if room := 0.3 * np.ptp(values):  # runs far from the front must not squeeze it into a corner
             set_limits(max(limits[0], values.min() - room / 3), min(limits[1], values.max() + room))
+
+
+def _number_points(ax: Axes, points: Array, numbers: Array, front: list[int], best: int | None, panels: int) -> None:
+    """The chosen run's number, and those of as many others as have room."""
+    room = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1) * NUMBER_ROOM * [panels**0.7, 1]
+    numbered: list[int] = []
+    for position in sorted(front, key=lambda position: position != best):
+        if numbers[position] and not np.any(np.all(np.abs(points[numbered] - points[position]) < room, axis=1)):
+            numbered.append(position)
+            style = {"fontsize": "small", "fontweight": "bold" if position == best else "normal"}
+            ax.annotate(f"{numbers[position]:.0f}", points[position], (5, 4), textcoords="offset points", **style)
+    ax.set_title("The numbers are the runs'" if panels == 1 else "", fontsize="small", color=GREY, loc="right")
 
 
 def _parallel_axes(ax: Axes, front: Array, best: Array | None, labels: list[str]) -> None:

@@ -25,6 +25,8 @@ def progress(history: History, canvas: Canvas) -> "Figure":
     labels = draw.objective_labels(history)[:MOST_OBJECTIVES]
     has_limits = bool(statement.constraints or statement.input_constraints)
     heights = [2.4 if len(labels) == 1 else 1.8] * len(labels) + [1.5] * has_limits
+    if not heights:
+        raise NothingToPlot("The problem has no objective and no constraint.")
     figure, axes = draw.panels(canvas, WIDE, sum(heights) + 0.8, len(heights), sharex=True, height_ratios=heights)
 
     for ax, label, values, sign in zip(axes, labels, runs.objectives.T, statement.signs, strict=False):
@@ -63,6 +65,8 @@ def move_limits(history: History, canvas: Canvas) -> "Figure":
 
 def predictions(history: History, canvas: Canvas) -> "Figure":
     runs, labels = Runs(history), draw.objective_labels(history)
+    if not labels:
+        raise NothingToPlot("The problem has no objective.")
     predicted = runs.detail("predicted_objective", len(labels))
     if not (has := np.isfinite(predicted + runs.objectives).all(axis=1)).any():
         raise NothingToPlot("No run of this history has both a predicted and a true objective.")

@@ -141,7 +141,7 @@ def test_a_page_that_cannot_be_written_is_only_a_warning(no_matplotlib):
 
 
 def test_a_fault_in_the_page_hides_no_error_even_where_warnings_are_errors(monkeypatch):
-    monkeypatch.setattr("arsm_openmdao.reporting._page.write_page", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("arsm_openmdao.reporting._page.report", lambda *arguments: 1 / 0)
     prob = problem(ARSMDriver(disp=False), lambda x, count: {"f": np.nan}, reports="arsm")
     with warnings.catch_warnings(record=True) as caught, pytest.raises(om.AnalysisError, match="'f' is nan"):
         warnings.filterwarnings("error", "The report")
