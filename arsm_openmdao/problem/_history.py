@@ -76,6 +76,11 @@ class Evaluation:
         return by_name(self._statement.responses, self._y)
 
     @property
+    def _is_design(self) -> bool:
+        """Whether it is a whole run of today's model that may be the answer."""
+        return self._candidate and not (self.failure or self.level or self._held_elsewhere) and self.mismatch is None
+
+    @property
     def monitored(self) -> dict[str, Any]:
         """The outputs that the option ``monitor`` names, NaN where the run has none."""
         variables = self._statement.monitored
@@ -212,7 +217,7 @@ class History(Sequence[Evaluation]):
             columns.setdefault(label, [e._held_elsewhere.get(label) for e in self])
         about = {}
         for key in ("number", "iteration", "phase", "failure", "time"):
-            taken = key in {label.lower() for label in labels}
+            taken = key in {label.lower() for label in columns}
             about[f"run_{key}" if taken else key] = [getattr(e, key) for e in self]
         return about | columns
 
@@ -233,7 +238,7 @@ class History(Sequence[Evaluation]):
     def _feasible(self) -> Mask:
         """Per run: whether it is a design that ran and keeps its bounds, levels and constraints."""
         statement, verdict = self._statement, self._verdict
-        if not (is_design := np.array([run._candidate and not run.failure for run in self], bool)).any():
+        if not (is_design := np.array([run._is_design for run in self], bool)).any():
             return is_design
         values = np.array([np.r_[run._y[statement.signs.size :], run._input_constraint_values] for run in self])
         shares = Inequalities.of(statement.constraints + statement.input_constraints).excess(values) / verdict.sizes
