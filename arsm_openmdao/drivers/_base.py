@@ -243,7 +243,7 @@ class BaseDriver(OpenMDAODriver):
         parameters = self._parameters()
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
         adapter = Adapter(problem, parameters, not parameters and not uses_folders(options, world), self._choices_for)
-        task = self._make_task(adapter, starting_point(options, adapter, world))
+        task = self._make_task(adapter, self._starting_point(adapter, world))
         if patterns := patterns_in(options):
             task = with_structure(task, adapter, patterns)
         self._check(task)
@@ -251,6 +251,9 @@ class BaseDriver(OpenMDAODriver):
         task = replace(task, statement=replace(task.statement, description=description))
         self._warn_of_hard_failures(adapter)
         return Session(options, adapter, task, world, self._cap(task), not self._finishes_iterations)
+
+    def _starting_point(self, adapter: Adapter, world: World) -> Array:
+        return starting_point(self.options, adapter, world)
 
     def _choices_for(self, name: str, value: Any) -> Choices | None:
         choices = self._levels[name].choices_for(value) if name in self._levels else None
