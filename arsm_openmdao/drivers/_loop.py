@@ -98,11 +98,11 @@ class ApproximationLoopDriver(BaseDriver):
 
     def _pareto_path(self) -> Path | None:
         name = self.options["pareto_file"]
-        return None if name is None else Path(self._problem().get_outputs_dir() / name).resolve()
+        return None if name is None else Path(self._own_problem.get_outputs_dir() / name).resolve()
 
     def _check_pareto_path(self, path: Path) -> None:
         journal = self.options["journal"]
-        if journal and path == (self._problem().get_outputs_dir() / journal).resolve():
+        if journal and path == (self._own_problem.get_outputs_dir() / journal).resolve():
             raise ValueError(f"pareto_file and journal are both '{path}'. Give one of them another name.")
         if path.is_dir() or not Path(self.options["pareto_file"]).name or any(map(Path.is_file, path.parents)):
             raise ValueError(f"pareto_file: no file can be written at '{path}'. Name a file, or give None.")
