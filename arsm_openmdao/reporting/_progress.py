@@ -16,7 +16,7 @@ class Progress:
         self._count = history._statement.signs.size
         self._began, self._new_runs, self._replayed = time.monotonic(), 0, 0
 
-    def lines(self, is_new: bool) -> Iterator[str]:
+    def lines(self, is_new: bool, is_provisional: bool = False) -> Iterator[str]:
         """What to print for the history's last evaluation. Runs from the journal are only counted."""
         if not is_new:
             self._replayed += 1
@@ -28,7 +28,7 @@ class Progress:
             yield self._row("run", "phase", objective, "violation", best_so_far, "time left")
         self._new_runs += 1
         run, best = self._history[-1], self._history.best
-        mark = " " if self._history._verdict.feasible or best is None else "*"
+        mark = " " if self._history._verdict.feasible and not is_provisional else "*"
         yield self._row(
             f"{run.number} of {self._cap}" if self._cap else str(run.number),
             run.phase,
