@@ -24,7 +24,8 @@ def description_of(task: Task, driver: Any) -> Iterator[Table]:
         rows = [[labels[i], units[i], values.tolist()] for i, values in sorted(levels.items())]
         yield Table(CATALOGUES, ["variable", "units", "values"], rows)
     values = ([name, _shown(options[name]), _shown(defaults[name])] for name in sorted(options) if name in defaults)
-    yield Table("Changed options", ["option", "value", "default"], [row for row in values if row[1] != row[2]])
+    changed = [["None" if cell is None else cell for cell in row] for row in values if row[1] != row[2]]
+    yield Table("Changed options", ["option", "value", "default"], changed)
     yield Table("Versions", ["package", "version"], [*_versions(), ["Python", platform.python_version()]])
 
 
