@@ -20,6 +20,7 @@ MOST_VARIABLES, MOST_LIMITS = 100, 25
 ROW_HEIGHT = 0.24  # inches
 LIST_WIDTH = 7.2
 NUMBER_ROOM = (0.04, 0.05)  # the share of a full panel's width and height that a run's number needs
+UNTARGETED_BETA = 3.0  # sets the axis's length where no limit has a target
 MOST_PAIRED = 3  # more objectives go on parallel axes
 STANDING_COLOURS = {"violated": RED, "active": ORANGE, "inactive": BLUE}
 
@@ -87,13 +88,17 @@ def reliability(history: History, canvas: Canvas) -> "Figure":
     if table is None or not table.rows:
         raise NothingToPlot("This history has no reliabilities. SORAARSMDriver gives them when it ends.")
     target, beta = np.array([row[1:3] for row in table.rows], float).T
-    shown = np.argsort(np.round(beta - target, 1), kind="stable")[:MOST_LIMITS]
+    shown = np.argsort(np.round(beta - np.nan_to_num(target), 1), kind="stable")[:MOST_LIMITS]
     figure, ax = _list_of(canvas, [table.rows[i][0] for i in shown], len(table.rows), "least reliable constraints")
     rows, target, beta = np.arange(shown.size, dtype=float), target[shown], beta[shown]
-    longest = 2 * max(np.max(target[np.isfinite(target)], initial=0), 1)
+    longest = 2 * max(
+        np.max(target[np.isfinite(target)], initial=0), 1 if np.isfinite(target).any() else UNTARGETED_BETA
+    )
     ax.barh(rows, np.nan_to_num(np.clip(beta, -2 * longest, 2 * longest)), 0.55, color=BLUE, label="achieved")
-    draw.dots(ax, target, rows, "target", "black", "|", markersize=15, markeredgewidth=2)
-    _values_beside(ax, [f"{'?' if np.isnan(b) else f'{b:.2f}'} of {t:.2f}" for b, t in zip(beta, target, strict=True)])
+    has_target = ~np.isnan(target)
+    draw.dots(ax, target[has_target], rows[has_target], "target", "black", "|", markersize=15, markeredgewidth=2)
+    aims = ["" if np.isnan(t) else f" of {t:.2f}" for t in target]
+    _values_beside(ax, [("?" if np.isnan(b) else f"{b:.2f}") + aim for b, aim in zip(beta, aims, strict=True)])
     # A far safer constraint runs off the axis, where it would dwarf the rest.
     ax.set(xlabel="reliability index β", xlim=np.clip(ax.get_xlim(), -longest, longest))
     draw.legend(figure)
