@@ -1,6 +1,6 @@
 """An OpenMDAO problem as the evaluation core's model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +10,15 @@ import openmdao.api as om
 
 from ..evaluation._model import State
 from ..problem._arrays import Array
-from ..problem._statement import joined, labels_of
+from ..problem._statement import Variable, joined, labels_of
 from . import _derivatives as derivatives
 from ._interface import ChoicesFor, Interface, set_all
-from ._ports import warn_if_declared_on_an_input
+from ._ports import Port, warn_if_declared_on_an_input
 from ._recording import Recording
 from ._solvers import Solvers, failure_behind
 from ._soundness import Soundness
 from ._stages import Stages
-from ._systems import external_codes, source_units
+from ._systems import external_codes, owner_of, source_units
 from ._timings import timing
 from ._variables import Variables
 from ._worker import detach_recorders
@@ -35,11 +35,15 @@ class Adapter(Interface):
         parameters: Sequence[str] = (),
         grouped: bool = False,
         choices_for: ChoicesFor = lambda name, value: None,
+        monitor: Sequence[str] | None = None,
     ) -> None:
-        super().__init__(problem, parameters, choices_for)
-        self._stages = Stages(self._model, self.input_ports, self.response_ports, grouped and self._driver._may_group)
+        super().__init__(problem, parameters, choices_for, monitor)
+        self._stages = Stages(
+            problem, self.input_ports, self.response_ports, self.monitored_ports, grouped and self._driver._may_group
+        )
         self._variables, self._solvers = Variables(self._model), Solvers(self._model)
         self._recording = Recording(self._driver, self.statement, [self.source_of(name) for name in parameters])
+        self.layout = self._variables.layout
         self._kept_results = derivatives.KeptResults(self._model)
         self._is_complete = False  # whether the components after the loop have run at the present design
         self.doubt: str | None = None  # of the present design's values
@@ -57,6 +61,10 @@ class Adapter(Interface):
         fed, needed = self._stages.fed_and_needed()
         return derivatives.without_partials(self._model, fed & needed)
 
+    def treat_as_cheap(self, components: Collection[str]) -> None:
+        """Their solvers go on until they converge, in a run as on fitted values, so that the two agree."""
+        self._solvers.cheap = components
+
     def solver_timed_out(self) -> bool:
         return any(component.return_code == NO_RETURN_CODE for component in self._external_codes)
 
@@ -72,6 +80,19 @@ class Adapter(Interface):
         self._variables.restore(state)
         self._solvers.forget()
         self._is_complete, self.doubt = state.is_complete, state.doubt
+
+    def read(self, state: State, variables: Sequence[Variable], computed: Sequence[Variable] = ()) -> Array:
+        """Outputs from a saved state, NaN where its run left them out. That run had the responses ``computed``."""
+        known = [port for variable in computed if (port := self._port_for(variable))]
+        ran = None if state.is_complete else self._stages.needed_by(frozenset(port.source for port in known))
+
+        def value_of(variable: Variable) -> Array:
+            port = self._port_for(variable)
+            has_run = port and (ran is None or owner_of(port.source) in ran or self.is_independent(port.source))
+            value = self._variables.value_in(state, port.source) if port and has_run else None
+            return port.declared(value) if port and value is not None else np.full(variable.size, np.nan)
+
+        return joined(map(value_of, variables))
 
     def begin(self) -> None:
         self._kept_results.disarm()
@@ -102,7 +123,7 @@ class Adapter(Interface):
         y = joined(port.get() for port in self.response_ports)
         if (bad := np.flatnonzero(~np.isfinite(y))).size:
             return None, f"the response '{labels_of(self.statement.responses)[bad[0]]}' is {y[bad[0]]}"
-        return joined([y, *(port.get() for port in self.fitted_ports)]), None
+        return joined([y, *(port.get() for port in self.fitted_ports + self.monitored_ports)]), None
 
     def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None:
         self._recording.record_case(self.inputs(), number, success, message)
@@ -114,6 +135,16 @@ class Adapter(Interface):
             totals = derivatives.totals(self._driver, self.response_ports, self.input_ports)
         self._recording.record_totals(self.inputs(), totals)
         return totals
+
+    def _port_for(self, variable: Variable) -> Port | None:
+        """None if the model no longer has it."""
+        for port in self.response_ports + self.fitted_ports + self.monitored_ports:
+            if (port.variable.name, port.variable.indices) == (variable.name, variable.indices):
+                return port
+        try:
+            return self.port_of(variable.name, variable.indices)
+        except (KeyError, IndexError):
+            return None
 
     def _run(self, number: int) -> str | None:
         try:

@@ -80,8 +80,9 @@ def _hides_its_parameters(case: Any) -> bool:
 
 
 def _stale(values: dict[str, Array], adapter: Adapter) -> Mask | bool:
-    """The cases that left the model's last responses just as they were, as a run does that raises."""
-    last = adapter.last_responses()
+    """The cases that left the model's last recorded outputs just as they were, as a run does that raises."""
+    outputs = adapter.response_ports + adapter.fitted_ports
+    last = adapter.last_outputs([port for port in outputs if port.variable.labels[0] in values])
     responses = labels_of(port.variable for port in last)
     design = [label for label in labels_of(adapter.statement.inputs) if label in values]
     if not (design and responses and values.keys() >= set(responses)):
@@ -96,7 +97,17 @@ def _stale(values: dict[str, Array], adapter: Adapter) -> Mask | bool:
             stale[alike] = False
     # Failures in a row at the start all show the values that the outputs were declared with.
     unset = joined(port.declared(value) for port, value in last.items())
-    return np.r_[False, stale] | np.logical_and.accumulate(np.all(y == unset, axis=1))
+    stale, is_unset = np.r_[False, stale], np.logical_and.accumulate(np.all(y == unset, axis=1))
+    return stale | (is_unset & ~_follow_from_the_rest(x, y, ~stale & ~is_unset))
+
+
+def _follow_from_the_rest(x: Array, y: Array, is_sound: Mask) -> Mask:
+    """The cases that lie on the plane through the sound ones: a true result may equal a declared value such as 1."""
+    terms, is_sound = np.c_[np.ones(len(x)), x], is_sound & np.isfinite(np.c_[x, y]).all(axis=1)
+    if not is_sound.any():
+        return is_sound
+    plane = terms @ np.linalg.lstsq(terms[is_sound], y[is_sound], rcond=None)[0]
+    return np.asarray(np.isclose(plane, y, rtol=1e-9, atol=0).all(axis=1))
 
 
 def _lasting(source: str) -> str:

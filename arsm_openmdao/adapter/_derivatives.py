@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 from openmdao.core.component import Component
+from scipy import sparse
 
 from ..problem._arrays import Array
 from ..problem._statement import joined
@@ -51,6 +52,27 @@ def without_partials(model: Any, paths: set[str]) -> list[str]:
         if s.pathname in paths and not s.pathname.startswith(approximated)
         if len(missing.get(s.pathname, ())) == len(s._var_abs2meta["input"]) * len(s._var_abs2meta["output"]) > 0
     ]
+
+
+def partial_matrix(meta: dict[str, Any], shape: tuple[int, int]) -> Any:
+    values = meta["val"].real
+    if meta.get("diagonal"):
+        return sparse.diags_array(np.ravel(values))
+    if meta.get("rows") is not None:
+        return sparse.coo_array((np.ravel(values), (meta["rows"], meta["cols"])), shape=shape)
+    return values if sparse.issparse(values) else np.reshape(values, shape)
+
+
+def term_sizes(component: Any) -> dict[str, Array]:
+    """Per residual, the sum of its terms' sizes, by the latest partials. It is 0 where there are none."""
+    sizes: dict[str, Array] = {}
+    for (of, wrt), meta in component._subjacs_info.items():
+        if meta.get("val") is not None and of in component._var_abs2meta["output"]:
+            vector = component._inputs if wrt in component._var_abs2meta["input"] else component._outputs
+            values = np.abs(vector._abs_get_val(wrt, flat=True))
+            matrix = partial_matrix(meta, (component._var_abs2meta["output"][of]["size"], values.size))
+            sizes[of] = sizes.get(of, 0) + np.nan_to_num(abs(matrix) @ values)
+    return sizes
 
 
 class KeptResults:

@@ -1,5 +1,6 @@
 """OpenMDAO's private hooks on a driver, and on its reports."""
 
+import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -32,6 +33,9 @@ class OpenMDAODriver(Driver):
     def record_derivatives(self) -> None:
         """Do nothing: total derivatives are recorded as they are taken, with the case of their design."""
 
+    def check_relevance(self) -> None:
+        """Do nothing: OpenMDAO's check goes by partials, which a wrapped solver need not declare."""
+
     def _check_before_recording(self, recorder_files: list[Path]) -> None:
         """Called just before recorders empty their files."""
 
@@ -54,6 +58,8 @@ class OpenMDAODriver(Driver):
 
     def _setup_driver(self, problem: om.Problem) -> None:
         self._hushed.close()
+        # Only for such a driver does a SubmodelComp call run_driver.
+        self.supports._dict["gradients"]["val"] = _is_submodel(problem)
         super()._setup_driver(problem)
         self._check_before_recording(recorder_files(problem))
 
@@ -100,6 +106,13 @@ def add_default_report(name: str, about: str, kind: str, method: str, write: Cal
 def declared_options(options: om.OptionsDictionary) -> Mapping[str, Mapping[str, Any]]:
     """Each option's declaration: its ``val``, ``values``, ``types`` and ``desc``."""
     return dict(options._dict)
+
+
+def _is_submodel(problem: om.Problem) -> bool:
+    """A problem doesn't know the component that holds it, but is set up by it."""
+    frames = (frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "setup")
+    callers = (frame.f_locals.get("self") for frame in frames)
+    return any(isinstance(caller, om.SubmodelComp) and caller._subprob is problem for caller in callers)
 
 
 def _quietly(method: Callable[..., None]) -> Callable[..., None]:

@@ -57,7 +57,7 @@ class HeldInputs:
 
     def _add_discrete(self, source: str) -> None:
         value = self._model.get_val(source, get_remote=True)
-        if not _is_plain(value):  # an object may hold a count or a cache, so a change in it proves nothing
+        if not is_plain(value):  # an object may hold a count or a cache, so a change in it proves nothing
             self.options[self._key(source)] = digest(json.dumps(_described(value)).encode())
             return
         self.settings[self._key(source)] = value if isinstance(value, str) else _shortened(_described(value))
@@ -78,25 +78,36 @@ def _options(model: Any) -> dict[str, Any]:
     options = {}
     for path, system in systems_in(model):
         for name, meta in system.options._dict.items():
-            if name not in _framework_options() and meta["recordable"] and _is_plain(value := meta["val"]):
+            if name not in framework_options() and meta["recordable"] and is_plain(value := meta["val"]):
                 options[f"{path}.options['{name}']".lstrip(".")] = _shortened(_described(value, portable=True))
     if model.comm.size > 1:
         return {name: value for part in model.comm.allgather(options) for name, value in part.items()}
     return options
 
 
+def framework_options(system: Any = None) -> frozenset[str]:
+    """These say how ``system``, or else any system, is run, and not what it computes."""
+    kinds = (
+        om.Group,
+        om.ExplicitComponent,
+        om.ImplicitComponent,
+        om.ExecComp,
+        om.ExternalCodeComp,
+        om.ExternalCodeImplicitComp,
+    )
+    return frozenset().union(*(_options_of(kind) for kind in kinds if system is None or isinstance(system, kind)))
+
+
 @functools.cache
-def _framework_options() -> frozenset[str]:
-    """These say how a system is run, and not what it computes."""
-    systems = (om.Group(), om.ExecComp(), om.ExternalCodeComp(), om.ExternalCodeImplicitComp())
-    return frozenset(name for system in systems for name in system.options._dict) - {"units", "shape"}
+def _options_of(kind: type) -> frozenset[str]:
+    return frozenset(kind().options._dict) - {"units", "shape"}
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
     if isinstance(value, dict):
-        return all(map(_is_plain, value.values()))
+        return all(map(is_plain, value.values()))
     if isinstance(value, list | tuple | set | frozenset):
-        return all(map(_is_plain, value))
+        return all(map(is_plain, value))
     if isinstance(value, np.ndarray):
         return value.dtype.kind in "biufU"
     return value is None or isinstance(value, str | int | float | np.integer | np.floating | np.bool_ | Path)

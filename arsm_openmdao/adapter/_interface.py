@@ -12,8 +12,10 @@ from ..problem._choices import Choices
 from ..problem._statement import Statement, joined, slices_of
 from ._held import HeldInputs
 from ._levels import holds_numbers
+from ._monitor import check_monitored_size, monitored_names
 from ._ports import ChoicePort, Port, check_design_ports, make_port, positions_in_source
 from ._systems import is_independent, owner_of, promoted_name, source_in, source_units
+from .digest._components import digests_of
 
 ChoicesFor = Callable[[str, Any], Choices | None]  # from a design variable's name and value
 
@@ -21,7 +23,10 @@ ChoicesFor = Callable[[str, Any], Choices | None]  # from a design variable's na
 class Interface:
     """Values move in the declared units, unscaled. Nothing here runs the model."""
 
-    def __init__(self, problem: om.Problem, parameters: Sequence[str], choices_for: ChoicesFor) -> None:
+    def __init__(
+        self, problem: om.Problem, parameters: Sequence[str], choices_for: ChoicesFor, monitor: Sequence[str] | None
+    ) -> None:
+        """Without ``monitor``, the driver's option of that name counts."""
         self.problem, self._model, self._driver = problem, problem.model, problem.driver
         design = [self._design_port(name, meta, choices_for) for name, meta in self._driver._designvars.items()]
         objectives, constraints = (
@@ -33,10 +38,18 @@ class Interface:
         self.input_ports, self.response_ports = design + varied, objectives + constraints
         self.fitted_ports: list[Port] = []
         groups = {"design": design, "objectives": objectives, "constraints": constraints, "parameters": varied}
+        self.monitored_ports = groups["monitored"] = self._monitored(
+            self._option("monitor") if monitor is None else monitor
+        )
         variables: dict[str, Any] = {name: tuple(port.variable for port in ports) for name, ports in groups.items()}
         held = HeldInputs(self._model, design, varied)
         self.statement = Statement(
-            type(self._driver).__name__, settings=held.settings, sources=held.sources, options=held.options, **variables
+            type(self._driver).__name__,
+            settings=held.settings,
+            sources=held.sources,
+            options=held.options,
+            digests=digests_of(self._model, design, self._option("run_files")),
+            **variables,
         )
 
     def inputs(self) -> Array:
@@ -44,11 +57,13 @@ class Interface:
 
     def read_also(self, outputs: Sequence[tuple[str, Sequence[int] | None]]) -> None:
         """Have ``solve`` give these outputs after the responses: each a name, and its flat indices if only some."""
-        declared = {port.variable.name: port.variable.units for port in self.response_ports}
-        for name, indices in outputs:
-            meta = {"source": self.source_of(name), "units": declared.get(name), "lower": None, "upper": None}
-            port = self._declared_port(name, meta)
-            self.fitted_ports.append(port if indices is None else port.at(indices))
+        self.fitted_ports += [self.port_of(name, indices) for name, indices in outputs]
+
+    def port_of(self, name: str, indices: Sequence[int] | None = None) -> Port:
+        """For any output, in the units of a response of that name if there is one."""
+        units = next((port.variable.units for port in self.response_ports if port.variable.name == name), None)
+        port = self._declared_port(name, {"source": self.source_of(name), "units": units})
+        return port if indices is None else port.at(indices)
 
     def source_of(self, name: str) -> str:
         """The output that a variable's value comes from. Raises KeyError for an unknown name."""
@@ -74,10 +89,10 @@ class Interface:
     def is_independent(self, source: str) -> bool:
         return is_independent(self._model, source)
 
-    def last_responses(self) -> dict[Port, Array]:
+    def last_outputs(self, ports: Sequence[Port]) -> dict[Port, Array]:
         """Those of the last component that gives any, with the values that their sources have before a run."""
         metas = self._model._var_abs2meta["output"]
-        computed = [p for p in self.response_ports if p.source in metas and not self.is_independent(p.source)]
+        computed = [port for port in ports if port.source in metas and not self.is_independent(port.source)]
         for system in reversed(list(self._model.system_iter(recurse=True))):
             if ports := [port for port in computed if owner_of(port.source) == system.pathname]:
                 return {port: metas[port.source]["val"] for port in ports}
@@ -91,6 +106,16 @@ class Interface:
         if np.all(np.isfinite(y)):
             set_all(self.response_ports, y)
         set_all(self.input_ports, x)
+
+    def _option(self, name: str) -> Sequence[Any]:
+        value = self._driver.options[name] if name in self._driver.options else ()  # noqa: SIM401, it has no get
+        return [value] if isinstance(value, str) else value or ()
+
+    def _monitored(self, patterns: Sequence[str]) -> list[Port]:
+        kept = {port.variable.name for port in self.input_ports + self.response_ports}
+        ports = [self.port_of(name) for name in monitored_names(self._model, patterns) if name not in kept]
+        check_monitored_size(ports)
+        return ports
 
     def _design_port(self, name: str, meta: Mapping[str, Any], choices_for: ChoicesFor) -> Port:
         if (source := meta["source"]) in self._model._var_allprocs_discrete["output"]:

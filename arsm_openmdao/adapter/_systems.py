@@ -10,7 +10,7 @@ import openmdao.api as om
 def models_in(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The model and its submodels, each with the prefix that makes its names unique."""
     yield prefix, model
-    for component in model.system_iter(recurse=True, typ=om.SubmodelComp):
+    for component in model.system_iter(include_self=True, recurse=True, typ=om.SubmodelComp):
         yield from models_in(component._subprob.model, f"{prefix}{component.pathname}/")
 
 
@@ -46,6 +46,13 @@ def external_codes(model: Any) -> dict[str, Any]:
 def outermost(path: str) -> str:
     """The component of the top model that holds a submodel's system."""
     return path.partition("/")[0]
+
+
+def transfer_all(model: Any) -> None:
+    """Give every input its source's value."""
+    with model._scaled_context_all():
+        for group in model.system_iter(include_self=True, recurse=True, typ=om.Group):
+            group._transfer("nonlinear", "fwd")
 
 
 def on_all_ranks(model: Any, own: list[Any]) -> list[Any]:

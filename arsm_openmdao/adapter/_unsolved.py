@@ -36,7 +36,7 @@ class Unsolved:
         self._idle = [
             f"No solver converges the implicit component '{system.pathname}'. Give it or its group a NewtonSolver"
             for system in systems
-            if _cannot_solve_itself(system) and system.pathname in needed - designed
+            if cannot_solve_itself(system) and system.pathname in needed - designed
             if not is_iterated(f"{system.pathname}.")
         ]
 
@@ -57,7 +57,7 @@ def _iterates(system: Any) -> bool:
     return not (system.nonlinear_solver is None or isinstance(system.nonlinear_solver, om.NonlinearRunOnce))
 
 
-def _cannot_solve_itself(system: Any) -> bool:
+def cannot_solve_itself(system: Any) -> bool:
     return (
         isinstance(system, om.ImplicitComponent)
         and getattr(system.solve_nonlinear, "__func__", None) is om.ImplicitComponent.solve_nonlinear

@@ -1,7 +1,9 @@
 """Takes and puts back the values of all of a model's variables."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ class Variables:
             for io in ("input", "output")
             for name, meta in each._var_abs2meta[io].items()
         ]
-        self._layout = hashlib.sha256(repr(sizes).encode()).hexdigest()[:16]
+        self.layout = hashlib.sha256(repr(sizes).encode()).hexdigest()[:16]
 
     def capture(self, is_complete: bool, doubt: str | None) -> State:
         inputs, outputs, residuals = (
@@ -30,7 +32,7 @@ class Variables:
         )
         discrete_inputs, discrete_outputs = map(self._discrete_values, ("_discrete_inputs", "_discrete_outputs"))
         return State(
-            self._layout,
+            self.layout,
             inputs,
             outputs,
             residuals,
@@ -42,7 +44,7 @@ class Variables:
         )
 
     def restore(self, state: State) -> None:
-        if state.layout != self._layout:
+        if state.layout != self.layout:
             raise ValueError("problem_factory builds another model than the driver's own: their variables differ.")
         for kind, values in (("_inputs", state.inputs), ("_outputs", state.outputs), ("_residuals", state.residuals)):
             vectors = [getattr(model, kind) for model in self._models.values()]
@@ -56,6 +58,19 @@ class Variables:
             self._displaced = self._computed_objects() | self._displaced
         for kind, saved in (("_discrete_inputs", state.discrete_inputs), ("_discrete_outputs", state.discrete_outputs)):
             self._set_discrete(kind, saved)
+
+    def value_in(self, state: State, output: str) -> Any:
+        """None if the state is of another model, or this rank's part of it doesn't hold all of the output."""
+        if state.layout != self.layout:
+            return None
+        return state.outputs[self._slices[output]] if output in self._slices else state.discrete_outputs.get(output)
+
+    @cached_property
+    def _slices(self) -> dict[str, slice]:
+        metas = self._models[""]._var_abs2meta["output"]
+        ends = itertools.accumulate(int(meta["size"]) for meta in metas.values())
+        pairs = zip(metas.items(), ends, strict=True)
+        return {name: slice(end - int(meta["size"]), end) for (name, meta), end in pairs if not meta["distributed"]}
 
     def take_back_own_objects(self) -> None:
         """Before a run: a component may keep the object that it declared, and change it without setting its output."""

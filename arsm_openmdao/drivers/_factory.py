@@ -37,7 +37,12 @@ def adapt_new_problem(
             raise TypeError(f"problem_factory must return an openmdao Problem, not {type(problem).__name__}.")
         set_up_for_worker(problem, model_options)
     choices = {variable.name: variable.choices for variable in expected.design}
-    adapter = Adapter(problem, [v.name for v in expected.parameters], choices_for=lambda name, _: choices.get(name))
+    adapter = Adapter(
+        problem,
+        [v.name for v in expected.parameters],
+        choices_for=lambda name, _: choices.get(name),
+        monitor=[v.name for v in expected.monitored],
+    )
     for built, wanted in itertools.zip_longest(_elements(adapter.statement), _elements(expected), fillvalue="nothing"):
         if built != wanted:
             raise ValueError(
@@ -50,6 +55,7 @@ def adapt_new_problem(
             "Set that option inside the factory, and build both with it."
         )
     adapter.read_also([(variable.name, variable.indices) for variable in expected.fitted])
+    adapter.treat_as_cheap(expected.cheap)
     return adapter
 
 

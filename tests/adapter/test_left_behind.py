@@ -1,5 +1,7 @@
 """All that the model holds afterwards belongs to the best design, which here is not the last one run."""
 
+import contextlib
+import sqlite3
 from pathlib import Path
 
 import openmdao.api as om
@@ -70,3 +72,29 @@ def test_totals_of_a_component_that_keeps_its_last_result(is_nested):
     prob = of_parts(two_runs(DRIVERS["arsm"]), part=part, cost=om.ExecComp("f = (cube - 1)**2"))
     solved(prob)
     assert prob.compute_totals("cube", "x")["cube", "x"] == pytest.approx(3)
+
+
+def test_what_was_read_from_a_solvers_database():
+    def query(statement):
+        with contextlib.closing(sqlite3.connect("fields.db")) as database, database:
+            return database.execute(statement).fetchone()
+
+    def solve(x):
+        query(f"UPDATE design SET x = {float(x[0])!r}")
+        return {"f": 1 + abs(x - 1)}
+
+    query("CREATE TABLE design AS SELECT 0.0 AS x")
+    post = Function(lambda **_: {"size": query("SELECT x FROM design")[0]}, {"f": 0.0}, {"size": 1})
+    solved(prob := of_parts(two_runs(DRIVERS["arsm"]), solver=Function(solve, {"x": 1.0}, {"f": 1}), post=post))
+    assert prob.get_val("size") == prob.get_val("x") == 1
+
+
+def test_a_later_component_that_cannot_run_twice_costs_no_result():
+    def archive(f):
+        Path("kept.txt").write_text(size := Path("mesh.txt").read_text())
+        Path("mesh.txt").unlink()
+        return {"size": float(size)}
+
+    post = Function(archive, {"f": 0.0}, {"size": 1})
+    solved(prob := of_parts(two_runs(DRIVERS["arsm"]), mesher=Mesher(), post=post))
+    assert prob.get_val("size") == prob.get_val("x") == 1

@@ -112,3 +112,35 @@ def test_an_error_text_in_latin_1_is_an_ordinary_failure():
     part = Complains(command=[sys.executable, "-S", "-c", script], fail_hard=False, poll_delay=0.01)
     with pytest.raises(om.AnalysisError, match=r"(?s)return_code = 3.*W.rme"):
         solved(of_parts(arsm(), part=part))
+
+
+def balanced(solver, formula, **balance):
+    group = om.Group()
+    group.add_subsystem("part", formula, promotes=["*"])
+    group.add_subsystem("balance", om.BalanceComp("s", lhs_name="y", **balance), promotes=["*"])
+    group.nonlinear_solver, group.linear_solver = solver, om.DirectSolver()
+    return group
+
+
+def test_a_balance_is_judged_by_its_terms_and_not_by_its_states_size():
+    newton = om.NewtonSolver(solve_subsystems=True, iprint=-1)
+    stuck = balanced(newton, om.ExecComp("y = 1e9 * x / s"), rhs_val=1.0, val=1e11, lower=1e11)
+    with pytest.raises(om.AnalysisError, match="ended unconverged"):
+        solved(of_parts(arsm(on_failed_evaluation="terminate"), loop=stuck, cost=om.ExecComp("f = x + y")))
+
+
+@pytest.mark.skipif(not hasattr(om, "BrentSolver"), reason="needs a newer OpenMDAO")
+def test_a_bracket_without_a_root_is_a_failed_run():
+    group = balanced(om.BrentSolver(state_target="s", iprint=-1), om.ExecComp("y = s + x"), rhs_val=0.0)
+    with pytest.raises(om.AnalysisError, match="different signs"):
+        solved(of_parts(arsm(on_failed_evaluation="terminate"), loop=group, cost=om.ExecComp("f = s")))
+
+
+def test_a_submodel_is_optimized_by_its_own_driver():
+    inner = of_parts(arsm(journal=None), bowl=om.ExecComp("f = a + (x - a)**2"))
+    outer = om.Problem(reports=False)
+    outer.model.add_subsystem("inner", om.SubmodelComp(inner, inputs=["a"], outputs=["f"]), promotes=["*"])
+    outer.setup()
+    outer.set_val("a", 2.0)
+    outer.run_model()
+    assert outer.get_val("f") == pytest.approx(2, abs=0.02)

@@ -19,6 +19,7 @@ class Dataflow:
         self.components = [
             path for path, system in self.systems.items() if not isinstance(system, om.Group | om.IndepVarComp)
         ]
+        self._designed = {port.source for port in adapter.input_ports if port.variable.indices is None}
 
     @cached_property
     def graph(self) -> "nx.DiGraph[str]":
@@ -36,10 +37,10 @@ class Dataflow:
         return dict(self.model._conn_global_abs_in2out)
 
     def maker_of(self, output: str) -> str | None:
-        """The component that computes an output. An independent one has none."""
+        """The component that computes an output. An independent one has none, nor has a designed state."""
         path = output.rpartition(".")[0]
         is_given = self.adapter.is_independent(output) or isinstance(self.systems.get(path), om.IndepVarComp)
-        return None if is_given else path
+        return None if is_given or output in self._designed else path
 
     def discrete_connections(self, path: str) -> dict[str, str]:
         """The source of each discrete input of a component or group."""

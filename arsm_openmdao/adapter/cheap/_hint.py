@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from .. import Adapter
+from .._systems import external_codes, outermost
 from ._dataflow import Dataflow
 from ._selection import listed, loops, members, unconverged, unit_graph
 
@@ -21,7 +22,7 @@ def hints(adapter: Adapter, timings: Sequence[Mapping[str, float]]) -> list[str]
         return []
     flow = Dataflow(adapter)
     slow = {path for path, time in seconds.items() if time > min(LONGEST_CHEAP, longest / LEAST_RATIO)}
-    cheap = _after_the_solvers(flow, slow | {code.pathname for code in adapter.external_codes()})
+    cheap = _after_the_solvers(flow, slow | set(map(outermost, external_codes(flow.model))))
     solver = max(flow.upstream(cheap) & slow, key=seconds.__getitem__, default=None)
     if solver is None or seconds[solver] < SHORTEST_COSTLY:
         return []

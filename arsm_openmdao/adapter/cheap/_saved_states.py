@@ -33,8 +33,9 @@ class SavedStates:
 
         connections = wiring.connections
         sources = {connections.get(name, name) for name in statement.cheap_settings}
-        varied = joined(wiring.places_of(port) for port in adapter.input_ports)
-        self._settings = np.setdiff1d(joined(wiring.places.get(name, []) for name in sources), varied).astype(np.intp)
+        self._settings = np.setdiff1d(joined(wiring.places.get(name, []) for name in sources), wiring.varied).astype(
+            np.intp
+        )
         self._discrete_settings = {name: v for name, v in self._present.discrete_outputs.items() if name in sources}
 
     def fitted(self, state: State) -> Array:

@@ -7,6 +7,8 @@ from fnmatch import fnmatchcase
 import networkx as nx
 import openmdao.api as om
 
+from .._systems import external_codes, outermost
+from .._unsolved import cannot_solve_itself
 from ._dataflow import Dataflow
 
 MOST_NAMED = 8
@@ -26,10 +28,10 @@ def matching(flow: Dataflow, patterns: Sequence[str]) -> set[str]:
                 "as in 'wing.post', or a pattern such as '*.post'."
             )
         cheap.update(component for path in found for component in members(flow, path))
-    for code in flow.adapter.external_codes():
-        if code.pathname in cheap:
+    for code in external_codes(flow.model):
+        if outermost(code) in cheap:
             raise ValueError(
-                f"cheap: '{code.pathname}' runs an external program, and a cheap component is run thousands of "
+                f"cheap: '{code}' runs an external program, and a cheap component is run thousands of "
                 "times. Name only the components around it."
             )
     for loop in loops(flow):
@@ -67,7 +69,7 @@ def unconverged(flow: Dataflow, units: "nx.DiGraph[str]") -> list[str]:
     """Units that would need a solver from outside them."""
     if not nx.is_directed_acyclic_graph(units):
         return [edge[0] for edge in nx.find_cycle(units)]
-    return [path for path in units if _needs_outer_solver(flow.systems[path])]
+    return [path for path in units if cannot_solve_itself(system := flow.systems[path]) and not _iterates(system)]
 
 
 def members(flow: Dataflow, path: str) -> list[str]:
@@ -89,12 +91,6 @@ def _unit_of(flow: Dataflow, component: str, cheap: set[str]) -> str:
 
 def _iterates(system: om.Group | om.ImplicitComponent) -> bool:
     return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
-
-
-def _needs_outer_solver(system: object) -> bool:
-    if not isinstance(system, om.ImplicitComponent) or _iterates(system):
-        return False
-    return type(system).solve_nonlinear is om.ImplicitComponent.solve_nonlinear
 
 
 def listed(paths: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from ...problem._structure import Block, Structure
 from ...problem._task import Task
 from .. import Adapter
 from .._ports import Port
+from .._systems import outermost
 from ._runner import Runner
 from ._selection import matching, members, units_for
 from ._wiring import Wiring
@@ -32,6 +33,7 @@ def with_structure(task: Task, adapter: Adapter, patterns: Sequence[str]) -> Tas
     exact = [port for port in adapter.response_ports if is_exact[port]]
     units = units_for(wiring, cheap, filter(None, (wiring.maker_of(port.source) for port in exact)))
     adapter.read_also(_fitted_outputs(wiring, units, cheap))
+    adapter.treat_as_cheap(cheap)
     fitted = adapter.fitted_ports
 
     columns: dict[tuple[int, ...], list[int]] = {}
@@ -68,7 +70,7 @@ def _fitted_outputs(wiring: Wiring, units: Sequence[str], cheap: set[str]) -> li
                     f"cheap: '{target}' takes the discrete output '{source}' of a costly component, and only "
                     f"numbers can be fitted. Make that a continuous output, or leave '{unit}' out of cheap."
                 )
-    taken = wiring.by_output(wiring.taken_by(units))
+    taken = wiring.by_output(np.setdiff1d(wiring.taken_by(units), wiring.varied))
     taken = {name: indices for name, indices in taken.items() if wiring.maker_of(name) in costly}
     check_fitted_count({wiring.promoted_name(name): indices.size for name, indices in taken.items()})
     return [
@@ -87,7 +89,7 @@ def _reach(wiring: Wiring, port: Port) -> Mask:
 
 def _feeding(wiring: Wiring, paths: Sequence[str]) -> Mask:
     """Per input element: whether one of these components or groups reads it."""
-    taken = wiring.taken_by(paths)
+    taken = np.concatenate([wiring.taken_by(paths), *(wiring.outputs_of[path] for path in paths)])  # or its states
     discrete = {source for path in paths for source in wiring.discrete_connections(path).values()}
     return np.concatenate(
         [
@@ -100,11 +102,13 @@ def _feeding(wiring: Wiring, paths: Sequence[str]) -> Mask:
 
 
 def _cheap_settings(wiring: Wiring, cheap: set[str]) -> frozenset[str]:
-    """The model's settings and options that reach no costly component: the solvers' results hold whatever these are."""
+    """The settings, options and components that reach no costly one: the solvers' results hold whatever they are."""
     upstream, connections = wiring.upstream(set(wiring.components) - cheap), wiring.connections
     binding = {source for target, source in connections.items() if target.rpartition(".")[0] in upstream}
     statement, after = wiring.adapter.statement, cheap - upstream
     # A group's option may act on any of its members.
     owners = {path for path in wiring.systems if (inside := members(wiring, path)) and after.issuperset(inside)}
-    options = (name for name in statement.options if name.partition(".options[")[0] in owners)
-    return frozenset([*options, *(name for name in statement.settings if connections.get(name, name) not in binding)])
+    options = (name for name in statement.options if outermost(name.partition(".options[")[0]) in owners)
+    return frozenset(
+        [*after, *options, *(name for name in statement.settings if connections.get(name, name) not in binding)]
+    )

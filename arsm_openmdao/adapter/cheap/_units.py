@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import openmdao.api as om
-from scipy import sparse
 
 from ...problem._arrays import Array, Indices
+from .._derivatives import partial_matrix
+from .._objects import Contents
 from .._patching import Patches, own_coordinate
+from .._solvers import Solvers
+from .._systems import models_in, recording_parts, systems_in
 from ._wiring import Wiring
 
 Discrete = dict[str, Any]  # the values of discrete outputs, by name
@@ -28,10 +31,16 @@ class Unit:
         self._inputs, self._outputs = system._inputs.asarray(), system._outputs.asarray()
         self._discrete_inputs, self._discrete_outputs = wiring.discrete_connections(path), wiring.discrete_outputs(path)
         self._is_explicit = isinstance(system, om.ExplicitComponent)
+        self._solvers = Solvers(system)
+        self._solvers.cheap = [part.pathname for part in system.system_iter(include_self=True, recurse=True)]
+        self._iterates = not self._is_explicit or isinstance(system, om.SubmodelComp)
+        inner = [model for prefix, model in models_in(system) if prefix]
+        self._inner = [vector.asarray() for m in inner for vector in (m._inputs, m._outputs, m._residuals)]
+        self._inner_start = [vector.copy() for vector in self._inner]
         # An ExecComp's partials, like approximated ones, take a call for each input element.
         self.has_partials = (
             self._is_explicit
-            and not isinstance(system, om.ExecComp)
+            and not isinstance(system, om.ExecComp | om.SubmodelComp)
             and not (system._has_approx or system.matrix_free)
             and any(of != wrt for of, wrt in system._subjacs_info)
             and system._use_derivatives
@@ -43,10 +52,10 @@ class Unit:
         self._outputs[:] = table[self.writes]
         for target, source in self._discrete_inputs.items():
             model._discrete_inputs[target] = discrete[source]
-        if self._is_explicit:
-            self._system._compute_wrapper()
+        if self._iterates:
+            self._solve()
         else:
-            self._system.run_solve_nonlinear()
+            self._system._compute_wrapper()
         table[self.writes] = self._outputs
         discrete.update((name, model._discrete_outputs[name]) for name in self._discrete_outputs)
 
@@ -68,18 +77,33 @@ class Unit:
         system, model = self._system, self._wiring.model
         if system._outputs is not self._vector:
             raise RuntimeError("This surface runs the model's cheap components, and the model has been set up anew.")
-        vectors = (self._inputs, self._outputs, system._residuals.asarray())
+        vectors = (self._inputs, self._outputs, system._residuals.asarray(), *self._inner)
         stores = ((model._discrete_inputs, self._discrete_inputs), (model._discrete_outputs, self._discrete_outputs))
         saved = [vector.copy() for vector in vectors]
         saved_discrete = [(store, name, store[name]) for store, names in stores for name in names]
+        contents = Contents(value for _, _, value in saved_discrete)
         try:
-            with contextlib.nullcontext() if self._is_explicit else _silenced(system):
+            with contextlib.ExitStack() as stack:
+                if self._iterates:
+                    stack.enter_context(_silenced(system))
+                    stack.enter_context(self._solvers.watching())
+                    stack.callback(self._solvers.forget)
                 yield
         finally:
+            contents.put_back()
             for vector, values in zip(vectors, saved, strict=True):
                 vector[:] = values
             for store, name, value in saved_discrete:
                 store[name] = value
+
+    def _solve(self) -> None:
+        """Nothing is left over from another trial, and a solver that gives up gives no result."""
+        for vector, values in zip(self._inner, self._inner_start, strict=True):
+            vector[:] = values
+        self._solvers.forget()
+        self._system.run_solve_nonlinear()
+        for shortfall in self._solvers.shortfalls():
+            raise om.AnalysisError(shortfall.cause)
 
     def _linear_change(self, moves: Array) -> Array:
         """By the component's own partials, at the inputs of its latest run."""
@@ -90,26 +114,18 @@ class Unit:
             if wrt in wiring.input_places and meta.get("val") is not None:
                 rows = wiring.places[of] - wiring.outputs_of[system.pathname][0]
                 columns = wiring.input_places[wrt] - wiring.inputs_of[system.pathname][0]
-                change[:, rows] += (_matrix(meta, (rows.size, columns.size)) @ moves[:, columns].T).T
+                change[:, rows] += (partial_matrix(meta, (rows.size, columns.size)) @ moves[:, columns].T).T
         return change
-
-
-def _matrix(meta: dict[str, Any], shape: tuple[int, int]) -> Any:
-    values = meta["val"].real
-    if meta.get("diagonal"):
-        return sparse.diags_array(np.ravel(values))
-    if meta.get("rows") is not None:
-        return sparse.coo_array((np.ravel(values), (meta["rows"], meta["cols"])), shape=shape)
-    return values if sparse.issparse(values) else np.reshape(values, shape)
 
 
 @contextlib.contextmanager
 def _silenced(top: Any) -> Iterator[None]:
-    systems = list(top.system_iter(include_self=True, recurse=True))
+    systems = [system for _, system in systems_in(top)]
     solvers = [solver for system in systems for solver in (system.nonlinear_solver, system.linear_solver) if solver]
     solvers += [solver.linesearch for solver in solvers if getattr(solver, "linesearch", None)]
-    with Patches() as patches, own_coordinate(top, "_run_apply", 0):  # under this name OpenMDAO records nothing
-        patches.callback(top._problem_meta["solver_info"].clear)
+    with Patches() as patches, own_coordinate(top, "cheap", 0):
+        for part in recording_parts(top):
+            patches.attribute(part._rec_mgr, "_recorders", [])
         for solver in solvers:
             patches.item(solver.options, "iprint", -1)
         for system in systems:

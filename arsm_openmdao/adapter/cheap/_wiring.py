@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 
 from ...problem._arrays import Array, Indices
 from .. import Adapter
 from .._ports import Port
-from .._systems import promoted_name
+from .._systems import promoted_name, transfer_all
 from ._dataflow import Dataflow
 
 PROBE = 2.0**30  # large enough that no offset of a unit or a scaling blurs a factor
@@ -34,6 +33,11 @@ class Wiring(Dataflow):
         self._owners = np.zeros(self.values.size, np.intp)
         for number, name in enumerate(self._names):
             self._owners[self.places[name]] = number
+
+    @property
+    def varied(self) -> Indices:
+        """The places of the design variables and parameters."""
+        return np.concatenate([self.places_of(port) for port in self.adapter.input_ports])
 
     def taken_by(self, paths: Iterable[str]) -> Indices:
         """The places that these components or groups read."""
@@ -75,9 +79,7 @@ class Wiring(Dataflow):
 
     def _inputs_from(self, outputs: Any) -> Array:
         self.model._outputs.set_val(outputs)
-        with self.model._scaled_context_all():
-            for group in self.model.system_iter(include_self=True, recurse=True, typ=om.Group):
-                group._transfer("nonlinear", "fwd")
+        transfer_all(self.model)
         return np.asarray(self.model._inputs.asarray(copy=True))
 
 
