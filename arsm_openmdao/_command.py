@@ -79,7 +79,9 @@ def _stage(journal: Path, explores: bool) -> Stage:
     history = History.from_journal(journal)
     has_effects = history.best and not explores
     effects = effects_of(history, lambda: LocalFit.of(*study_of(history))) if has_effects else None
-    return Stage(str(Path(*journal.resolve().parts[-2:])), history, effects)
+    folder = journal.resolve().parent.name
+    is_usual = folder.endswith("_out") and journal.name == "evaluations.jsonl"
+    return Stage(folder.removesuffix("_out") if is_usual else f"{folder}/{journal.name}", history, effects)
 
 
 def _is_running(stages: Sequence[Stage]) -> bool:

@@ -16,7 +16,7 @@ from ._canvas import NO_MATPLOTLIB, NothingToPlot, Plot, loose_figure
 from ._columns import OTHER, columns_of, declared_columns
 from ._document import Stage, document, heading, signature, write
 from ._effect_tables import effect_parts
-from ._html import MOST_ROWS, Markup, table, tag
+from ._html import MOST_ROWS, Markup, join, table, tag
 from ._margins import Judge, Margin, percent
 from ._places import Place, places
 from ._problem import problem_parts
@@ -55,7 +55,8 @@ def _overview(stages: Sequence[Stage]) -> Markup:
     for number, stage in enumerate(stages, 1):
         history, best = stage.history, stage.history.best
         status = history._verdict.termination and history._verdict.termination.status
-        result = describe(history._statement.objectives, best._y[: history._statement.signs.size], 4) if best else ""
+        objectives = objective_table(history, best).rows[:MOST_COLUMNS] if best else []
+        result = join(*(tag("div", name, " = ", value, " ", units) for name, value, units, _ in objectives))
         about = [f"{number}. {stage.name}", history._statement.driver, STATES[stage.state], status]
         rows.append([*about, sum(bool(run.number) for run in history), best and (best.number or "included"), result])
     return table(

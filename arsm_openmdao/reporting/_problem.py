@@ -14,11 +14,16 @@ OPEN_ROWS = 25
 
 
 def problem_parts(statement: Statement) -> Iterator[Markup]:
-    for found in (_variables(statement), _held_inputs(statement), *statement.description):
+    for found in (_variables(statement), _held_inputs(statement), *statement.description, _model_options(statement)):
         if found.rows:
             yield tag("div", tag("h3", found.title), table(found, OPEN_ROWS))
-    if options := [[name, value] for name, value in statement.options.items()]:
-        yield tag("div", tag("h3", "The model's options"), table(Table("", ["option", "value"], options), OPEN_ROWS))
+
+
+def _model_options(statement: Statement) -> Table:
+    """Without those of the IndepVarComps, which only repeat how their outputs were declared."""
+    independent = tuple(name.removesuffix("'res_ref']") for name in statement.options if name.endswith("'res_ref']"))
+    rows = [[name, value] for name, value in statement.options.items() if not name.startswith(independent)]
+    return Table("The model's options", ["option", "value"], [row for row in rows if row[1] not in (None, "")])
 
 
 def _variables(statement: Statement) -> Table:

@@ -80,7 +80,7 @@ def draw_picture(browser: Any, picture: Path, runs: int) -> None:
     arsm_report(["ibeam_out/evaluations.jsonl", "--explore", "-o", "ibeam.html", "--title", "The I-beam's front"])
     window = Window(browser, Path("ibeam.html"), 1300, 1060)
     window.page.select_option("#colour", "stress")
-    window.brush(4, 0.0, 0.5)
+    window.brush(4, 0.0, 0.45)
     most = float(window.filter_of("area").input_value().split("..")[1])
     run = front.select(minimize="deflection", where={"area": (None, most)})
     window.page.click("#compare")
