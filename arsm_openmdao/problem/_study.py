@@ -160,8 +160,8 @@ class Study:
 
     def best(self) -> int | None:
         """The best design's row: the least violating one if none is feasible, None if nothing ran."""
-        if not self.signs.size:  # a survey without an objective
-            return None
+        if not self.signs.size:  # a survey has none, and an assessment names its design
+            return self.answer.best
         return self.best_by(self.objectives.sum(axis=1)) if self.answer.best is None else self.answer.best
 
     def best_by(self, score: Array, among: Mask | None = None) -> int | None:
