@@ -125,15 +125,15 @@ def balanced(solver, formula, **balance):
 def test_a_balance_is_judged_by_its_terms_and_not_by_its_states_size():
     newton = om.NewtonSolver(solve_subsystems=True, iprint=-1)
     stuck = balanced(newton, om.ExecComp("y = 1e9 * x / s"), rhs_val=1.0, val=1e11, lower=1e11)
-    with pytest.raises(om.AnalysisError, match="ended unconverged"):
-        solved(of_parts(arsm(on_failed_evaluation="terminate"), loop=stuck, cost=om.ExecComp("f = x + y")))
+    with pytest.warns(RuntimeWarning, match="Run 1 failed.*ended unconverged"):
+        assert not solved(of_parts(arsm(number_of_evaluations=3), loop=stuck, cost=om.ExecComp("f = x + y"))).success
 
 
 @pytest.mark.skipif(not hasattr(om, "BrentSolver"), reason="needs a newer OpenMDAO")
 def test_a_bracket_without_a_root_is_a_failed_run():
     group = balanced(om.BrentSolver(state_target="s", iprint=-1), om.ExecComp("y = s + x"), rhs_val=0.0)
-    with pytest.raises(om.AnalysisError, match="different signs"):
-        solved(of_parts(arsm(on_failed_evaluation="terminate"), loop=group, cost=om.ExecComp("f = s")))
+    with pytest.warns(RuntimeWarning, match="Run 1 failed.*different signs"):
+        assert not solved(of_parts(arsm(number_of_evaluations=3), loop=group, cost=om.ExecComp("f = s"))).success
 
 
 def test_a_submodel_is_optimized_by_its_own_driver():
