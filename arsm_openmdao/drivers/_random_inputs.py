@@ -12,12 +12,14 @@ from openmdao.utils.units import unit_conversion
 from scipy.stats import rv_continuous
 
 from ..adapter import Adapter
-from ..problem._statement import Variable, labels_of, slices_of
+from ..problem._arrays import Array
+from ..problem._statement import Table, Variable, labels_of, slices_of, units_of
 from ..problem._task import Task
 from ..reliability._distributions import FAMILIES, POSITIVE_FAMILIES, Frozen, Marginal, Named
 from ..reliability._nataf import LEAST_EIGENVALUE, NatafTransform
 
 OFF_MEAN = 0.01  # standard deviations
+LEAST_RESOLVED = 0.95  # of a variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,17 @@ class RandomVar:
     @property
     def spread(self) -> Any:
         return self.cov if self.std is None else self.std
+
+    @property
+    def family(self) -> str:
+        """A frozen distribution goes by its name and parameters in SciPy."""
+        if isinstance(given := self.distribution, str):
+            return given
+        shown = [
+            f"{np.ravel(value).tolist() if np.ndim(value) else value}" for value in (*given.args, *given.kwds.values())
+        ]
+        keys = [""] * len(given.args) + [f"{key}=" for key in given.kwds]
+        return f"scipy.stats.{given.dist.name}({', '.join(map(str.__add__, keys, shown))})"
 
     def error(self, text: str) -> ValueError:
         return ValueError(f"add_random_var: '{self.name}' {text}.")
@@ -69,6 +82,7 @@ class RandomInputs:
         for port in adapter.input_ports:
             self._owners.setdefault(port.source, []).append(port.variable.name)
         self.parameters: list[str] = []
+        self._declarations: dict[int, RandomVar] = {}  # by place among all inputs
         for random in declared:
             if (source := self._source(random.name, "add_random_var")) not in self._owners:
                 self._check_independent(random, source)
@@ -101,6 +115,7 @@ class RandomInputs:
         for random in self._declared:
             places = self.elements(random.name, inputs)
             self._warn_of_other_elements(random, len(places))
+            self._declarations |= dict.fromkeys(places, random)
             for order, place in enumerate(places):
                 if place in marginals:
                     raise random.error(f"makes '{labels_of(inputs)[place]}' random a second time")
@@ -110,6 +125,18 @@ class RandomInputs:
         nataf = NatafTransform(np.searchsorted(task.columns, places).tolist(), [marginals[p] for p in places], pairs)
         _check_correlations(nataf, task)
         return nataf
+
+    def table(self, task: Task, nataf: NatafTransform, x: Array) -> Table:
+        """Each random element at the design ``x``. Without a variance, half the 16 to 84 % range stands for a std."""
+        rows, units = [], units_of(task.statement.inputs)
+        for place, column, marginal in zip(sorted(self._declarations), nataf.columns, nataf.marginals, strict=True):
+            mean, std = float(x[column]), marginal.std(x[column])
+            if isinstance(marginal, Frozen) and not marginal.follows:
+                mean = marginal.factor * float(marginal.distribution.mean()) + marginal.offset
+            std = std if np.isfinite(std) else np.ptp(marginal.values(np.array([-1.0, 1.0]), mean)) / 2
+            cells = [mean if np.isfinite(mean) else None, float(std), units[place]]
+            rows.append([task.labels[column], self._declarations[place].family, *cells])
+        return Table("Scatter at this design", ["name", "distribution", "mean", "std", "units"], rows)
 
     def _source(self, name: str, caller: str) -> str:
         base = _split(name)[0]
@@ -226,6 +253,18 @@ def _frozen(random: RandomVar, marginal: Frozen, mean: float, is_designed: bool)
 
 def _check_correlations(nataf: NatafTransform, task: Task) -> None:
     start, labels = task.space.start, [task.labels[column] for column in nataf.columns]
+    for i in sorted({i for pair, wanted in nataf.correlations.items() if wanted for i in pair}):
+        if not (share := nataf.resolved_share(start, i)):
+            raise ValueError(
+                f"set_correlation: '{labels[i]}' has no finite variance, and so no Pearson's correlation. "
+                "Give it a distribution with lighter tails, or leave the correlation out."
+            )
+        if share < LEAST_RESOLVED:
+            warnings.warn(
+                f"set_correlation: {100 * (1 - share):.0f} % of the variance of '{labels[i]}' lies so far out in its "
+                "tails that the correlation is only met for the rest.",
+                stacklevel=2,
+            )
     stated = np.eye(nataf.size)
     for (i, j), wanted in nataf.correlations.items():
         stated[i, j] = stated[j, i] = wanted

@@ -1,15 +1,18 @@
 """The user's reliability targets, checked and placed among the limits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from ..problem._arrays import Array
 from ..problem._inequalities import Inequalities
-from ..problem._statement import Statement, labels_of, places_of
+from ..problem._statement import Statement, Table, labels_of, places_of
 from ..reliability._targets import Demand
 from ..results._reliability import Reliability as Reliability  # where earlier pickles look for it
+from ._random_inputs import RandomVar
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,36 @@ def place_targets(betas: Mapping[str, Array], systems: Mapping[str, System], sta
                 "which no design meets under scatter. Give it a lower and an upper limit, or leave it deterministic."
             )
     return demands
+
+
+def without_targets(statement: Statement) -> list[Demand]:
+    """Asks for the probability of each inequality."""
+    return [Demand((i,), np.nan) for i in np.flatnonzero(~Inequalities.of(statement.constraints).equality).tolist()]
+
+
+def stated(
+    random: Iterable[RandomVar],
+    correlations: Mapping[tuple[str, str], float],
+    betas: Mapping[str, Array],
+    systems: Mapping[str, System],
+) -> list[Table]:
+    """The scatter and the targets as the user gave them."""
+    inputs = [[own.name, own.family, _cell(own.std), _cell(own.cov), own.units] for own in random]
+    targets = [[name, None, _cell(values), _cell(ndtr(values))] for name, values in betas.items()]
+    targets += [[name, ", ".join(own.names), own.beta, float(ndtr(own.beta))] for name, own in systems.items()]
+    tables = [
+        Table("Random inputs", ["name", "distribution", "std", "cov", "units"], inputs),
+        Table("Correlations", ["first", "second", "Pearson's coefficient"], [[*k, v] for k, v in correlations.items()]),
+        Table("Reliability targets", ["name", "system of", "beta", "probability"], targets),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _cell(values: ArrayLike | None) -> float | list[float] | None:
+    if values is None:
+        return None
+    flat: list[float] = np.ravel(np.asarray(values, float)).tolist()
+    return flat[0] if len(flat) == 1 else flat
 
 
 def _place(caller: str, name: str, statement: Statement) -> slice:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..adapter import Adapter
+from ..evaluation.backends._ranks import World
 from ..methods._sora._settings import Settings
 from ..methods._sora._sora import Sora
 from ..problem._arrays import Array, Mask
-from ..problem._history import Table, Verdict
+from ..problem._choices import Choices
+from ..problem._history import Verdict
 from ..problem._size_limits import check_size
-from ..problem._statement import Statement, labels_of
+from ..problem._statement import Statement, Table, labels_of, slices_of
 from ..problem._study import Study
-from ..problem._task import Task
+from ..problem._task import Task, no_dependents
+from ..problem._task_setup import make_task
 from ..problem._termination import Termination
 from ..results._reliability import Reliability, Results
 from ._base import BaseDriver
@@ -34,7 +38,7 @@ from ._options import (
     declare_transform,
 )
 from ._random_inputs import RandomInputs, RandomVar
-from ._reliability import System, place_targets
+from ._reliability import System, place_targets, stated, without_targets
 
 LARGEST_TARGET = 10.0
 UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."
@@ -48,6 +52,7 @@ class SORAARSMDriver(BaseDriver):
     It follows Du and Chen's sequential optimization and reliability assessment: optimize with each
     constraint shifted to its inverse most probable point, find those points again, and repeat. With
     ``reliability_method="sampling"`` it goes on from there until each target is met by the probability itself.
+    With ``optimize=False`` it only assesses the design that is in the model.
 
     Parameters
     ----------
@@ -63,6 +68,7 @@ class SORAARSMDriver(BaseDriver):
         self._systems: dict[str, System] = {}
         self._sora: Sora | None = None
         self._reliability: dict[str, Reliability] | None = None
+        self._overall: Reliability | None = None
 
     def add_random_var(
         self,
@@ -161,9 +167,20 @@ class SORAARSMDriver(BaseDriver):
             raise AttributeError("The driver has no results yet. Call run_driver() first.")
         return self._reliability
 
+    @property
+    def overall_reliability(self) -> Reliability | None:
+        """For all inequalities together, with or without a target: ``1 - probability`` is the chance that any fails.
+
+        It is sampled on the surfaces with either method, and is None if scatter reaches no limit.
+        """
+        if self._reliability is None:
+            raise AttributeError("The driver has no results yet. Call run_driver() first.")
+        return self._overall
+
     def _declare_options(self) -> None:
         super()._declare_options()
         options = self.options
+        declare_flag(options, "optimize", True, "False assesses the design that is in the model, and moves nothing.")
         declare_count(options, "maximum_iterations", 25, 1, "The most cycles after the first N + 1 runs.")
         declare_number(
             options,
@@ -198,11 +215,34 @@ class SORAARSMDriver(BaseDriver):
         declare_count(options, "verification_samples", 0, 0, "Model runs that sample the final design's reliability.")
 
     def _parameters(self) -> list[str]:
-        self._sora = self._reliability = None
+        self._sora = self._reliability = self._overall = None
         self._random = RandomInputs(
             list(self._random_vars.values()), Adapter(self._own_problem, choices_for=self._choices_for)
         )
         return self._random.parameters
+
+    def _choices_for(self, name: str, value: Any) -> Choices | None:
+        if self.options["optimize"] or name not in self._levels:
+            return super()._choices_for(name, value)
+        return self._levels[name].choices_for(value)
+
+    def _starting_point(self, adapter: Adapter, world: World) -> Array:
+        return super()._starting_point(adapter, world) if self.options["optimize"] else adapter.inputs()
+
+    def _make_task(self, adapter: Adapter, start: Array) -> Task:
+        """A design that is assessed stays as it is, whatever its bounds, levels and input constraints."""
+        statement, options = adapter.statement, self.options
+        if options["optimize"]:
+            return super()._make_task(adapter, start)
+        if options["robust_optimization"] and statement.signs.size != 1:
+            raise ValueError(f"robust_optimization needs one objective, and the model has {statement.signs.size}.")
+        slices = slices_of(statement.design)
+        design = tuple(replace(v, lower=start[slices[v.name]], upper=start[slices[v.name]]) for v in statement.design)
+        statement = replace(statement, design=design)
+        tolerance = options["constraint_violation_tol"] / 100
+        return make_task(
+            statement, start, {}, no_dependents, self._always_varied(statement), tolerance, options["seed"], False
+        )
 
     def _always_varied(self, statement: Statement) -> Mask:
         is_random = super()._always_varied(statement)
@@ -215,6 +255,13 @@ class SORAARSMDriver(BaseDriver):
         check_size(task)
         self._nataf = self._random.nataf(task, self._correlations)
         self._targets = place_targets(self._betas, self._systems, task.statement)
+        if not (self._targets or self.options["optimize"]):
+            self._targets = without_targets(task.statement)
+            if not (self._targets or self.options["robust_optimization"]):
+                raise ValueError(
+                    "optimize=False has nothing to assess. Add an inequality with add_constraint, or set "
+                    "robust_optimization=True for a percentile of the objective."
+                )
         if self._systems and self.options["reliability_method"] == "form":
             raise ValueError(
                 "set_system_reliability needs reliability_method='sampling': first order has no probability for "
@@ -228,23 +275,32 @@ class SORAARSMDriver(BaseDriver):
         if samples and samples + task.space.size + 1 >= cap:
             raise ValueError(
                 f"verification_samples={samples} counts toward number_of_evaluations={cap}, and leaves no room to "
-                "optimize. Raise number_of_evaluations, or set it to None."
+                "work in. Raise number_of_evaluations, or set it to None."
             )
+
+    def _describe(self, task: Task) -> list[Table]:
+        return stated(self._random_vars.values(), self._correlations, self._betas, self._systems)
+
+    def _why_unchecked(self, study: Study) -> str:
+        return super()._why_unchecked(study) if self.options["optimize"] else ""
 
     def _search(self, study: Study) -> Termination:
         self._sora = Sora(study, self._nataf, self._targets, self._settings(Settings))
-        return self._sora.optimize()
+        return self._sora.run()
 
     def _add_findings(self, study: Study, termination: Termination) -> None:
         sora, verdict = self._sora, self._latest.store.verdict
         self._reliability = {}
-        if sora is None or sora.study is not study or sora.best is None:
+        if sora is None or sora.study is not study or sora.stage is None:
             return
-        results = Results(self._latest.task, self._nataf.columns.tolist(), sora.findings, sora.is_sampling)
-        self._reliability = results.by_name()
+        results = Results(
+            self._latest.task, self._nataf.columns.tolist(), sora.findings, sora.overall, sora.is_sampling
+        )
+        self._reliability, self._overall = results.by_name(), results.overall()
         verdict.tables.update(results.tables())
         if self.options["robust_optimization"]:
-            verdict.tables["robustness"] = self._percentile_table(study, sora.best.row, sora.best.objective)
+            verdict.tables["robustness"] = self._percentile_table(study, sora.stage.row, sora.stage.objective)
+        verdict.tables["random inputs"] = self._random.table(self._latest.task, self._nataf, study.x[sora.stage.row])
         self._remark(verdict, sora, results)
 
     def _is_normal_end(self, termination: Termination) -> bool:
@@ -259,7 +315,7 @@ class SORAARSMDriver(BaseDriver):
         return Table("Robust objective", ["name", "percent", "percentile", "at the means"], [cells])
 
     def _remark(self, verdict: Verdict, sora: Sora, results: Results) -> None:
-        if self._targets and not sora.is_reliable:
+        if self._targets and not sora.is_reliable and self.options["optimize"]:
             verdict.remarks.append(UNCONFIRMED)
         if not self._targets and not self.options["robust_optimization"]:
             verdict.remarks.append(NO_EFFECT)

@@ -55,6 +55,9 @@ class Marginal(Protocol):
     def shape(self, mean: float) -> float:
         """The one number, if any, by which the mean changes more than location and scale."""
 
+    def std(self, mean: float) -> float:
+        """The standard deviation, which is infinite where there is none."""
+
 
 @dataclass(frozen=True)
 class Named:
@@ -63,13 +66,15 @@ class Named:
     is_relative: bool = False  # whether ``spread`` is a coefficient of variation, or a standard deviation
 
     def values(self, z: Array, mean: float) -> Array:
-        std = self.spread * abs(mean) if self.is_relative else self.spread
-        return mean + std * FAMILIES[self.family](np.clip(z, -FARTHEST, FARTHEST), self.shape(mean))
+        return mean + self.std(mean) * FAMILIES[self.family](np.clip(z, -FARTHEST, FARTHEST), self.shape(mean))
 
     def shape(self, mean: float) -> float:
         if self.family not in POSITIVE_FAMILIES:
             return 0.0
         return self.spread if self.is_relative else self.spread / mean
+
+    def std(self, mean: float) -> float:
+        return self.spread * abs(mean) if self.is_relative else self.spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,3 +99,8 @@ class Frozen:
 
     def shape(self, mean: float) -> float:
         return 0.0
+
+    def std(self, mean: float) -> float:
+        with np.errstate(all="ignore"):
+            std = abs(self.factor) * float(self.distribution.std())
+        return std if std > 0 else np.inf

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..problem._arrays import Array
@@ -39,7 +40,7 @@ class Finding:
     u: Array
     point: Array
     importance: Array  # per random variable, its share of the scatter's effect
-    is_confirmed: bool  # whether a run of the model stands for the point
+    is_borne_out: bool  # whether a run of the model stands for the point
     on_surfaces: Estimate  # sampled on the Gaussian processes
     shares: Array  # of the failures, for each of the target's limits
     estimate: Estimate | None = None  # sampled on the model
@@ -58,9 +59,22 @@ class Finding:
     def is_missed(self) -> bool:
         """Whether the model's own samples show the target to be missed."""
         target = float(ndtr(-self.target.beta))
-        return self.estimate is not None and self.estimate.value > target and self.estimate.contradicts(target)
+        is_above = self.target.is_demanded and self.estimate is not None and self.estimate.value > target
+        return bool(is_above and self.estimate and self.estimate.contradicts(target))
 
     @property
     def is_far_off(self) -> bool:
-        """Whether the design is shown to fail far more often than its target allows."""
-        return self.sampled.is_far_above(ndtr(-self.target.beta))
+        """Whether the design is shown to fail far more often than its target allows, or else than its beta says."""
+        return self.sampled.is_far_above(ndtr(-(self.target.beta if self.target.is_demanded else self.beta)))
+
+    @property
+    def meets_target(self) -> bool:
+        """By its beta."""
+        return not self.target.is_demanded or self.beta >= self.target.beta - 2 * RELIABILITY.beta_slack
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether runs bear its beta out, and no interval of its own excludes what that beta claims."""
+        claimed = ndtr(-(self.target.beta if self.target.is_demanded and self.meets_target else -np.inf))
+        is_excluded = any(found and found.low > claimed for found in (self.on_surfaces, self.estimate))
+        return self.is_borne_out and not is_excluded and not (self.is_far_off and self.meets_target)

@@ -70,6 +70,12 @@ class NatafTransform:
         scale = np.sqrt(covariance[0, 0] * covariance[1, 1])
         return float(covariance[0, 1] / scale) if scale > 1e-300 else normal
 
+    def resolved_share(self, x: Array, i: int) -> float:
+        """Of a variable's variance, what the quadrature sees. The rest lies too far out in its tails."""
+        marginal, mean = self.marginals[i], x[self.columns[i]]
+        variance = float(np.cov(marginal.values(NODES, mean), aweights=WEIGHTS, ddof=0))
+        return variance / marginal.std(mean) ** 2 if marginal.std(mean) else 1.0
+
     def widened(self, space: Space) -> Space:
         """The space to fit in. A random input whose range is narrower than its scatter gets a wider one."""
         lower, upper, span = space.lower.copy(), space.upper.copy(), space.span.copy()

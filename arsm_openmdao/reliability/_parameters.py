@@ -9,6 +9,7 @@ class ReliabilityParameters:
 
     # Margins, in units of beta
     active_beta: float = 0.5  # an MPP within this of its target is active
+    beta_slack: float = 0.01  # a reliable design falls short by no more, however wide the tolerance on the response
     largest_beta: float = 8.0  # that is reported: a failure probability of 6e-16
 
     # The search for MPPs
@@ -20,6 +21,7 @@ class ReliabilityParameters:
 
     # Verification samples
     sure: float = 3.0  # standard errors
+    at_means: float = 0.1  # their share around the means, which bounds every weight (Hesterberg, 1995)
     notable: float = 0.1  # a smaller relative error of a failure probability is no contradiction
 
     # The look for other failure regions

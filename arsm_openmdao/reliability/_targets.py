@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..problem._arrays import Array
+from ..problem._inequalities import Inequalities
 
 SMALLEST_RADIUS = 1e-3  # stands in for a beta of 0, whose sphere has no directions
 
@@ -16,6 +17,10 @@ class ProbabilisticConstraint:
     level: float
     beta: float
     limit: int | None = None  # its place among the study's limits; None for the objective
+
+    @classmethod
+    def of(cls, limits: Inequalities, place: int, beta: float) -> "ProbabilisticConstraint":
+        return cls(int(limits.column[place]), limits.sign[place], limits.value[place], beta, place)
 
     @property
     def radius(self) -> float:
@@ -32,7 +37,10 @@ class ProbabilisticConstraint:
 
 @dataclass(frozen=True)
 class Demand:
-    """A beta for any of ``limits`` failing. They are places among the study's limits, and only a system has several."""
+    """A beta for any of ``limits`` failing. They are places among the study's limits, and only a system has several.
+
+    A beta of NaN asks for the probability, and demands nothing.
+    """
 
     limits: tuple[int, ...]
     beta: float
@@ -46,6 +54,7 @@ class Target:
     goals: tuple[ProbabilisticConstraint, ...]
     beta: float
     system: str | None = None
+    is_demanded: bool = True  # otherwise ``beta`` only says where to begin
 
     @property
     def is_objective(self) -> bool:

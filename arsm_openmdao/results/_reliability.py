@@ -1,15 +1,14 @@
 """SORA's findings, in the user's names."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..problem._history import Table
-from ..problem._statement import by_name, labels_of, slices_of
+from ..problem._statement import Table, by_name, labels_of, slices_of
 from ..problem._task import Task
 from ..problem.pickling._plain import plainly_pickled
 from ..reliability._findings import Estimate, Finding
@@ -19,6 +18,7 @@ from ..reliability._targets import ProbabilisticConstraint
 MOST_NAMED, LEAST_NAMED_SHARE = 3, 0.05
 FAILURES = "Probability of failure, sampled on the surfaces, with its 95 % interval"
 OFF_FIRST_ORDER = "Its limit is curved or has several failure regions: set reliability_method='sampling'."
+BY_SAMPLING = "reliability_method='sampling' goes by the probability itself."
 OFF_SURFACES = "Trust the model's samples. As an inclusion matrix, this run's journal gives the surfaces all of them."
 
 
@@ -33,7 +33,7 @@ class Reliability:
     Attributes
     ----------
     target_beta : float
-        The reliability index that was asked for.
+        The reliability index that was asked for, or NaN if none was.
     beta : float
         The reliability index that the design achieves, up to 8: to first order, or else that of ``probability``.
     probability : float
@@ -43,7 +43,8 @@ class Reliability:
     importance : dict
         Each random element's share of the scatter's effect there. The shares add up to 1.
     confirmed : bool
-        Whether runs of the model on the limit bore the numbers out. If not, they come from the surfaces alone.
+        Whether runs of the model on the limit bore the numbers out. It is False where ``beta`` meets the target
+        and an interval excludes that.
     sampled_probability : float or None
         The probability that the constraint holds by ``verification_samples``, or else by the sampling method.
     confidence_interval : tuple of float or None
@@ -70,11 +71,18 @@ class Reliability:
 class Results:
     """``columns`` are the random variables' places in the task's space."""
 
-    def __init__(self, task: Task, columns: Sequence[int], findings: Sequence[Finding], is_sampling: bool) -> None:
-        self._task, self._findings, self._is_sampling = task, findings, is_sampling
+    def __init__(
+        self,
+        task: Task,
+        columns: Sequence[int],
+        findings: Sequence[Finding],
+        overall: Sequence[Finding],
+        is_sampling: bool,
+    ) -> None:
+        self._task, self._findings, self._overall, self._is_sampling = task, findings, overall, is_sampling
         self._random = [task.labels[column] for column in columns]
         self._labels = labels_of(task.statement.responses)
-        self._sides = Counter(goal.column for goal in {goal for f in findings for goal in f.target.goals})
+        self._sides = Counter(goal.column for goal in {goal for f in (*findings, *overall) for goal in f.target.goals})
 
     def by_name(self) -> dict[str, Reliability]:
         statement = self._task.statement
@@ -91,24 +99,37 @@ class Results:
                 results[finding.target.system] = replace(self._reliability([finding]), shares=self._shares(finding))
         return results
 
+    def overall(self) -> Reliability | None:
+        if not self._overall:
+            return None
+        return replace(self._reliability(self._overall[:1]), shares=self._shares(self._overall[0]))
+
     def tables(self) -> dict[str, Table]:
         columns = ["name", "target beta", "beta", "probability", "confirmed", "sampled", "from", "to", "matters most"]
         findings = sorted(self._findings, key=lambda finding: round(finding.beta - finding.target.beta, 1))
         rows = [
             [
                 self.name_of(finding),
-                finding.target.beta,
+                finding.target.beta if finding.target.is_demanded else None,
                 round(finding.beta, 4),
                 float(ndtr(finding.beta)),
-                "yes" if finding.is_confirmed else "no",
+                ("yes" if finding.is_confirmed else "no") if finding.meets_target else "missed",
                 *(None if np.isnan(value) else value for value in _holding(finding.estimate)),
-                self._matters_most(finding),
+                _largest(dict(zip(self._random, finding.importance, strict=True))),
             ]
             for finding in findings
         ]
         failures = [
-            [self.name_of(f), *(float(f"{value:.3g}") for value in (ndtr(-f.target.beta), *astuple(f.on_surfaces)))]
+            [
+                self.name_of(f),
+                _short(ndtr(-f.target.beta)) if f.target.is_demanded else None,
+                *map(_short, astuple(f.on_surfaces)),
+            ]
             for f in findings
+        ]
+        overall = [
+            [name, *map(_short, astuple(finding.sampled)), _largest(self._shares(finding))]
+            for name, finding in zip(("any limit", "any with a target"), self._overall, strict=False)
         ]
         shares = [
             [finding.target.system, name, round(100 * share, 1)]
@@ -119,6 +140,7 @@ class Results:
         tables = {
             "reliability": Table("Reliability", columns, rows),
             "failure probabilities": Table(FAILURES, ["name", "allowed", "estimate", "from", "to"], failures),
+            "any limit": Table("Chance that any limit fails", ["", "estimate", "from", "to", "mostly"], overall),
             "system shares": Table("Shares in a system's failures", ["system", "limit", "share %"], shares),
         }
         return {key: table for key, table in tables.items() if table.rows}
@@ -139,23 +161,21 @@ class Results:
                 )
 
     def hints(self) -> Iterator[str]:
-        """Of active limits that are far safer than first order says, or somewhat less safe."""
+        """Of limits whose sampled probability is far below the first-order one, or else above what is allowed."""
+        least = min((finding.beta for finding in self._findings), default=0.0)
         for finding in () if self._is_sampling else self._findings:
-            is_active = finding.beta < finding.target.beta + RELIABILITY.active_beta
-            if is_active and RELIABILITY.far_off * finding.sampled.high < ndtr(-finding.beta):
-                yield (
-                    f"First order is far too careful for '{self.name_of(finding)}': it fails with a probability of "
-                    f"{_worded(finding.sampled)}. reliability_method='sampling' may find a better design."
-                )
-            elif (
-                is_active
-                and not finding.is_far_off
-                and finding.sampled.low > RELIABILITY.somewhat_off * ndtr(-finding.beta)
-            ):
-                yield (
-                    f"First order is somewhat off for '{self.name_of(finding)}': it fails with a probability of "
-                    f"{_worded(finding.sampled)}. reliability_method='sampling' would meet the target itself."
-                )
+            name, found, expected = self.name_of(finding), finding.sampled, ndtr(-finding.beta)
+            is_active = (
+                finding.beta < (finding.target.beta if finding.target.is_demanded else least) + RELIABILITY.active_beta
+            )
+            is_off = found.low > RELIABILITY.somewhat_off * expected or (
+                finding.is_borne_out and not finding.is_confirmed
+            )
+            instead = f"it fails with a probability of {_worded(found)}. {BY_SAMPLING}"
+            if is_active and RELIABILITY.far_off * found.high < expected:
+                yield f"First order is far too careful for '{name}': {instead}"
+            elif is_active and is_off and not finding.is_far_off:
+                yield f"First order is somewhat off for '{name}': {instead}"
 
     def name_of(self, finding: Finding) -> str:
         return finding.target.system or self._label(finding.goal)
@@ -184,7 +204,7 @@ class Results:
         value, low, high = (each(lambda f, i=i: _holding(sampled(f))[i]) for i in range(3))
         is_sampled = not np.all(np.isnan(value))
         return Reliability(
-            each(lambda f: f.target.beta),
+            each(lambda f: f.target.beta if f.target.is_demanded else np.nan),
             each(lambda f: f.beta),
             each(lambda f: ndtr(f.beta)),
             points,
@@ -195,15 +215,19 @@ class Results:
             (each(lambda f: 1 - f.on_surfaces.high), each(lambda f: 1 - f.on_surfaces.low)),
         )
 
-    def _matters_most(self, finding: Finding) -> str:
-        shares = finding.importance
-        named = [i for i in np.argsort(-shares, kind="stable")[:MOST_NAMED] if shares[i] >= LEAST_NAMED_SHARE]
-        return ", ".join(f"{self._random[i]} {100 * shares[i]:.0f} %" for i in named)
-
 
 def _holding(estimate: Estimate | None) -> tuple[float, float, float]:
     """The probability that the limit holds, and its interval."""
     return (1 - estimate.value, 1 - estimate.high, 1 - estimate.low) if estimate else (np.nan, np.nan, np.nan)
+
+
+def _short(probability: float) -> float:
+    return float(f"{probability:.3g}")
+
+
+def _largest(shares: Mapping[str, float]) -> str:
+    named = sorted(shares.items(), key=lambda item: -item[1])[:MOST_NAMED]
+    return ", ".join(f"{name} {100 * share:.0f} %" for name, share in named if share >= LEAST_NAMED_SHARE)
 
 
 def _worded(estimate: Estimate) -> str:

@@ -102,7 +102,7 @@ class Assessor:
         """Bring ``design`` up to date with all results. The searches start from the MPPs in ``earlier``."""
         study, earlier = self.study, earlier or design.measures
         starts = [[mpp.u for mpp in measure.mpps] for measure in earlier] or [[] for _ in self.goals]
-        design.measures = [self._measure(design, goal, us) for goal, us in zip(self.goals, starts, strict=True)]
+        design.measures = [self.measure(design, goal, us) for goal, us in zip(self.goals, starts, strict=True)]
         verdict = self.judge(design.x, study.y[design.row], design.measures)
         design.objective, design.violation, design.is_feasible = verdict
         design.assessed_at = study.count
@@ -114,7 +114,7 @@ class Assessor:
         violation = float(
             np.r_[0.0, plain, study.space.input_constraints.excess(x) / study.input_constraint_sizes].max()
         )
-        objective, is_feasible = float(study.signs[0] * y[0]), violation <= study.tolerance
+        objective, is_feasible = float(study.signs @ y[: study.signs.size]), violation <= study.tolerance
         for measure in measures:
             if (limit := measure.goal.limit) is None:
                 objective = measure.excess
@@ -129,7 +129,7 @@ class Assessor:
         # A bounded distribution flattens the response at its MPP, so the mean slope counts too.
         slope = max(float(np.linalg.norm(worst.gradient)), abs(worst.excess - middle) / max(goal.radius, 1.0))
         size = abs(excess) if goal.limit is None else self.study.sizes[goal.limit]
-        slack = max(SORA.beta_slack * slope, SORA.noise_slack * worst.surface.noise[0])
+        slack = max(RELIABILITY.beta_slack * slope, SORA.noise_slack * worst.surface.noise[0])
         if goal.limit is not None:
             slack = min(slack, self.study.tolerance * size)
         return PerformanceMeasure(mpps, excess, slope, max(slack, ROUNDING * size))
@@ -156,7 +156,7 @@ class Assessor:
     def is_reliable(self, design: Design) -> bool:
         return design.is_feasible and (design.checks > 0 or not self.goals) and not any(self.unconfirmed(design))
 
-    def _measure(self, design: Design, goal: ProbabilisticConstraint, starts: list[Array]) -> PerformanceMeasure:
+    def measure(self, design: Design, goal: ProbabilisticConstraint, starts: list[Array]) -> PerformanceMeasure:
         runs = self._runs_on_sphere(design, goal)
         seen = [goal.sense * float(goal.excess(self.study.y[row])) for _, row in runs]
         if runs:

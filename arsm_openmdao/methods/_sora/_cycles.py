@@ -28,7 +28,7 @@ class Cycles:
         self._hopped_from: list[Array] = []
         self._resampled_at = np.inf  # the objective
         self.iteration = 0
-        self.best = self.centre
+        self.row = centre  # of the answer
         self._keep_best()
         plans.add_percentile(batch := Batch(assessor, self.centre.x), self.centre.measures)
         batch.run(Note(0, "start-up"))
@@ -39,8 +39,12 @@ class Cycles:
         return self.assessor.assessed(self.search.centre)
 
     @property
+    def objective(self) -> float:
+        return self.assessor.assessed(self.row).objective
+
+    @property
     def is_reliable(self) -> bool:
-        return self.assessor.is_reliable(self.assessor.assessed(self.best.row))
+        return self.assessor.is_reliable(self.assessor.assessed(self.row))
 
     def optimize(self) -> Termination:
         search, stopping, settings = self.search, self.stopping, self._settings
@@ -102,17 +106,18 @@ class Cycles:
         if centre.is_lost:
             search.centre = min(ran, key=order).row
             search.region.widen_to(float(search.scaling.distance(centre.x, search.x)) / 2)
-        self.best = min(ran, key=lambda design: (not assessor.is_reliable(design), *order(design)))
-        answer = self._study.answer
-        answer.best, answer.candidates = self.best.row, {design.row for design in ran}
+        best = min(ran, key=lambda design: (not assessor.is_reliable(design), *order(design)))
+        answer, self.row = self._study.answer, best.row
+        answer.best, answer.candidates = best.row, {design.row for design in ran}
+        answer.is_provisional = bool(best.limits) and not assessor.is_reliable(best)
 
     def _stays_reliable(self) -> bool:
         """Whether the runs that confirm the answer's betas leave it as reliable as it was."""
         self._keep_best()
         was_reliable = self.is_reliable
-        confirm_betas(self.assessor, self.best, self.iteration)
+        confirm_betas(self.assessor, self.assessor.assessed(self.row), self.iteration)
         if self.is_reliable:
-            confirm_regions(self.assessor, self.best, self.iteration)
+            confirm_regions(self.assessor, self.assessor.assessed(self.row), self.iteration)
         return self.is_reliable or not was_reliable
 
     def _explore(self, reach: float, least: int) -> None:

@@ -1,11 +1,13 @@
 """How reliable a design is: each limit's first-order beta, and a sampled probability to hold against it."""
 
+from collections.abc import Sequence
+from dataclasses import astuple
+
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
-from ...problem._arrays import Array
-from ...problem._note import Note
+from ...problem._arrays import Array, Mask
 from ...reliability._findings import CONFIDENCE, Estimate, Finding
 from ...reliability._inverse_mpp import on_sphere
 from ...reliability._mpp_search import InverseMPP
@@ -13,24 +15,87 @@ from ...reliability._parameters import RELIABILITY
 from ...reliability._targets import ProbabilisticConstraint, Target
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._parameters import SORA
+from ._sampler import Sampler
 
 BETA_STEP = 1.0
 
 
-def first_order_finding(
-    assessor: Assessor, design: Design, target: Target, estimate: Estimate, shares: Array
+def findings_of(sampler: Sampler, row: int, is_sampling: bool) -> list[Finding]:
+    """For each target on limits."""
+    assessor, findings = sampler.assessor, []
+    for target, found in sampler.estimates(row).items():
+        findings.append(_finding(assessor, assessor.assessed(row), target, *found, is_sampling))
+    return findings
+
+
+def overall_findings(sampler: Sampler, row: int, findings: Sequence[Finding]) -> list[Finding]:
+    """For any inequality failing, and then for any with a target if that leaves some out."""
+    assessor, study, limits = sampler.assessor, sampler.study, sampler.study.limits
+    aimed = [goal for goal in assessor.goals if goal.limit is not None]
+    beta = max((goal.beta for goal in aimed), default=SORA.usual_beta)
+    # A limit that scatter leaves alone would fail half of the time on any surface, where it is active.
+    is_broken = limits.excess(study.y[row]) > study.tolerance * study.sizes
+    may_fail = assessor.is_plain & ~limits.equality & (is_broken | _responds_to_scatter(assessor)[limits.column])
+    others = [ProbabilisticConstraint.of(limits, i, beta) for i in np.flatnonzero(may_fail).tolist()]
+    overall = []
+    for goals in [aimed + others, aimed] if aimed and others else [aimed + others]:
+        target = Target(tuple(goals), beta, is_demanded=False)
+        if same := next((finding for finding in findings if set(finding.target.goals) == set(goals)), None):
+            estimate, is_borne_out = same.on_surfaces, same.is_confirmed
+            shares = same.shares[[same.target.goals.index(goal) for goal in goals]]
+        elif goals:
+            estimate, shares = sampler.any_failure(row, target)
+            # Two samples of one probability may differ, but no union is less likely than one of its parts.
+            parts = [astuple(finding.on_surfaces) for finding in findings]
+            estimate = Estimate(*np.max([astuple(estimate), *parts], axis=0).tolist())
+            confirmed = {goal for finding in findings if finding.is_confirmed for goal in finding.target.goals}
+            is_borne_out = shares @ [goal in confirmed for goal in goals] > CONFIDENCE
+        else:
+            break
+        overall.append(_finding(assessor, assessor.assessed(row), target, estimate, shares, bool(is_borne_out), True))
+    return overall
+
+
+def centres_for_samples(design: Design, findings: Sequence[Finding]) -> list[Array]:
+    """The most probable points of the limits that could fail, and their rivals elsewhere on the sphere."""
+    least = min(finding.beta for finding in findings)
+    near = [f for f in findings if f.beta <= max(f.target.beta + SORA.far_beta, least)]
+    rivals = [mpp.u for measure in design.limits for mpp in measure.active[1:]]
+    return [finding.u for finding in near if abs(finding.beta) < RELIABILITY.largest_beta] + rivals
+
+
+def _finding(
+    assessor: Assessor,
+    design: Design,
+    target: Target,
+    estimate: Estimate,
+    shares: Array,
+    is_tested: bool,
+    is_sampled: bool,
 ) -> Finding:
     goal, nataf = target.goals[int(np.argmax(shares))], assessor.nataf
-    measure = next(measure for measure in design.measures if measure.goal is goal)
+    measure = next((own for own in design.measures if own.goal is goal), None) or assessor.measure(design, goal, [])
     mpp = forward_mpp(assessor, design, measure)
     # By the correlated normal values, so that the shares don't depend on the order of the variables.
     effects = np.linalg.solve(nataf.factor(design.x).T, mpp.gradient) ** 2
     importance = effects / effects.sum() if effects.any() else effects
-    beta, u, confirmed = float(mpp.goal.beta), mpp.u, is_confirmed(assessor, design, measure, mpp)
+    beta, u, is_borne_out = float(mpp.goal.beta), mpp.u, is_confirmed(assessor, design, measure, mpp)
     for nearer, excess in assessor.inside(design, goal):  # a failure there escapes the search on spheres
         if excess > measure.slack and np.linalg.norm(nearer) < beta:
-            beta, u, confirmed = float(np.linalg.norm(nearer)), nearer, False
-    return Finding(target, goal, beta, u, nataf.points(design.x, u), importance, confirmed, estimate, shares)
+            beta, u, is_borne_out = float(np.linalg.norm(nearer)), nearer, False
+    if is_sampled:
+        largest = max(RELIABILITY.largest_beta, target.beta)
+        beta, is_borne_out = float(np.clip(-ndtri(estimate.value), -largest, largest)), is_tested
+    return Finding(target, goal, beta, u, nataf.points(design.x, u), importance, is_borne_out, estimate, shares)
+
+
+def _responds_to_scatter(assessor: Assessor) -> Mask:
+    """Per response: whether it differs between any two runs that differ only in their random inputs."""
+    study = assessor.study
+    others = np.delete(study.x[study.succeeded], assessor.nataf.columns, axis=1)
+    _, firsts, groups = np.unique(np.c_[others, np.zeros(len(others))], return_index=True, return_inverse=True, axis=0)
+    y = study.y[study.succeeded]
+    return np.any(y != y[firsts[groups.ravel()]], axis=0) | (len(firsts) == len(y))
 
 
 def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure) -> InverseMPP:
@@ -60,53 +125,8 @@ def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure)
 def is_confirmed(assessor: Assessor, design: Design, measure: PerformanceMeasure, mpp: InverseMPP) -> bool:
     """Whether a run lies at ``mpp`` and on the limit, as nearly as a beta is ever stated."""
     study, radius = assessor.study, mpp.goal.radius
-    allowed = max(2 * SORA.beta_slack * measure.slope, SORA.noise_slack * mpp.surface.noise[0])
+    allowed = max(2 * RELIABILITY.beta_slack * measure.slope, SORA.noise_slack * mpp.surface.noise[0])
     return any(
         np.linalg.norm(u - mpp.u) < 0.1 * max(radius, 1) and abs(mpp.goal.excess(study.y[row])) <= allowed
         for u, row in design.runs
     )
-
-
-def sample(assessor: Assessor, design: Design, findings: list[Finding], count: int, iteration: int) -> int:
-    """Give each finding an estimate, by importance sampling around the most probable points.
-
-    The samples come from one mixture, so each serves every limit. Returns how many of them failed to run.
-    """
-    study, nataf = assessor.study, assessor.nataf
-    centres = _centres(design, findings)
-    at_means = max(round(SORA.at_means * count), 1) if centres else count
-    around = np.array([np.zeros(nataf.size), *centres])
-    parts = np.r_[np.zeros(at_means, int), 1 + np.arange(count - at_means) % max(len(centres), 1)]
-    u = around[parts] + study.rng.normal(size=(count, nataf.size))
-    shares = np.bincount(parts, minlength=len(around)) / count
-    weights = np.exp(-logsumexp(u @ around.T - np.sum(around**2, axis=1) / 2, b=shares, axis=1))
-    rows = study.evaluate(nataf.points(design.x, u), Note(iteration, "sample", candidate=False))
-    ran = study.succeeded[rows]
-    for finding in findings if ran.sum() > 1 else ():
-        fails = np.any([goal.excess(study.y[rows[ran]]) > 0 for goal in finding.target.goals], axis=0)
-        finding.estimate = _estimate(fails, weights[ran], parts[ran], is_likely=finding.beta < 0)
-    return int(np.sum(~ran))
-
-
-def _centres(design: Design, findings: list[Finding]) -> list[Array]:
-    """The most probable points of the limits that could fail, and their rivals elsewhere on the sphere."""
-    least = min(finding.beta for finding in findings)
-    chosen = [
-        f
-        for f in findings
-        if abs(f.beta) < RELIABILITY.largest_beta and f.beta <= max(f.target.beta + SORA.far_beta, least)
-    ]
-    rivals = [mpp.u for measure in design.measures if measure.goal.limit is not None for mpp in measure.active[1:]]
-    return [finding.u for finding in chosen] + rivals
-
-
-def _estimate(fails: np.ndarray, weights: Array, parts: np.ndarray, is_likely: bool) -> Estimate:
-    """Counts the rarer outcome, since that is the one which the samples were aimed at."""
-    terms = weights * (fails != is_likely)
-    value = float(terms.mean())
-    if value:
-        reach = float(ndtri((1 + CONFIDENCE) / 2) * terms.std(ddof=1) / np.sqrt(terms.size))
-    else:  # only the samples around the means say how rare an outcome is that was never seen
-        reach = float(-np.log(1 - CONFIDENCE) / max(np.sum(parts == 0), 1))
-    value, low, high = np.clip([value, value - reach, value + reach], 0, 1).tolist()
-    return Estimate(1 - value, 1 - high, 1 - low) if is_likely else Estimate(value, low, high)

@@ -78,7 +78,7 @@ class LocalModelCache:
         row = int(self._rows[np.argmax(np.abs(self._units - nearest).max(axis=1) < SORA.same_fit)])
         if (row, column) not in self._columns:
             surface = self.around(row).select(np.array([column]))
-            self._columns[row, column] = surface if column else self._sharpened(surface, row)
+            self._columns[row, column] = self._sharpened(surface, row) if column < self._study.signs.size else surface
         return self._columns[row, column]
 
     def is_rough(self, row: int) -> bool:

@@ -18,7 +18,7 @@ class SoraParameters:
     modest: float = 10.0  # times the termination criteria: a predicted reduction that isn't worth insisting on
 
     # Margins, in units of beta
-    beta_slack: float = 0.01  # a reliable design falls short by no more, however wide the tolerance on the response
+    usual_beta: float = 3.0  # where the assessment of a limit without a target begins
     near_beta: float = 2.0  # a limit within this of its target has its beta confirmed by a run
     far_beta: float = 3.0  # a limit with this much to spare is neither searched between rounds nor sampled
     ridge_beta: float = 10.0  # a limit with this much to spare isn't probed for a peak inside its sphere
@@ -53,9 +53,6 @@ class SoraParameters:
     blend: float = 2e-3  # in units of beta: over this width, the worst of its MPPs changes smoothly
     hop: float = 2.0  # times the way from the means to its MPP
     credible_noise: float = 0.005  # of the spread of all results: a larger misfit is roughness
-
-    # Verification samples
-    at_means: float = 0.1  # their share around the means, which bounds every weight (Hesterberg, 1995)
 
     # The look for other failure regions
     look_beyond: float = 0.75  # the target's beta, when sampling: a region farther out adds under a tenth

@@ -116,8 +116,8 @@ class SampledCycles:
         self.search = TrustRegionSearch(self._formulation, cycles.search.centre, settings.move_limit_fraction)
         self._mpps = [mpp.u for measure in cycles.centre.measures for mpp in measure.active]
         self._tried, self._has_moved_each = [self.search.x], False
-        self.iteration, self._reliable_at = cycles.iteration, -1
-        self._study.answer.best = self.search.centre
+        self.iteration = cycles.iteration
+        self._keep(is_reliable=False)
 
     @property
     def centre(self) -> Design:
@@ -126,12 +126,8 @@ class SampledCycles:
         return design
 
     @property
-    def best(self) -> Design:
-        return self.centre
-
-    @property
-    def is_reliable(self) -> bool:
-        return self._reliable_at == self.search.centre
+    def objective(self) -> float:
+        return self._formulation.around(self.row).standing(self.row)[0]
 
     def optimize(self) -> Termination:
         search, study, settings = self.search, self._study, self._settings
@@ -141,8 +137,8 @@ class SampledCycles:
         for self.iteration in iterations:
             trial, model = search.ask(), self._formulation.around(search.centre)
             unsettled = [analysis for analysis in model.analyses if not self._sampler.is_settled(analysis)]
-            self._reliable_at = search.centre if model.is_met and not unsettled else -1
-            study.answer.best, study.answer.evidence = search.centre, evidence.unchecked(trial.offer)
+            self._keep(is_reliable=model.is_met and not unsettled)
+            study.answer.evidence = evidence.unchecked(trial.offer)
             resolution = SORA.resolved_beta * model.worth_of_beta(trial.step)
             if study.space.is_runaway(search.x):
                 return UNBOUNDED
@@ -157,11 +153,15 @@ class SampledCycles:
                 continue
             elif not check.test_what_holds(trial, self.iteration):
                 return check.verdict(SAMPLED)
-        study.answer.best = search.centre
+        self._keep(is_reliable=False)
         return MAXIMUM_ITERATIONS
 
     def confirm(self, batch: Batch, iteration: int) -> bool:
         return batch.run(Note(iteration, "optimum", self.search.radius))
+
+    def _keep(self, is_reliable: bool) -> None:
+        answer, self.row, self.is_reliable = self._study.answer, self.search.centre, is_reliable
+        answer.best, answer.is_provisional = self.row, not is_reliable
 
     def _take(self, trial: Trial) -> None:
         self._tried.append(trial.step.x)

@@ -14,7 +14,7 @@ from ...reliability._shifted_surfaces import Stacked
 from ...subproblem._subproblem import Step
 from ...surfaces._surface import FittedSurface
 from ._parameters import SORA
-from ._sampler import Sampler
+from ._sampler import Sampler, meets
 
 EXCESS_SIZE = 5.0  # what a violation of a target is a share of, in units of beta
 
@@ -61,7 +61,8 @@ class SampledProblem(Stacked):
         """Whether the centre meets every target by the estimates as they stand, and its other constraints."""
         study = self._sampler.study
         is_feasible = self._sampler.assessor.judge(self._x, study.y[self._centre], [])[2]
-        return is_feasible and all(self._meets(analysis) for analysis in self.analyses if not analysis.is_objective)
+        limits = [analysis for analysis in self.analyses if not analysis.is_objective]
+        return is_feasible and all(meets(a.probability, a.beta, self._sampler.is_precise(a)) for a in limits)
 
     def standing(self, row: int) -> tuple[float, float]:
         """The signed objective and the violation of a design that was run."""
@@ -84,7 +85,7 @@ class SampledProblem(Stacked):
         noise, ceiling = self.noise.copy(), self._sampler.assessor.models.noise_ceiling[self._columns]
         noise[: ceiling.size] = np.minimum(noise[: ceiling.size], ceiling)
         for place, quantile in self._quantiles.items():
-            noise[place] = SORA.beta_slack * quantile.change_per_beta(self._x)
+            noise[place] = RELIABILITY.beta_slack * quantile.change_per_beta(self._x)
         return noise
 
     def steepness(self) -> Array:
@@ -99,11 +100,6 @@ class SampledProblem(Stacked):
         """The target, less what of a wide interval would reach too far above it."""
         if analysis.is_objective:
             return analysis.target
-        aim, estimate = float(ndtr(-analysis.beta - SORA.beta_slack / 2)), analysis.at_level
+        aim, estimate = float(ndtr(-analysis.beta - RELIABILITY.beta_slack / 2)), analysis.at_level
         allowed = (1 + SORA.surface_error) * analysis.target - (estimate.high - estimate.value)
         return float(np.clip(allowed, aim / 3, aim)) if self._sampler.is_precise(analysis) else aim
-
-    def _meets(self, analysis: Analysis) -> bool:
-        estimate = analysis.probability
-        is_bounded = estimate.high <= SORA.most_excess * analysis.target or not self._sampler.is_precise(analysis)
-        return bool(estimate.value <= ndtr(SORA.beta_slack - analysis.beta)) and is_bounded

@@ -20,6 +20,7 @@ class Settings(StartUp):
     transform: str = "auto"
     reliability_method: str = "form"
     confirm_convergence: bool = True
+    optimize: bool = True
 
     def percentile(self, sign: float) -> float:
         return self.robust_min_percent if sign > 0 else self.robust_max_percent
