@@ -209,5 +209,5 @@ class Session:
 
     def _show(self, is_new: bool) -> None:
         if self._prints:
-            for line in self._progress.lines(is_new):
+            for line in self._progress.lines(is_new, self.store.study.answer.is_provisional):
                 show(line)
