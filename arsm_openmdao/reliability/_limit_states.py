@@ -95,7 +95,7 @@ class LimitStates:
         for goal in goals:
             record = self._records.setdefault(goal.limit, Record())
             level = goal.level if goal.limit is not None else float(self._study.y[row, 0])
-            inputs, values = _without_repeats(near, self._study.y[rows, goal.column], self._study.eligible[rows])
+            inputs, values = _without_repeats(near, self._models.y[rows, goal.column], self._study.eligible[rows])
             transforms = _transforms(values, level)
             fresh = [Kriging(self._form, inputs, values[:, None], transform) for transform in transforms]
             kriging = fresh[0]
@@ -117,7 +117,8 @@ class LimitStates:
     def _is_composed(self, goal: ProbabilisticConstraint) -> bool:
         """Cheap components can't run between the levels of a variable, where the search for a step has to go."""
         structure, discrete = self._study.structure, self._study.space.discrete
-        return bool(structure and structure.is_exact[goal.column] and not np.any(structure.feeds_cheap & discrete))
+        is_exact = structure and structure.is_exact[goal.column] and not np.any(structure.feeds_cheap & discrete)
+        return bool(is_exact) and goal not in self._models.censored
 
     def _outputs(self, near: Inputs, rows: Indices) -> Outputs | None:
         """The processes of the outputs that cheap components read. Earlier data may lack these."""

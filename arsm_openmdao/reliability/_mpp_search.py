@@ -23,6 +23,14 @@ class LocalModels(Protocol):
     has_logs: bool
 
     @property
+    def y(self) -> Array:
+        """The results, with censored ones continued."""
+
+    @property
+    def censored(self) -> list[ProbabilisticConstraint]:
+        """The limits that have such results."""
+
+    @property
     def scaling(self) -> VariableScaling:
         """Of the points under scatter."""
 

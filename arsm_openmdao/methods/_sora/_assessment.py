@@ -103,7 +103,7 @@ class Assessor:
         study, earlier = self.study, earlier or design.measures
         starts = [[mpp.u for mpp in measure.mpps] for measure in earlier] or [[] for _ in self.goals]
         design.measures = [self.measure(design, goal, us) for goal, us in zip(self.goals, starts, strict=True)]
-        verdict = self.judge(design.x, study.y[design.row], design.measures)
+        verdict = self.judge(design.x, self.models.y[design.row], design.measures)
         design.objective, design.violation, design.is_feasible = verdict
         design.assessed_at = study.count
 
@@ -138,7 +138,7 @@ class Assessor:
         """The active MPPs that no run of this design stands for."""
         for measure in design.measures:
             goal = measure.goal
-            runs = [(u, goal.excess(self.study.y[row])) for u, row in self._runs_on_sphere(design, goal)]
+            runs = [(u, goal.excess(self.models.y[row])) for u, row in self._runs_on_sphere(design, goal)]
             for mpp in measure.active:
                 shortfalls = [(angle_between(u, mpp.u), goal.sense * (mpp.excess - excess)) for u, excess in runs]
                 enough = max(measure.slack / 2, SORA.noise_slack * mpp.surface.noise[0])
@@ -151,22 +151,22 @@ class Assessor:
         """The u and excess of each run inside the goal's sphere, the means among them. The limit binds there too."""
         study, runs = self.study, [(np.zeros(self.nataf.size), design.row), *design.runs]
         rows = [(u, row) for u, row in runs if study.succeeded[row] and np.sqrt(u @ u) < (1 - ON_SPHERE) * goal.beta]
-        return [(u, float(goal.excess(study.y[row]))) for u, row in rows]
+        return [(u, float(goal.excess(self.models.y[row]))) for u, row in rows]
 
     def is_reliable(self, design: Design) -> bool:
         return design.is_feasible and (design.checks > 0 or not self.goals) and not any(self.unconfirmed(design))
 
     def measure(self, design: Design, goal: ProbabilisticConstraint, starts: list[Array]) -> PerformanceMeasure:
         runs = self._runs_on_sphere(design, goal)
-        seen = [goal.sense * float(goal.excess(self.study.y[row])) for _, row in runs]
+        seen = [goal.sense * float(goal.excess(self.models.y[row])) for _, row in runs]
         if runs:
             starts = [runs[int(np.argmax(seen))][0], *starts]
         if starts and goal.limit is not None:  # the look lies on the widest sphere, which may not be this goal's
             beyond = [(u, row) for u, row in design.runs if np.sqrt(u @ u) > (1 + ON_SPHERE) * goal.radius]
-            starts += [u for u, row in beyond if goal.beta > 0 and goal.excess(self.study.y[row]) > 0]
+            starts += [u for u, row in beyond if goal.beta > 0 and goal.excess(self.models.y[row]) > 0]
         mpps = self.mpp_search(design.x).locate(goal, starts)
         excess = goal.sense * max([goal.sense * mpps[0].excess, *seen])
-        middle = float(goal.excess(self.study.y[design.row]))
+        middle = float(goal.excess(self.models.y[design.row]))
         if goal.limit is None and goal.beta > SORA.above_means:  # a ridge inside the sphere escapes the search on it
             excess = max(excess, middle)
         elif goal.limit is not None:

@@ -13,6 +13,7 @@ from ...reliability._mpp_search import InverseMPP
 from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._parameters import SORA
+from ._plateaus import probe_first_failures
 
 NUDGE = 1e-3
 
@@ -147,6 +148,7 @@ def run_together(batches: Sequence[Batch], note: Note) -> list[Design]:
             retries -= 1
             _run([batch], replace(note, predicted=None))
         design.is_lost |= bool(batch.us) or not assessor.study.succeeded[design.row]
+    probe_first_failures(assessor, note.iteration)
     return designs
 
 

@@ -8,6 +8,7 @@ from ._batch import Batch
 from ._findings import forward_mpp, is_confirmed
 from ._other_regions import look_around
 from ._parameters import SORA
+from ._plateaus import probe_active_plateaus
 
 
 def confirm_mpps(assessor: Assessor, design: Design, batch: Batch, note: Note) -> bool:
@@ -19,7 +20,7 @@ def confirm_mpps(assessor: Assessor, design: Design, batch: Batch, note: Note) -
         plans.survey_percentile(batch, assessor, design)
         plans.probe_spheres(batch, design.measures)
         plans.probe_ridges(batch, assessor, design)
-    has_news = batch.run(note)
+    has_news = batch.run(note) or probe_active_plateaus(assessor, design, note.iteration)
     design.checks += 1
     return has_news
 

@@ -124,9 +124,9 @@ def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure)
 
 def is_confirmed(assessor: Assessor, design: Design, measure: PerformanceMeasure, mpp: InverseMPP) -> bool:
     """Whether a run lies at ``mpp`` and on the limit, as nearly as a beta is ever stated."""
-    study, radius = assessor.study, mpp.goal.radius
+    radius = mpp.goal.radius
     allowed = max(2 * RELIABILITY.beta_slack * measure.slope, SORA.noise_slack * mpp.surface.noise[0])
     return any(
-        np.linalg.norm(u - mpp.u) < 0.1 * max(radius, 1) and abs(mpp.goal.excess(study.y[row])) <= allowed
+        np.linalg.norm(u - mpp.u) < 0.1 * max(radius, 1) and abs(mpp.goal.excess(assessor.models.y[row])) <= allowed
         for u, row in design.runs
     )

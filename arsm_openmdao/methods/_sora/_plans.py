@@ -59,7 +59,7 @@ def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
         goal, mpp = measure.goal, measure.mpps[0]
         if goal.limit is None or goal.beta <= 0 or not measure.within(SORA.ridge_beta):
             continue
-        rise = mpp.excess - float(goal.excess(assessor.study.y[design.row]))
+        rise = mpp.excess - float(goal.excess(assessor.models.y[design.row]))
         is_probed = len(assessor.inside(design, goal)) > len(SORA.inward)
         if min(rise, float(mpp.gradient @ mpp.u)) < -measure.slack and not is_probed:
             for share in SORA.inward:

@@ -15,6 +15,7 @@ from ...reliability._parameters import RELIABILITY
 from ...reliability._targets import Target
 from ._assessment import Assessor
 from ._parameters import SORA
+from ._plateaus import probe_first_failures
 
 PHASE = "limit state"
 
@@ -84,7 +85,8 @@ class Sampler:
         new = np.flatnonzero(study.succeeded[first:]) + first
         for analysis in analyses:
             for state in analysis.states:
-                state.check(study.x[new], study.y[new], analysis.level)
+                state.check(study.x[new], self.assessor.models.y[new], analysis.level)
+        probe_first_failures(self.assessor, note.iteration)
         return rows
 
     def estimates(self, row: int) -> dict[Target, tuple[Estimate, Array, bool]]:

@@ -23,6 +23,7 @@ from ._findings import centres_for_samples, findings_of, overall_findings
 from ._fixed_design import CANNOT_ASSESS, FixedDesign
 from ._local_models import LocalModelCache
 from ._parameters import SORA
+from ._plateaus import probe_first_failures
 from ._sampled import SampledCycles
 from ._sampler import Sampler, audit
 from ._settings import Settings
@@ -37,7 +38,7 @@ class Sora:
         self.study, self.nataf, self._settings = study, nataf, settings
         targets = _targets(study, demands, settings)
         goals = list(dict.fromkeys(goal for target in targets for goal in target.goals))
-        models = LocalModelCache(study, nataf, settings.transform == "auto")
+        models = LocalModelCache(study, nataf, goals, settings.transform == "auto")
         self._assessor = Assessor(study, nataf, goals, np.radians(settings.angle_convergence_tol), models)
         self._sampler = Sampler(self._assessor, targets)
         self.is_sampling = settings.reliability_method == "sampling" and bool(targets)
@@ -122,6 +123,7 @@ class Sora:
                 study.evaluate(np.array([*designs, *scattered]), replace(START, extras=extras))
             designs = []
         run_linear_start(study, moves)
+        probe_first_failures(self._assessor, 0)
 
     def _parameter_moves(self, z: float) -> list[Array]:
         """A point for each random input that isn't designed, and that no result has at another value yet."""
