@@ -1,5 +1,7 @@
 """Small OpenMDAO models that count their own runs."""
 
+from unittest import mock
+
 import numpy as np
 import openmdao.api as om
 
@@ -93,9 +95,10 @@ def bowl_outputs(x):
 
 def bowl(driver, before=None, start=(1.0, 1.0), design=None, objective=None, constraint=None, set_up=True):
     """Minimize 1 + |x - (3, 2)|^2 with x[0] + x[1] <= 4. ``before(x, count)`` may raise, or return outputs."""
+    hook = mock.Mock(side_effect=before, return_value=None)  # a test's faults are no part of the model's digest
 
     def compute(x):
-        return bowl_outputs(x) | ((before and before(x, len(component.calls))) or {})
+        return bowl_outputs(x) | (hook(x, len(component.calls)) or {})
 
     component = Function(compute, {"x": np.array(start)}, {"f": 1, "g": 1, "extra": 1}, dict.fromkeys("xfg", "m"))
     prob = new_problem(driver, component)

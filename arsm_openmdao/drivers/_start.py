@@ -8,7 +8,7 @@ import openmdao.api as om
 from ..adapter import Adapter
 from ..evaluation.backends._ranks import World
 from ..evaluation.journal._comparison import SAME_VALUE
-from ..evaluation.journal._journal import start_for_resuming
+from ..evaluation.journal._resuming import start_for_resuming
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN
 from ..problem._statement import Statement, choices_of, joined, labels_of

@@ -1,5 +1,6 @@
 """Gives runs to a back end and saves their results, for as long as the cap, the clock and the callback allow."""
 
+import errno
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -13,11 +14,12 @@ from ..problem._history import Evaluation
 from ..problem._note import Note
 from ..problem._statement import describe
 from ..problem._termination import Stop, Termination
-from ._model import UNCONVERGED, Backend, Job, State
+from ._model import UNCONVERGED, Backend, Job, Outcome, State
 from ._result_store import ResultStore
+from .earlier_data._estimates import Shift
 from .earlier_data._rerun import RESTORE
 from .journal._receipts import Receipt
-from .journal._states import States, load_states
+from .journal._states import load_state
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Policy:
     is_late: Callable[[], bool]
     stops_when_late: bool  # False for a method that reads the clock itself, between its iterations
     wants_to_stop: Callable[[Evaluation], bool]  # the user's callback
+    full_disk_behind: Callable[[str], str | None]  # from the cause of a failure
+    shift: Shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +86,7 @@ class Dispatcher:
     def room(self, note: Note) -> int:
         """The runs left, less the one that a best design from a file will need."""
         best = self._store.study.best()
-        owed = note.phase != RESTORE and best is not None and self._store.state_of(best) is None
+        owed = note.phase != RESTORE and best is not None and not self._store.has_state(best)
         return self._policy.cap - len(self._numbers) - len(self._under_way) - owed
 
     def may_start(self) -> bool:
@@ -115,9 +119,9 @@ class Dispatcher:
         """The next result, once it is saved. None if no run is under way."""
         while outcome := self._backend.collect(go_on or self.may_start):
             self.runs, self.seconds = self.runs + 1, self.seconds + outcome.time
-            if outcome.error is None:
+            if (error := outcome.error or self._full_disk(outcome)) is None:
                 return self._save(self._store.describe(outcome), outcome.state)
-            self._error = self._error or outcome.error
+            self._error = self._error or error
         return None
 
     def abandon(self) -> list[Arrival]:
@@ -128,8 +132,9 @@ class Dispatcher:
         arrivals = []
         for _, receipt in list(self._under_way.values()):
             if receipt and (run := receipt.redeem()):
-                saved = States(load_states(receipt.states, self._store.initial_state.layout), None)
-                arrivals.append(self._save(run, saved.get(run._x)))
+                state = load_state(receipt.states, run._x)
+                is_ours = state and state.layout == self._store.initial_state.layout
+                arrivals.append(self._save(run, state if is_ours else None))
         self._under_way.clear()
         return arrivals
 
@@ -157,6 +162,18 @@ class Dispatcher:
         request, run = arrival.request, arrival.run
         is_last = request.note.may_fail or (self._is_survived(run) and request.attempt >= self._policy.retries)
         return bool(run.failure) and not is_last
+
+    def _full_disk(self, outcome: Outcome) -> OSError | None:
+        """Such a run is not saved, or a resumed study would shun its design."""
+        if not (outcome.failure and (sign := self._policy.full_disk_behind(outcome.failure))):
+            return None
+        if receipt := self._under_way.pop(outcome.number)[1]:
+            receipt.discard()
+        return OSError(
+            errno.ENOSPC,
+            f"Run {outcome.number} failed on a full disk: {sign}. It doesn't count as a failed design, and the runs "
+            "before it are safe. Free some disk space, then go on with resume=True.",
+        )
 
     def _save(self, run: Evaluation, state: State | None) -> Arrival:
         request, receipt = self._under_way.pop(run.number)

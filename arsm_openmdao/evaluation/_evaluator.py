@@ -1,7 +1,7 @@
 """Runs a method to its end, with the journal and any earlier data, and starts it again if they mislead."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import replace
 
 import numpy as np
@@ -16,30 +16,36 @@ from ._dispatcher import Dispatcher, Policy, Request
 from ._model import Backend, State
 from ._result_store import ResultStore
 from ._schedule import Batches, Departed
-from .earlier_data._inclusion import Included
+from .earlier_data._estimates import Estimate, estimates
+from .earlier_data._inclusion import Included, design_of
 from .earlier_data._rerun import RESTORE, Confirmation, contradiction
 from .journal import _format as journal_format
+from .journal._contents import Contents
 
 
 class Contradicted(Exception):
-    """A run has shown that the earlier data is of another model."""
+    """A run has shown that the earlier data is of another model, and so are the study's own runs with ``numbers``."""
+
+    def __init__(self, difference: str, numbers: Set[int] = frozenset()) -> None:
+        super().__init__(difference)
+        self.numbers = numbers
 
 
 class Evaluator:
-    def __init__(
-        self, store: ResultStore, backend: Backend, policy: Policy, past: journal_format.Contents | None
-    ) -> None:
+    def __init__(self, store: ResultStore, backend: Backend, policy: Policy, past: Contents | None) -> None:
         self._store, self._policy = store, policy
         earlier = past.evaluations if past else []
         self._earlier = sorted(earlier, key=lambda run: run.number)
-        self.dispatcher = Dispatcher(
-            store, backend, policy, {run.number for run in (past.written if past else ())} - {0}
-        )
+        used = {run.number for run in past.written} | past.void if past else set()
+        self.dispatcher = Dispatcher(store, backend, policy, used - {0})
         self._replay = [
             run for run in earlier[past.replay_from if past else 0 :] if run.number and run.phase != RESTORE
         ]
+        self._of_another_problem = past.of_another_problem if past else set()
+        self._uses_estimates = past is None or past.uses_estimates
+        self.is_unconfirmed = False  # whether the answer rests on old runs alone
         self._begin()
-        self._confirmation = Confirmation(store.study, (), np.empty(0, np.intp))
+        self._confirmation = Confirmation(store.study, (), np.empty(0, np.intp), set())
 
     @property
     def last_failure(self) -> str:
@@ -54,12 +60,17 @@ class Evaluator:
         self._include(included.results)
         while True:
             try:
-                return self._confirmed(self._search(method, included))
+                termination = self._search(method, included)
+                if not (self._store.estimated and self._is_a_verdict(termination)):
+                    return self._confirmed(termination)
+                self._uses_estimates = False
+                self._keep_runs(lambda run: True)
+                self._store.write({"event": "restart", "without_estimates": True})
             except Departed:
                 self._replay.clear()
                 self._store.write({"event": "restart"})
             except Contradicted as error:
-                self._discard_included(str(error))
+                self._discard(error)
                 if self.dispatcher.room(Note(0, RESTORE)) <= 0:
                     self._open_study(Included())
                     return terminations.OTHER_MODEL
@@ -86,7 +97,10 @@ class Evaluator:
         """The runs that are under way when the method ends are finished and saved, unless it is interrupted."""
         try:
             try:
-                termination = method(self._open_study(included))
+                study = self._open_study(included)
+                if self._confirmation.owed:
+                    self._confirm(at_the_end=False)
+                termination = method(study)
             except Stop as stop:
                 termination = stop.termination
             except Exception:
@@ -98,16 +112,31 @@ class Evaluator:
         self.dispatcher.raise_any_error()
         return terminations.FAILED_EVALUATION if self.dispatcher.has_failed else termination
 
+    def _is_a_verdict(self, termination: Termination) -> bool:
+        """The method's own, and not a stop from outside."""
+        return not termination.is_a_cap and self.dispatcher.may_start() and termination != terminations.OUT_OF_TIME
+
     def _confirmed(self, termination: Termination) -> Termination:
         """No answer may rest on earlier data that no run has confirmed."""
-        if not (termination.converged or termination.status == terminations.BUDGET.status):
-            return termination
-        is_confirmed = self._confirm(at_the_end=True)
-        if (best := self._store.study.best()) is not None and not self._store.history[
-            self._store.position_of(best)
-        ].number:
-            self._repeat(best)
-        return termination if is_confirmed else terminations.BUDGET
+        store, may_succeed = self._store, termination.converged or termination.is_a_cap
+        is_confirmed = not may_succeed or self._confirm(at_the_end=True)
+        if (best := store.study.best()) is not None:
+            if not (number := store.history[store.position_of(best)].number):
+                self._repeat(best)
+            elif may_succeed and number in self._of_another_problem and store.study.feasible[best]:
+                self.is_unconfirmed = not self._confirm_own(best)
+        return (
+            terminations.BUDGET if not is_confirmed or (self.is_unconfirmed and termination.converged) else termination
+        )
+
+    def _confirm_own(self, best: int) -> bool:
+        """Whoever changed the problem may have changed what no digest sees too, such as the solver's program."""
+        store, old = self._store, self._of_another_problem
+        runs = (store.history[store.position_of(row)] for row in range(store.study.count))
+        rows = [row for row, run in enumerate(runs) if run.number in old and row not in store.estimated]
+        if Confirmation(store.study, (), np.array(rows, np.intp), store.estimated).are_borne_out():
+            return True
+        return self._repeat(best, old) is not None
 
     def _confirm(self, at_the_end: bool) -> bool:
         """False if that takes a run which can't be made now."""
@@ -120,13 +149,14 @@ class Evaluator:
                 self._store.study.y[row] = run._y
         return True
 
-    def _repeat(self, row: int) -> Evaluation | None:
-        """The model's own run of an included design, which is made once at most. Raises if it is another."""
+    def _repeat(self, row: int, in_doubt: Set[int] = frozenset()) -> Evaluation | None:
+        """The model's own run of an earlier design, which is made once at most. Raises if it is another."""
         store = self._store
         included = store.history[store.position_of(row)]
 
         def find(runs: Iterable[Evaluation]) -> Evaluation | None:
-            return next((run for run in runs if run.number and np.array_equal(run._x, included._x)), None)
+            own = (run for run in runs if run.number and run.number not in in_doubt)
+            return next((run for run in own if design_of(run) == design_of(included)), None)
 
         note = Note(store.history[-1].iteration, RESTORE)
         if not find(store.history):
@@ -134,27 +164,32 @@ class Evaluator:
                 store.enter(replayed)
             elif not self._replay and self.dispatcher.room(note) > 0 and self.dispatcher.is_idle:
                 self._rerun(Request(store.study.x[row].copy(), note))
-        if (run := find(store.history)) and (difference := contradiction(included, run, store.study)):
-            raise Contradicted(difference)
+        if (run := find(store.history)) and (difference := contradiction(included, run, store.study, True)):
+            raise Contradicted(difference, in_doubt)
         return run
 
     def _include(self, results: list[Evaluation]) -> None:
-        known = {run._x.tobytes(): run for run in self._earlier}
+        known = {design_of(run): run for run in self._earlier}
         for run in results:
-            own = known.get(run._x.tobytes())
+            own = known.get(design_of(run))
             if own and own.phase == RESTORE and (difference := contradiction(run, own, self._store.study)):
                 return self._remark_on_included(difference)
-        new = list({run._x.tobytes(): run for run in results if run._x.tobytes() not in known}.values())
+        new = list({design_of(run): run for run in results if design_of(run) not in known}.values())
         self._store.write(*map(journal_format.run_line, new))
         self._earlier = sorted(self._earlier + new, key=lambda run: run.number)
 
-    def _discard_included(self, difference: str) -> None:
-        """The method starts again, with the model's own runs as its only data."""
-        runs = {run.number: run for run in (*self._earlier, *self._store.history) if run.number}
-        self._earlier = [runs[number] for number in sorted(runs)]
+    def _discard(self, error: Contradicted) -> None:
+        """The method starts again, with this model's own runs as its only data."""
+        self._keep_runs(lambda run: bool(run.number) and run.number not in error.numbers)
+        self._store.write({"event": "discard"} | ({"numbers": sorted(error.numbers)} if error.numbers else {}))
+        self._remark_on_included(str(error))
+
+    def _keep_runs(self, is_kept: Callable[[Evaluation], bool]) -> None:
+        """As the data of the method's next start."""
+        own = {run.number: run for run in (*self._earlier, *self._store.history) if run.number}
+        runs = (*(run for run in self._earlier if not run.number), *(own[number] for number in sorted(own)))
+        self._earlier = list(filter(is_kept, runs))
         self._replay.clear()
-        self._store.write({"event": "discard"})
-        self._remark_on_included(difference)
 
     def _remark_on_included(self, difference: str) -> None:
         remark = (
@@ -174,20 +209,35 @@ class Evaluator:
     def _open_study(self, included: Included) -> Study:
         store, study = self._store, self._begin()
         to_replay = {run.number for run in self._replay}
-        known = {run._x.tobytes() for run in self._earlier if run.phase != RESTORE}
-        repeats = {run.number for run in self._earlier if run.phase == RESTORE and run._x.tobytes() in known}
+        known = {design_of(run) for run in self._earlier if run.phase != RESTORE}
+        repeats = {run.number for run in self._earlier if run.phase == RESTORE and design_of(run) in known}
         data = [run for run in self._earlier if run.number not in to_replay and run.number not in repeats]
         store.enter_all(data)
         rows = [row for row in range(study.count) if not store.history[store.position_of(row)].number]
-        self._confirmation = Confirmation(study, (run for run in data if not run.number), np.array(rows, np.intp))
+        included_runs = [run for run in data if not run.number]
+        self._confirmation = Confirmation(study, included_runs, np.array(rows, np.intp), store.estimated)
         self.dispatcher.failures = sum(bool(run.number and run.failure) for run in data)
+        guides = list(estimates(data, store.task, self._policy.shift)) if self._uses_estimates else []
         if len(included.to_run):
             study.evaluate(included.to_run, Note(0, "included"))
-        if included.replaces_start and study.succeeded.any():
+        if (included.replaces_start or not self._uses_estimates) and study.succeeded.any():
             best = study.best()
             start = study.admit(study.x[np.argmax(study.succeeded) if best is None else best])
             study.space = replace(study.space, start=start)
+        if included.replaces_start and guides:
+            self._start_at_the_best_of(guides)
+        for estimate in guides:
+            if not np.array_equal(estimate.x, study.space.start):
+                store.enter_estimate(estimate)
         return study
+
+    def _start_at_the_best_of(self, guides: list[Estimate]) -> None:
+        study = self._store.study
+        judge = self._store.task.new_study(self._schedule.evaluate)
+        for x, y in (*((each.x, each.y) for each in guides), *zip(study.x, study.y, strict=True)):
+            judge.add(x, y if np.isfinite(y).all() else None)
+        if (best := judge.best()) is not None:
+            study.space = replace(study.space, start=study.admit(judge.x[best]))
 
     def _rerun(self, request: Request) -> None:
         """It belongs to a normal end, so only an exception stops it."""

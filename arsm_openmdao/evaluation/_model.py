@@ -47,7 +47,7 @@ class Model(Protocol):
     def restore(self, state: State) -> None: ...
 
     def solve(self, x: Array, number: int) -> tuple[Array | None, str | None]:
-        """Run at ``x``: the responses and None, or None and the cause of the failure."""
+        """Run at ``x``: the responses, fitted and monitored outputs, or None and the cause of the failure."""
 
     def assume(self, x: Array, y: Array) -> None:
         """Show a result without running; the outputs that it doesn't give become NaN."""
@@ -78,14 +78,16 @@ class Outcome:
     time: float = 0.0
     state: State | None = None
     error: BaseException | None = None  # a bug in the model, on its way back from a worker
+    costs: Mapping[str, tuple[int, float]] = field(default_factory=dict)  # calls and seconds by component
 
 
 def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
     """A planned run with its result."""
     if outcome.y is not None:
-        y, fitted = np.split(outcome.y, [run._y.size])
-        run = replace(run, _y=y, _fitted=fitted if fitted.size else None)
-    return replace(run, failure=outcome.failure, time=outcome.time)
+        count = sum(variable.size for variable in run._statement.fitted)
+        y, fitted, monitored = np.split(outcome.y, [run._y.size, run._y.size + count])
+        run = replace(run, _y=y, _fitted=fitted if count else None, _monitored=monitored if monitored.size else None)
+    return replace(run, failure=outcome.failure, time=outcome.time, _costs=outcome.costs)
 
 
 class Backend(Protocol):

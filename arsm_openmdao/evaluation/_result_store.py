@@ -1,7 +1,7 @@
 """Where a result goes: to the journal as it arrives, then in order to the study, history and recorders."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,29 +14,26 @@ from ..problem._history import Evaluation, History, Verdict
 from ..problem._note import Note
 from ..problem._study import Study
 from ..problem._task import Task
+from ._full_disk import NO_SPACE
 from ._model import Model, Outcome, State, completed
+from ._storage import Storage
 from .backends._ranks import World
+from .earlier_data._estimates import Estimate
 from .journal import _format as journal_format
-from .journal._journal import Journal
-from .journal._states import States
+
+MOST_TIMINGS = 100
 
 
 class ResultStore:
     study: Study
 
-    def __init__(
-        self,
-        task: Task,
-        model: Model,
-        journal: Journal | None,
-        states: States,
-        world: World,
-        show: Callable[[bool], None],
-    ) -> None:
-        self.task, self.states, self.journal = task, states, journal
+    def __init__(self, task: Task, model: Model, storage: Storage, world: World, show: Callable[[bool], None]) -> None:
+        self.task, self.journal, self.initial_state = task, storage.journal, model.capture()
+        self.states = storage.states(self.initial_state.nbytes)
+        self.timings: list[Mapping[str, float]] = []  # of the first runs, by component
+        self.estimated: set[int] = set()  # the study's rows that no run has given
         self.verdict = Verdict(task.tolerance, np.empty(0))
         self.history = History(task.statement, self.verdict)
-        self.initial_state = model.capture()
         self._model, self._world, self._show = model, world, show
         self._origin: list[Array] = []  # the design whose state the present batch starts from
         self._positions: dict[int, int] = {}  # of each row of the study in the history
@@ -47,6 +44,7 @@ class ResultStore:
         self.study, self.verdict.best = study, None
         self.history._evaluations.clear()
         self._positions.clear()
+        self.estimated.clear()
 
     def sort_history(self) -> None:
         """By number, as a journal's is. Asynchronous runs are entered as they arrive."""
@@ -58,6 +56,12 @@ class ResultStore:
 
     def position_of(self, row: int) -> int:
         return self._positions[row]
+
+    def has_result(self, x: Array) -> bool:
+        return (row := self.study.row_of(x)) is not None and row not in self.estimated
+
+    def has_state(self, row: int) -> bool:
+        return self.states.has(self.task.expand(self.study.x[row]))
 
     def state_of(self, row: int) -> State | None:
         return self.states.get(self.task.expand(self.study.x[row]))
@@ -71,7 +75,12 @@ class ResultStore:
 
     def write(self, *lines: journal_format.Line) -> None:
         # On every rank, so that a full disk stops them all and leaves none waiting.
-        self._world.from_root(lambda: self.journal.write(*lines) if self.journal else None)
+        try:
+            self._world.from_root(lambda: self.journal.write(*lines) if self.journal else None)
+        except OSError as error:
+            if not (error.errno in NO_SPACE and self.states.give_way()):
+                raise
+            self.write(*lines)
 
     def plan(self, number: int, x: Array, note: Note, place: int, folder: Path | None) -> Evaluation:
         """Note down a run that is about to be made."""
@@ -103,6 +112,7 @@ class ResultStore:
     def save(self, run: Evaluation, state: State | None) -> None:
         try:
             if state and not run.failure:
+                self.timings += [state.seconds] * (len(self.timings) < MOST_TIMINGS and bool(state.seconds))
                 self.states.put(run._x, state)
         finally:  # Ctrl-C during a large state must not cost the result
             self.write(journal_format.run_line(run))
@@ -112,13 +122,20 @@ class ResultStore:
             self.enter(run)
         self.update_verdict()
 
+    def enter_estimate(self, estimate: Estimate) -> None:
+        if self.study.row_of(estimate.x) is None:
+            row = self.study.add(estimate.x, estimate.y, False, estimate.fitted)
+            self._positions[row] = estimate.position
+            self.estimated.add(row)
+
     def enter(self, run: Evaluation, state: State | None = None, is_new: bool = False) -> None:
-        """Add a result to the history and, unless a fixed variable has another value there, to the study."""
-        if (x := self.task.reduce(run._x)) is not None:
+        """Add a result to the history and, unless a held input has another value there, to the study."""
+        if not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
             row = self.study.row_of(x)
-            if row is None or not self.study.succeeded[row]:
+            if row is None or not self.study.succeeded[row] or row in self.estimated:
                 row = self.study.add(x, None if run.failure else run._y, run._candidate, run._fitted)
                 self._positions[row] = len(self.history)
+                self.estimated.discard(row)
         self.history._evaluations.append(
             replace(run, _input_constraint_values=self.task.input_constraint_values(run._x))
         )
@@ -126,7 +143,7 @@ class ResultStore:
             self.update_verdict()
         if run.number and run.number not in self._recorded:
             self._recorded.add(run.number)
-            self._record(run, state or self.states.get(run._x), replayed=not is_new)
+            self._record(run, state, replayed=not is_new)
             self._show(is_new)
         if is_new:
             self.states.prune(self._possible_answers)
@@ -148,15 +165,14 @@ class ResultStore:
             about = {"phase": "best", "best_of": best.number, "exit_status": self.verdict.termination.status}
             self._model.record(max(self._recorded, default=0) + 1, True, _message(best) | about)
 
-    def close(self) -> None:
+    def write_end(self) -> None:
         if self.journal:
             with contextlib.suppress(OSError):  # a full disk has been reported, and this line is no result
                 self.journal.write(journal_format.end_line(self.verdict, self.history._evaluations))
-            self.journal.close()
 
     def _record(self, run: Evaluation, state: State | None, replayed: bool) -> None:
-        if self._model.is_watched:
-            self.show_in_model(run, state)
+        if self._model.is_watched and not run._held_elsewhere:
+            self.show_in_model(run, state or self.states.get(run._x))
             self._model.record(run.number, not run.failure, _message(run) | {"replayed": replayed})
 
     def _possible_answers(self) -> Iterator[Array]:

@@ -7,7 +7,9 @@ from ..problem._study import Study
 from .earlier_data._rerun import is_borne_out
 
 
-def decide_success(history: History, study: Study, is_normal_end: bool, doubt: str | None) -> None:
+def decide_success(
+    history: History, study: Study, is_normal_end: bool, doubt: str | None, is_unconfirmed: bool, needs_feasible: bool
+) -> None:
     """``doubt`` says why the model's values at the best design may not be its true ones."""
     verdict = history._verdict
     assert verdict.termination
@@ -17,4 +19,8 @@ def decide_success(history: History, study: Study, is_normal_end: bool, doubt: s
     if doubt:
         verdict.remarks.append(f"The best design's results can't be trusted: {doubt}.")
         warnings.warn(verdict.remarks[-1], stacklevel=2)
-    verdict.success = is_borne_out(history, study) and not doubt and is_normal_end and verdict.feasible
+    if is_unconfirmed:
+        verdict.remarks.append("The best design is from before the problem changed, and no run was left to confirm it.")
+    is_sound = is_borne_out(history, study) and not (doubt or is_unconfirmed)
+    has_answer = verdict.feasible if needs_feasible else any(not run.failure for run in history)
+    verdict.success = is_sound and is_normal_end and has_answer

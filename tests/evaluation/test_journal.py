@@ -190,8 +190,8 @@ def test_resuming_before_anything_was_written_starts_afresh(content):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"number": 2', '"number": '), "Line 3 of the journal"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version is 2; upgrade"),
+        (lambda text: text.replace('"design": [', '"design": ', 1), "Line 1 of the journal.*Mend it"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "version is 3; upgrade"),
         (lambda text: "my notes", "Line 1 of the journal"),
         (lambda text: '{"x": 1}\n', "not a journal"),
     ],
@@ -310,7 +310,7 @@ def test_each_run_is_on_disk_before_the_next_begins_and_unscaled():
     run(arsm(), lambda x, count: seen.append(len(journalled())), objective={"ref": 7.0}, design={"ref": 3.0})
     assert seen == list(range(10))
     start, first, *_, end = map(json.loads, JOURNAL.read_text().splitlines())
-    assert (start["version"], end["event"]) == (1, "end")
+    assert (start["version"], end["event"]) == (2, "end")
     assert (first["design"], first["responses"]) == ({"x": [1.0, 1.0]}, {"f": [6.0], "g": [2.0]})
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from arsm_openmdao.evaluation.journal._history import read_history
+from arsm_openmdao import History
 from evaluation.released_studies import RUNS, STUDIES, objective
 
 RELEASED = Path(__file__).with_name("released")
@@ -24,7 +24,7 @@ def designs_in(journal):
 
 
 def test_every_run_is_read(journal):
-    history = read_history(journal)
+    history = History.from_journal(journal)
     assert [(*run.design["x"], run.design.get("metal", "brass")) for run in history] == designs_in(journal)
     assert len(history) == RUNS
     for run in history:
@@ -47,4 +47,12 @@ def test_the_study_goes_on_to_the_optimum_and_repeats_no_run(journal):
     assert prob.get_val("f") == pytest.approx(1.5, abs=0.02)
     assert not set(old) & set(prob.model.solver.calls)
     assert journal.read_text().startswith(text)
-    assert len(read_history(journal)) == RUNS + len(prob.model.solver.calls)
+    assert len(History.from_journal(journal)) == RUNS + len(prob.model.solver.calls)
+
+
+def test_a_new_limit_is_read_from_the_saved_states(journal):
+    prob = STUDIES[journal.stem](most_product=2.0, journal=journal, resume=True, number_of_evaluations=RUNS)
+    prob.run_driver()
+    assert len(prob.driver.history) == RUNS
+    for run in prob.driver.history:
+        assert run.responses["product"] == pytest.approx(np.prod(run.design["x"]))

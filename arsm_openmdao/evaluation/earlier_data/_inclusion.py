@@ -1,7 +1,7 @@
 """Sorts earlier data into results, designs to run, and rows of another case."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
@@ -17,6 +17,7 @@ from ...problem._task import Task
 from .._parameters import EARLIER_DATA
 from ..journal._comparison import SAME_VALUE, held_texts, held_variables
 from ..journal._recompute import recomputed
+from ._estimates import is_elsewhere
 from ._sources import Columns, required_labels
 from .csv._body import check_row_count
 
@@ -28,6 +29,11 @@ class Included:
     replaces_start: bool = False
 
 
+def design_of(run: Evaluation) -> Hashable:
+    """What two runs share if one repeats the other."""
+    return run._x.tobytes(), *sorted(run._held_elsewhere.items())
+
+
 def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> Included:
     where = "The inclusion matrix" + ("" if hasattr(source, "keys") else f" '{source}'")
     check_row_count(columns.failed.size, where)
@@ -37,24 +43,33 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     if task.structure:
         responses[is_whole] = _recomputed(task.structure, inputs[is_whole], responses[is_whole], fitted[is_whole])
     failed = columns.failed | np.isinf(responses).any(axis=1)
-    is_to_run = ~failed & np.isnan(responses).any(axis=1)
+    monitored = _table(columns, labels_of(task.statement.monitored))
+    is_to_run = ~failed & (np.isnan(responses).any(axis=1) if responses.size else np.isnan(monitored).all(axis=1))
     other_case = _of_another_case(columns, task.statement, ~is_to_run, is_whole, where)
     details = {} if columns.is_of_this_model else {"unconfirmed": True}
-    results: dict[bytes, Evaluation] = {}
+    details |= {"changed": True} if columns.is_of_changed_model else {}
+    results: dict[Hashable, Evaluation] = {}
     to_run, elsewhere = [], 0
     other_case |= _with_another_choice(inputs, task.statement, where)
     for row in np.flatnonzero(~other_case):
-        if (x := task.reduce(inputs[row])) is None:
+        x, frozen = task.reduce(inputs[row]), columns.held_elsewhere and columns.held_elsewhere[row]
+        is_guide = frozen is not None and (bool(frozen) or x is None)  # a journal's run, at another value of a variable
+        if (failed[row] or is_to_run[row] or not is_elsewhere(inputs[row], task)) if is_guide else x is None:
             elsewhere += 1
         elif is_to_run[row]:
             to_run.append(x)
         else:
-            point, failure = task.expand(x) + 0.0, "failed in the inclusion matrix" if failed[row] else None
-            if (key := point.tobytes()) not in results or results[key].failure:
-                y = responses[row] * np.nan if failure else responses[row]
-                rules = task.input_constraint_values(point)
-                run = Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, details)
-                results[key] = replace(run, _fitted=fitted[row]) if is_whole[row] and fitted.size else run
+            point = (inputs[row] if x is None else task.expand(x)) + 0.0
+            failure = "failed in the inclusion matrix" if failed[row] else None
+            y, rules = responses[row] * np.nan if failure else responses[row], task.input_constraint_values(point)
+            run = replace(
+                Evaluation(0, 0, "included", failure, 0.0, task.statement, point, y, rules, details, not is_guide),
+                _fitted=fitted[row] if is_whole[row] and fitted.size else None,
+                _monitored=monitored[row] if monitored.size and not failure else None,
+                _held_elsewhere=frozen or {},
+            )
+            if (key := design_of(run)) not in results or results[key].failure:
+                results[key] = run
     if task.statement.fitted and (lacking := sum(not run.failure and run._fitted is None for run in results.values())):
         warnings.warn(
             f"{where}: {lacking} rows lack some of the solvers' outputs, such as '{task.statement.fitted[0].name}'. "

@@ -1,7 +1,7 @@
 """Whether earlier data is of this model. Its best design is run once more, unless new runs bear the data out."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Sequence, Set
 from decimal import Decimal
 
 import numpy as np
@@ -20,25 +20,31 @@ RESTORE = "restore"  # the phase of a run that repeats a known design
 class Confirmation:
     """Of the earlier data in one study, whose first rows it fills."""
 
-    def __init__(self, study: Study, included: Iterable[Evaluation], rows: Indices) -> None:
-        self._study, self._rows = study, rows[study.succeeded[rows]]
+    def __init__(self, study: Study, included: Sequence[Evaluation], rows: Indices, estimated: Set[int]) -> None:
+        self._study, self._rows, self._estimated = study, rows[study.succeeded[rows]], estimated
         self._terms = (study.space.size + 1) * (study.space.size + 2) // 2
         self._is_trusted = not any(run._details.get("unconfirmed") for run in included)
         self._is_settled = not self._rows.size
         self._repeated: list[int] = []
+        self.owed = self._telling_rows() if any(run._details.get("changed") for run in included) else []
 
     def note_repeat(self, row: int) -> None:
         self._repeated.append(row)
         self._is_settled = True
 
+    def are_borne_out(self) -> bool:
+        """Whether enough new runs agree with the earlier ones that none need be repeated."""
+        new = self._new_rows()
+        return not self._has_a_step(new) if new.size > max(self._study.space.size, 1) else self._lie_on_one_surface(new)
+
     def row_to_run(self, at_the_end: bool) -> int | None:
         """The earlier design that must be run now, if any."""
+        if (row := next((row for row in self.owed if row not in self._repeated), None)) is not None:
+            return row
         wants_a_second = len(self._repeated) == 1 and not self._is_trusted
         if self._is_settled and not wants_a_second:
             return None
-        study = self._study
-        is_earlier = np.isin(np.arange(study.count), self._rows)
-        new = np.flatnonzero(study.succeeded & ~is_earlier)
+        new = self._new_rows()
         if self._is_settled:  # two load cases may happen to agree at one design
             return self._beside_a_surprise(new)
         if not self._is_trusted and not at_the_end and new.size < EARLIER_DATA.runs_before_a_check:
@@ -46,7 +52,31 @@ class Confirmation:
         if self._is_trusted and not self._has_a_step(new):
             return None
         self._is_settled = not self._is_trusted and self._lie_on_one_surface(new)
-        return None if self._is_settled else self._best_that_may_run(is_earlier)
+        return None if self._is_settled else self._best_that_may_run(self._is_earlier())
+
+    def _is_earlier(self) -> Mask:
+        return np.isin(np.arange(self._study.count), self._rows)
+
+    def _new_rows(self) -> Indices:
+        return np.setdiff1d(np.flatnonzero(self._study.succeeded & ~self._is_earlier()), list(self._estimated))
+
+    def _telling_rows(self) -> list[int]:
+        """An edit may spare the best design, so the one most unlike it is tried too, and one with each other choice."""
+        study, is_earlier = self._study, self._is_earlier()
+        if (best := self._best_that_may_run(is_earlier)) is None:
+            return []
+        rows = np.flatnonzero(is_earlier & study.eligible)
+        unlike = np.sqrt(np.abs(study.x[rows] - study.x[best]) / study.space.span).sum(axis=1)
+        allowed = (
+            row for row in rows[np.argsort(-unlike)].tolist() if study.space.input_constraints.allow(study.x[row])
+        )
+        telling = [best, next(allowed, best)]
+        for group in study.space.choices:
+            _, choice = np.unique(study.x[:, group], axis=0, return_inverse=True)
+            for other in np.setdiff1d(choice.ravel()[rows], choice.ravel()[telling]):
+                row = self._best_that_may_run(is_earlier & (choice.ravel() == other))
+                telling += [] if row is None else [row]
+        return list(dict.fromkeys(telling))
 
     def _best_that_may_run(self, among: Mask) -> int | None:
         study = self._study
@@ -122,12 +152,12 @@ class Confirmation:
         return self._rows[np.argsort(distance, kind="stable")[:count]]
 
 
-def contradiction(earlier: Evaluation, rerun: Evaluation, study: Study) -> str | None:
+def contradiction(earlier: Evaluation, rerun: Evaluation, study: Study, in_doubt: bool = False) -> str | None:
     """How two results of one design differ, if by more than a solver's noise."""
     if rerun.failure or earlier.failure:
         return None
     y, limits = rerun._y, study.limits
-    differs = np.abs(y - earlier._y) > _allowance(earlier._y, study, is_own=bool(earlier.number))
+    differs = np.abs(y - earlier._y) > _allowance(earlier._y, study, is_own=bool(earlier.number) and not in_doubt)
     was_met, is_met = (limits.excess(each) / study.sizes <= study.tolerance for each in (earlier._y, y))
     if np.any(
         broken := was_met & ~is_met & (limits.excess(y) - limits.excess(earlier._y) > study.tolerance * study.sizes)

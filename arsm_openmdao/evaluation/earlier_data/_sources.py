@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,9 @@ from ...problem._statement import Statement, Variable, labels_of, units_of
 from ...problem._task import Task
 from ..journal import _format as journal_format
 from ..journal._comparison import Comparison, held_texts, held_variables
+from ..journal._contents import Contents, converted, is_complete, read
+from ..journal._journal import states_folder
+from ..journal._outputs import Origin, OutputReader, outputs_in, recorded
 from .csv._body import check_row_count
 from .csv._table import ABOUT_A_RUN, read_csv_columns
 
@@ -30,20 +33,42 @@ class Columns:
     held: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the model's other inputs, where it has them
     is_of_this_model: bool = False  # as far as all its inputs and options tell
     has_left_out: bool = False
+    is_of_changed_model: bool = False  # by an edit that may or may not change the results
+    held_elsewhere: Sequence[Mapping[str, float]] | None = None  # of a journal, by row: its since frozen variables
 
 
-def read_columns(source: Any, task: Task, read_cases: Callable[[Path], Columns], conversion: Conversion) -> Columns:
+def read_columns(
+    source: Any, task: Task, reader: OutputReader, read_cases: Callable[[Path], Columns], conversion: Conversion
+) -> Columns:
+    aliased = _by_their_own_names(task.statement, reader.origins)
     if hasattr(source, "keys"):
-        return _from_mapping(source, task.statement)
+        return _with_aliases(_from_mapping(source, task.statement, tuple(aliased.values())), aliased)
     path = Path(source)
     if not path.is_file():
         raise FileNotFoundError(f"inclusion_matrix: there is no file '{path.resolve()}'.")
     with path.open("rb") as file:
         if file.read(len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE:
             return read_cases(path)
-    if journal_format.is_journal(path):
-        return from_journal(path, task.statement)
-    return _from_csv(path, task, conversion)
+    if not journal_format.is_journal(path):
+        return _with_aliases(_from_csv(path, task, conversion, tuple(aliased.values())), aliased)
+    if (contents := read(path)) is None:
+        return Columns({}, np.zeros(0, bool))
+    contents.complete(task.statement, reader, states_folder(path))
+    return from_contents(contents, path, task.statement)
+
+
+def _by_their_own_names(statement: Statement, origins: Mapping[str, Origin]) -> dict[Variable, Variable]:
+    """Each response that has an alias, under its output's name, unless that stands for values in other units."""
+    declared = (*statement.inputs, *outputs_in(statement))
+    own = {v: replace(v, name=origins[v.name].name) for v in statement.responses if origins[v.name].name != v.name}
+    named = (*declared, *own.values())
+    return {v: same for v, same in own.items() if all(o.units == v.units for o in named if o.name == same.name)}
+
+
+def _with_aliases(columns: Columns, aliased: Mapping[Variable, Variable]) -> Columns:
+    pairs = zip(labels_of(aliased), labels_of(aliased.values()), strict=True)
+    found = {alias: columns.values[label] for alias, label in pairs if label in columns.values}
+    return replace(columns, values=found | dict(columns.values))
 
 
 def required_labels(task: Task) -> list[str]:
@@ -82,42 +107,65 @@ def held_columns(statement: Statement, count: int, column_of: Callable[[str], An
     return held
 
 
-def from_journal(path: Path, statement: Statement, with_failures: bool = True) -> Columns:
-    contents = journal_format.read(path)
-    if contents is None:
-        return Columns({}, np.zeros(0, bool))
+def from_contents(contents: Contents, path: Path, statement: Statement, with_failures: bool = True) -> Columns:
     theirs, comparison = contents.statement, Comparison(contents.statement, statement)
-    units = {variable.name: variable.units for variable in theirs.inputs + theirs.responses}
-    for variable in statement.inputs + statement.responses:
+    units = {variable.name: variable.units for variable in theirs.inputs}
+    for variable in statement.inputs:
         if units.get(variable.name, variable.units) != variable.units:
-            raise ValueError(
-                f"The journal '{path}' has '{variable.name}' in {units[variable.name]}, and this problem in "
-                f"{variable.units}. Declare the same units in both."
-            )
+            raise ValueError(_other_units(path, variable, units[variable.name]))
     unknown_parameters = {variable.name for variable in theirs.parameters} - statement.sources.keys()
-    runs = [run for run in contents.written if run._candidate or not unknown_parameters]
-    runs = [run for run in runs if with_failures or not run.failure]
+    runs = [run for run in contents.written if run._candidate or run._held_elsewhere or not unknown_parameters]
+    runs = [run for run in runs if (with_failures or not run.failure) and run._coupling is None and not run.level]
     runs = _recomputable(runs, statement, path)
-    kept = journal_format.compatible(runs, statement)
+    serving = [new for _, new in converted(runs, statement)]
     for _, change in list(comparison.changed_settings(with_parameters=False))[:1]:
         warnings.warn(
             f"The journal '{path}' may be of another model: {change}. Its runs there are left out.", stacklevel=2
         )
-    if len(kept) < len(runs) and not comparison.is_same_space:
+    if len(serving) < len(runs) and not comparison.is_same_space:
         warnings.warn(
-            f"The journal '{path}': {len(runs) - len(kept)} runs give a held input another value, and are left out.",
+            f"The journal '{path}': {len(runs) - len(serving)} runs give a held input another value, and are left out.",
             stacklevel=2,
         )
-    labels = labels_of(statement.fitted + theirs.responses + statement.inputs)
-    rows = [np.r_[_fitted(run, statement), journal_format.responses_of(run, theirs), x] for run, x in kept]
+    kept = _with_all_responses(serving, theirs, statement, path)
+    outputs = statement.monitored + statement.fitted + statement.responses
+    labels = labels_of(outputs + statement.inputs)
+    rows = [np.r_[recorded(run, outputs), run._x] for run in kept]
     columns = dict(zip(labels, np.reshape(rows, (len(rows), len(labels))).T, strict=True))
+    is_changed = any(any(each.changed_model()) for each in contents.comparisons(statement))
     return Columns(
         {label: column for label, column in columns.items() if label not in comparison.lacking},
-        np.array([bool(run.failure) for run, _ in kept], bool),
-        is_of_this_model=not (
-            comparison.unknowns or any(comparison.changed_options()) or contents.has_unconfirmed_data
-        ),
+        np.array([bool(run.failure) for run in kept], bool),
+        is_of_this_model=not (comparison.unknowns or is_changed or contents.has_unconfirmed_data),
         has_left_out=len(kept) < len(runs),
+        is_of_changed_model=is_changed,
+        held_elsewhere=[run._held_elsewhere for run in kept],
+    )
+
+
+def _with_all_responses(runs: list[Evaluation], theirs: Statement, ours: Statement, path: Path) -> list[Evaluation]:
+    """A run that lacks one would be taken for a design that is yet to be run."""
+    kept = [run for run in runs if is_complete(run) or run._fitted is not None]
+    if len(kept) == len(runs):
+        return kept
+    lacking = next(run for run in runs if not is_complete(run) and run._fitted is None)
+    variable = next(v for v in ours.responses if np.isnan(lacking.responses[v.name]).any())
+    if all(run.failure for run in kept):
+        for had in (had for had in theirs.responses if had.name == variable.name and had.units != variable.units):
+            raise ValueError(_other_units(path, variable, had.units))
+        raise ValueError(f"The journal '{path}' has no column '{variable.name}', and its saved states don't give it.")
+    warnings.warn(
+        f"The journal '{path}': {len(runs) - len(kept)} runs lack '{variable.name}', and no saved state has it for "
+        "them, so they are left out. The option monitor keeps an output for every run.",
+        stacklevel=2,
+    )
+    return kept
+
+
+def _other_units(path: Path, variable: Variable, units: str | None) -> str:
+    return (
+        f"The journal '{path}' has '{variable.name}' in {units}, and this problem in {variable.units}. "
+        "Declare the same units in both."
     )
 
 
@@ -129,7 +177,7 @@ def _recomputable(runs: list[Evaluation], statement: Statement, path: Path) -> l
     kept = [
         run
         for run in runs
-        if run.failure or run._statement not in others or not np.isnan(_fitted(run, statement)).any()
+        if run.failure or run._statement not in others or not np.isnan(recorded(run, statement.fitted)).any()
     ]
     if len(kept) < len(runs):
         warnings.warn(
@@ -140,50 +188,50 @@ def _recomputable(runs: list[Evaluation], statement: Statement, path: Path) -> l
     return kept
 
 
-def _fitted(run: Evaluation, statement: Statement) -> Array:
-    fitted = journal_format.fitted_of(run, statement)
-    return journal_format.flat(statement.fitted, None) if fitted is None else fitted
-
-
-def _from_csv(path: Path, task: Task, conversion: Conversion) -> Columns:
+def _from_csv(path: Path, task: Task, conversion: Conversion, further: tuple[Variable, ...]) -> Columns:
     statement, required = task.statement, required_labels(task)
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
     named = {variable.name: variable.choices for variable in statement.design if variable.choices}
-    outputs = statement.responses + statement.fitted
-    variables = (*held, *outputs, *statement.inputs)
+    outputs = statement.responses + further + statement.fitted
+    variables = (*held, *statement.monitored, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
+    # Read as loosely as the held inputs, since a monitored output that is no number doesn't fail its run.
+    taken = set(labels_of((*held, *outputs, *statement.inputs)))
+    monitored = [label for label in labels_of(statement.monitored) if label not in taken]
     table = read_csv_columns(
         path,
         required,
         optional + labels_of(outputs),
-        [*labels_of(held), *held_texts(statement)],
+        [*labels_of(held), *held_texts(statement), *monitored],
         named,
         convert=lambda label, stated: conversion(stated, own_units.get(label)),
     )
-    return Columns(table.values, table.failed, table.held)
+    cells = {label: table.held.pop(label) for label in monitored if label in table.held}
+    values = {label: np.array([np.nan if isinstance(c, str) else c for c in column]) for label, column in cells.items()}
+    return Columns(values | table.values, table.failed, table.held)
 
 
-def _from_mapping(source: Any, statement: Statement) -> Columns:
+def _from_mapping(source: Any, statement: Statement, further: tuple[Variable, ...]) -> Columns:
     values: dict[str, Array] = {}
     count = None
-    for variable in statement.inputs + statement.responses + statement.fitted:
+    for variable in (*statement.monitored, *statement.inputs, *statement.responses, *further, *statement.fitted):
         for key in [key for key in dict.fromkeys([variable.name, *variable.labels]) if key in source]:
             try:
                 count = len(source[key]) if count is None else count
                 if len(source[key]) != count:
                     raise ValueError(f"it has {len(source[key])} rows, and the others have {count}")
                 if key == variable.name:
-                    values |= by_label(variable, source[key], count)
+                    values |= by_label(variable, _rows(source[key]), count)
                 else:
-                    values[key] = np.asarray(source[key], float).reshape(count)
+                    values[key] = np.asarray(_rows(source[key]), float).reshape(count)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"inclusion_matrix['{key}'] is not a row of numbers per design: {error}.") from error
     check_row_count(count or 0, "inclusion_matrix")
     failed = np.zeros(count or 0, bool)
-    for variable in statement.responses:  # None asks for a run; NaN is what a failed solver gives
+    for variable in statement.responses + further:  # None asks for a run; NaN is what a failed solver gives
         for key in [key for key in (variable.name, *variable.labels) if key in source]:
-            cells = np.asarray(source[key], object).reshape(len(failed), -1) if count else np.empty((0, 0))
+            cells = np.asarray(_rows(source[key]), object).reshape(len(failed), -1) if count else np.empty((0, 0))
             failed |= np.array([any(c is not None and np.isnan(float(c)) for c in row) for row in cells], bool)
     about_runs = ABOUT_A_RUN if all(key in source for key in ABOUT_A_RUN) else ()
 
@@ -196,3 +244,8 @@ def _from_mapping(source: Any, statement: Statement) -> Columns:
 
     elements = {label: column for label in labels_of(held_variables(statement)) if (column := column_of(label))}
     return Columns(values, failed, elements | held_columns(statement, count or 0, column_of))
+
+
+def _rows(column: Any) -> Any:
+    """A DataFrame's column may hold an array in each cell, which NumPy unpacks only from a list."""
+    return list(column) if getattr(column, "dtype", None) == np.dtype(object) else column

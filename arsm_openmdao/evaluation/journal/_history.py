@@ -14,7 +14,7 @@ from ...problem._statement import Statement, joined, labels_of
 from ...problem._study import Study
 from ...problem._task import Task
 from . import _format as journal_format
-from ._format import Contents
+from ._contents import DAMAGE, Contents, read
 
 PROVISIONAL = "That design is judged by its own responses alone. The driver may choose another when it ends."
 WHERE = "A driver writes one to NAME_out/evaluations.jsonl, unless its option journal says otherwise."
@@ -28,12 +28,12 @@ def read_history(path: Path) -> History:
         raise ValueError(f"The journal '{path}' is still empty. Try again once its run has started.")
     if not journal_format.is_journal(path):
         raise ValueError(f"'{path}' is not a journal. {WHERE}")
-    contents = journal_format.read(path, warn=False)
+    contents = read(path, warn=False)
     if contents is None:
         raise ValueError(f"The first line of the journal '{path}' is unfinished, so it holds no run.")
     try:
         return _history_of(contents)
-    except (KeyError, TypeError, AttributeError) as error:
+    except DAMAGE as error:
         raise ValueError(f"The journal '{path}' is damaged: a value is missing or wrong ({error!r}).") from error
 
 
@@ -80,6 +80,8 @@ def _study_of(statement: Statement, tolerance: float, runs: list[Evaluation]) ->
     )
     study, positions = task.new_study(_no_model), {}
     for position, run in enumerate(runs):
+        if run._held_elsewhere or run.level or run._coupling is not None:
+            continue
         if (x := task.reduce(run._x)) is not None and ((row := study.row_of(x)) is None or not study.succeeded[row]):
             positions[study.add(x, None if run.failure else run._y, run._candidate)] = position
     return task, study, positions

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import re
+import shutil
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,50 +14,52 @@ from pathlib import Path
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._statement import Statement
-from ...problem._task import Task
 from .._model import State
 from . import _format as journal_format
-from ._comparison import Comparison
-from ._format import Contents, Line
-from ._recompute import StateRenewer, bring_up_to_date
+from ._contents import DAMAGE, Contents, read
+from ._format import Line
 from ._states import load_state
 
 _held: set[Path] = set()  # a process can always take its own file lock again, so that alone won't do
 
 
 class Journal:
-    """Opens ``path`` for a run. ``past`` is what it held, if the run resumes. ``renewer`` is for ``cheap``."""
+    """Holds the lock on ``path`` until it is closed. It is read, and then begun or continued."""
 
-    def __init__(self, path: Path, task: Task, resume: bool, renewer: StateRenewer | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         if path.exists() and not path.is_file():
             raise ValueError(f"The option journal must name a file, and '{path}' is none.")
-        self.path, self.past = path, None
-        with contextlib.ExitStack() as opened:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            opened.enter_context(_locked(path))
-            if resume:
-                self.past = _read_for(task.statement, path)
-            elif path.exists():
-                _set_aside(path)
-            self._file = opened.enter_context(path.open("ab", buffering=0))
-            self._length = self.past.whole_bytes if self.past else 0
-            self._file.truncate(self._length)
-            if self.past:
-                self._merge_parts(self.past)
-                self.past.convert_to(task.statement)
-            revision = bring_up_to_date(self.past, task, renewer, states_folder(path)) if self.past and renewer else []
-            self.write(journal_format.start_line(task.statement, task.tolerance, task.template), *revision)
-            self.drop_parts()
-            self.close = opened.pop_all().close
+        self.path, self._length, self._start = path, 0, b""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._opened, self._lock = contextlib.ExitStack(), contextlib.ExitStack()
+        self._opened.enter_context(self._lock).enter_context(_locked(path))
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def begin(self) -> None:
+        """An old journal is set aside."""
+        if self.path.exists() and self.path.stat().st_size:
+            _set_aside(self.path)
+        shutil.rmtree(states_folder(self.path), ignore_errors=True)  # they may have outlived their journal
+        self._open(0)
+        self.drop_parts()
+
+    def go_on(self, past: Contents | None) -> None:
+        """After the lines that ``past`` was read from."""
+        if past is None:
+            self._open(0)
+            self.begin()
+            return
+        self._open(past.whole_bytes)
+        self._file.seek(self._length - 1)
+        if self._file.read(1) != b"\n":  # as some editors save a file
+            self._append(b"\n")
 
     def write(self, *lines: Line) -> None:
-        text = b"".join(map(journal_format.encode, lines))
         try:
-            written = 0
-            while written < len(text):
-                written += self._file.write(text[written:])
-            os.fsync(self._file.fileno())
+            self._recover_if_removed()
+            self._append(b"".join(map(journal_format.encode, lines)))
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._length)
@@ -65,47 +68,63 @@ class Journal:
                 f"The journal '{self.path}' can't be written: {error.strerror}. The runs already in it are "
                 "safe. Free some disk space, then go on with resume=True.",
             ) from error
-        self._length += len(text)
+        self._start = next((journal_format.encode(line) for line in lines if line["event"] == "start"), self._start)
+
+    def merge_parts(self, past: Contents) -> list[Line]:
+        """Add the results that only their workers had saved. Returns their lines."""
+        known, lines = {run.number for run in past.written} | past.void, []
+        for part in _parts(self.path):
+            for text in part.read_bytes().split(b"\n")[:-1]:
+                try:
+                    run = journal_format.evaluation_from(json.loads(text), past.statement)
+                except DAMAGE:
+                    warnings.warn(f"A damaged line of '{part}' is skipped.", stacklevel=2)
+                    continue
+                if run.number not in known:
+                    known.add(run.number)
+                    lines.append(journal_format.run_line(run))
+                    past.written.append(run)
+        return lines
 
     def drop_parts(self) -> None:
         for part in _parts(self.path):
             part.unlink(missing_ok=True)
 
-    def _merge_parts(self, past: Contents) -> None:
-        known = {run.number for run in past.written}
-        for part in _parts(self.path):
-            for text in part.read_bytes().split(b"\n")[:-1]:
-                run = journal_format.evaluation_from(json.loads(text), past.statement)
-                if run.number not in known:
-                    self.write(journal_format.run_line(run))
-                    past.written.append(run)
+    def _open(self, length: int) -> None:
+        self._file = self._opened.enter_context(self.path.open("a+b", buffering=0))
+        self._file.truncate(length)
+        self._length = length
 
+    def _append(self, text: bytes) -> None:
+        written = 0
+        while written < len(text):
+            written += self._file.write(text[written:])
+        os.fsync(self._file.fileno())
+        self._length += len(text)
 
-def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array:
-    """The journal's own start, if ``inputs`` is just the design that an earlier call left in the model."""
-    past = journal_format.read(path, warn=False) if path.is_file() else None
-    if (
-        past is None
-        or any(_differences(past.statement, statement))
-        or not Comparison(past.statement, statement).is_same_space
-    ):
-        return inputs
-    count = sum(variable.size for variable in statement.design)
-    if {variable.name for variable in past.statement.design} != {variable.name for variable in statement.design}:
-        return inputs
-    start = journal_format.flat(statement.design, past.start)
-    past.convert_to(statement)
-    designs = (run._x[:count] for run in past.evaluations)
-    is_left_over = any(np.allclose(design, inputs[: start.size], rtol=1e-12, atol=0) for design in designs)
-    return np.r_[start, inputs[start.size :]] if is_left_over else inputs
-
-
-def changed_option(path: Path, statement: Statement) -> str | None:
-    """An option of the model that differs from the journal's, where nothing else does."""
-    past = journal_format.read(path, warn=False) if path.is_file() else None
-    if past is None or any(_differences(past.statement, statement)):
-        return None
-    return next(Comparison(past.statement, statement).changed_options(), None)
+    def _recover_if_removed(self) -> None:
+        """A file that is open can still be read when its name is gone."""
+        own = os.fstat(self._file.fileno())
+        if own.st_size < self._length:
+            warnings.warn(f"The journal '{self.path}' was cut short during the study, and has lost runs.", stacklevel=2)
+            self._length = own.st_size
+            self._append(b"\n" * bool(own.st_size) + self._start)
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(own, self.path.stat()):
+                return
+        self._file.seek(0)
+        text, was = self._file.readall(), self.path
+        if self.path.exists() and self.path.read_bytes() != text:  # it may be another study's by now
+            self.path = _free_name(self.path)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._lock.close()
+        self._lock.enter_context(_locked(self.path))
+        self._open(0)
+        self._append(text)
+        warnings.warn(
+            f"The journal '{was}' was removed or replaced during the study. It is written anew as '{self.path.name}'.",
+            stacklevel=2,
+        )
 
 
 def part_of(path: Path, number: int) -> Path:
@@ -122,7 +141,7 @@ def states_at(path: Path, x: Array, rank: int = 0) -> Iterator[State | None]:
     """Those that may be of the inputs ``x``. A state is filed under the inputs that its run had then."""
     yield load_state(states_folder(path, rank), x)
     with contextlib.suppress(OSError, ValueError):
-        contents = journal_format.read(path, warn=False)
+        contents = read(path, warn=False)
         for then, now in contents.state_keys if contents else ():
             if now is not None and np.array_equal(now, x):
                 yield load_state(states_folder(path, rank), then)
@@ -134,45 +153,13 @@ def _parts(path: Path) -> list[Path]:
     )
 
 
-def _read_for(statement: Statement, path: Path) -> Contents | None:
-    past = journal_format.read(path) if path.exists() else None
-    if past is None:
-        warnings.warn(f"resume=True, but '{path}' holds no journal yet: starting afresh.", stacklevel=2)
-        return None
-    if differences := list(_differences(past.statement, statement)):
-        raise ValueError(
-            f"The journal '{path}' is of another problem: {'; '.join(differences[:5])}. "
-            "Undo that change, or set resume=False to set the journal aside and start afresh."
-        )
-    left_out = len(past.written) - len(journal_format.compatible(past.written, statement))
-    if left_out and not Comparison(past.statement, statement).is_same_space:
-        warnings.warn(
-            f"{left_out} of the {len(past.written)} runs in '{path}' give an input that is now held another value. "
-            "They stay in the journal, and serve again when it is free.",
-            stacklevel=2,
-        )
-    return past
-
-
-def _differences(old: Statement, new: Statement) -> Iterator[str]:
-    comparison = Comparison(old, new)
-    before, now = ({v.name: v for v in statement.responses} for statement in (old, new))
-    yield from (f"it has the response '{name}', and this problem hasn't" for name in before if name not in now)
-    yield from (f"it lacks the response '{name}'" for name in now if name not in before)
-    pairs = [(before[name], now[name], False) for name in now if name in before]
-    pairs += [(was, variable, True) for was in old.inputs for variable in new.inputs if was.name == variable.name]
-    for was, variable, is_input in pairs:
-        is_freed_or_frozen = is_input and (was.indices or variable.indices) and not comparison.unknowns
-        for aspect in ("units",) if is_freed_or_frozen else ("size", "units", "indices"):
-            if getattr(was, aspect) != getattr(variable, aspect):
-                yield f"'{was.name}' has the {aspect} {getattr(was, aspect)} there and {getattr(variable, aspect)} here"
-    yield from comparison.unknowns
-    yield from (change for _, change in comparison.changed_settings())
+def _free_name(path: Path) -> Path:
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    return next(name for name in names if not name.exists())
 
 
 def _set_aside(path: Path) -> None:
-    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
-    aside = next(name for name in names if not name.exists())
+    aside = _free_name(path)
     for companion in (*_parts(path), states_folder(path)):
         if companion.exists():
             with contextlib.suppress(OSError):

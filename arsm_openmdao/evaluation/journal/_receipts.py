@@ -11,6 +11,7 @@ from ...problem._history import Evaluation
 from .._model import Outcome, completed
 from ..backends._ranks import World
 from . import _format as journal_format
+from ._contents import DAMAGE
 from ._journal import part_of
 from ._states import save_state
 
@@ -52,7 +53,7 @@ class Receipt:
         """The result, if the worker got as far. MPI ranks may be out of step by now, and leave it to a resumed run."""
         if self.ranks > 1:
             return None
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, *DAMAGE):
             return journal_format.evaluation_from(json.loads(self.path.read_bytes()), self.run._statement)
         self.discard()
         return None

@@ -7,25 +7,24 @@ from typing import Protocol
 
 import numpy as np
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Mask
 from ...problem._history import Evaluation
+from ...problem._statement import joined
 from ...problem._structure import Structure
 from ...problem._task import Task
 from .._model import State
 from . import _format as journal_format
 from ._comparison import Comparison
-from ._format import Contents, Line
-from ._states import States, delete_state, load_states, rekeyed_states, save_state
+from ._contents import Contents
+from ._format import Line
+from ._outputs import OutputReader
+from ._states import delete_state, load_state, save_state
 
 SAME = 1e-7  # of a response's usual size: a cheap group's solver may stop a little elsewhere
 CHEAP_FAILURE = "the cheap components fail on this run's outputs"
 
 
 class StateRenewer(Protocol):
-    layout: str
-
-    def fitted(self, state: State) -> Array: ...
-
     def check(self, state: State, newly_cheap: Collection[str]) -> None: ...
 
     def renewed(self, state: State) -> State | None: ...
@@ -38,38 +37,59 @@ def recomputed(structure: Structure, inputs: Array, responses: Array, fitted: Ar
     return responses
 
 
-def bring_up_to_date(past: Contents, task: Task, renewer: StateRenewer, folder: Path) -> list[Line]:
+def bring_up_to_date(
+    past: Contents, task: Task, reader: OutputReader, renewer: StateRenewer, folder: Path
+) -> list[Line]:
     """Revise a journal's runs, and their states in ``folder``. Returns the lines that put the revision on record."""
     assert task.structure
-    statement, runs, written = task.statement, list(past.evaluations), [past.written[i] for i in past.places]
-    ran = [i for i, run in enumerate(runs) if run.failure in (None, CHEAP_FAILURE)]
-    states = States(rekeyed_states(load_states(folder, renewer.layout), past.state_keys), None)
-    saved = {i: state for i in ran if (state := states.get(runs[i]._x))}
+    statement, is_exact = task.statement, task.structure.is_exact
+    runs = {i: run for i, run in zip(past.places, past.evaluations, strict=True) if _is_revisable(run, is_exact)}
+    written = {i: past.written[i] for i in runs}
+    ran = [i for i, run in runs.items() if run.failure in (None, CHEAP_FAILURE)]
+    latest = {was.tobytes(): now for was, now in past.state_keys}
+    own = (i for i in ran if runs[i].number and latest.get(written[i]._x.tobytes()) is not None)
+    saved = {i: state for i in own if (state := load_state(folder, written[i]._x)) and state.layout == reader.layout}
     for state in saved.values():
         renewer.check(state, set(statement.cheap) - set(past.statement.cheap))
     renewed = {i: renewer.renewed(state) for i, state in saved.items()}
 
-    # A run that was made without the option lacks the fitted outputs, but its state has them.
-    filled = [i for i in saved if runs[i]._fitted is None and statement.fitted]
-    for i in filled:
-        runs[i] = replace(runs[i], _fitted=renewer.fitted(saved[i]))
     whole = [i for i in ran if runs[i]._fitted is not None or not statement.fitted]
     revised = dict(zip(whole, _revised([runs[i] for i in whole], task.structure), strict=True))
-    has_changed = any(run is not runs[i] for i, run in revised.items()) or any(
-        Comparison(old, statement).changes_the_cheap_components for old in {run._statement for run in written}
+    has_changed = any(_contradicts(run, runs[i]) for i, run in revised.items()) or any(
+        Comparison(old, statement).changes_the_cheap_components for old in {run._statement for run in written.values()}
     )
     if has_changed:
         _check_change(list(revised.values()), len(ran))
-    elif not filled:
+        revised = {i: _monitored_anew(run, renewed.get(i), reader) for i, run in revised.items()}
+    elif all(run is runs[i] for i, run in revised.items()):
         _replace_states(folder, [], {written[i]: state for i, state in renewed.items() if state is not saved[i]})
         return []
 
-    _replace_states(folder, written, {runs[i]: state for i, state in renewed.items()})
-    for i, run in enumerate(runs):
-        past.written[past.places[i]] = revised.get(i, run)
+    _replace_states(folder, list(written.values()), {runs[i]: state for i, state in renewed.items()})
+    for i, run in runs.items():
+        past.written[i] = revised.get(i, run)
     past.restart = len(past.written)  # the method would no longer ask for the same runs
-    past.convert_to(statement)
-    return [journal_format.recomputed_line(place, past.written[place]) for place in past.places]
+    return [journal_format.recomputed_line(i, past.written[i]) for i in runs]
+
+
+def _is_revisable(run: Evaluation, is_exact: Mask) -> bool:
+    """Not one that lacks a response which the cheap components can't give it."""
+    can_give = is_exact & (run._fitted is not None or not run._statement.fitted)
+    return not run._held_elsewhere and bool(run.failure or np.all(np.isfinite(run._y) | can_give))
+
+
+def _contradicts(revised: Evaluation, run: Evaluation) -> bool:
+    """A response that the run didn't have is no change."""
+    return revised.failure != run.failure or bool(np.any((revised._y != run._y) & np.isfinite(run._y)))
+
+
+def _monitored_anew(run: Evaluation, state: State | None, reader: OutputReader) -> Evaluation:
+    variables = run._statement.monitored
+    if run._monitored is None:
+        return run
+    is_cheap = joined(np.full(v.size, reader.origins[v.name].component in run._statement.cheap) for v in variables)
+    anew = reader.read(state, variables, run._statement.responses) if state else np.nan
+    return replace(run, _monitored=np.where(is_cheap, anew, run._monitored))
 
 
 def _replace_states(folder: Path, stale: Sequence[Evaluation], new: Mapping[Evaluation, State | None]) -> None:
@@ -99,6 +119,7 @@ def _revised(runs: Sequence[Evaluation], structure: Structure) -> list[Evaluatio
     new = recomputed(structure, np.array([run._x for run in runs]), old, fitted)
     new[~np.isfinite(new)] = np.nan
     is_same = np.isclose(new, old, rtol=SAME, atol=SAME * np.median(np.abs(np.nan_to_num(old)), axis=0), equal_nan=True)
+    new = np.where(is_same, old, new)
     return [
         run if same else replace(run, _y=y, failure=CHEAP_FAILURE if np.isnan(y).any() else None)
         for run, y, same in zip(runs, new, is_same.all(axis=1), strict=True)
