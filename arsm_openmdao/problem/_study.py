@@ -7,8 +7,10 @@ import numpy as np
 from ._answer import Answer
 from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
+from ._noise import Noise
 from ._note import Note
 from ._round_off import is_round_off
+from ._scales import Scales
 from ._space import Space
 from ._structure import Structure
 from ._workers import Workers
@@ -43,6 +45,7 @@ class Study:
         self.objective_units = np.ones(signs.size)  # the size that a ref or scaler gives each objective
         self.rng = np.random.default_rng(seed)
         self.answer = Answer(has_compared_choices=not space.choices)
+        self.scales, self.noise = Scales(space), Noise(response_count)
         self.count = 0
         self._run = run
         self._projections: dict[bytes, Array] = {}
