@@ -167,7 +167,7 @@ class BaseDriver(OpenMDAODriver):
             self._session = session = self._open_session()
             dispatcher = session.evaluator.dispatcher
             try:
-                session.run(self._search_or_run_once, self._conclude, self._is_normal_end)
+                session.run(self._search_or_run_once, self._conclude, self._is_normal_end, self._optimizes)
             finally:
                 self.result.model_evals, self.result.model_time = dispatcher.runs, dispatcher.seconds
                 self.iter_count = sum(bool(run.number) for run in self.history)
