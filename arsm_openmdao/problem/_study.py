@@ -17,6 +17,7 @@ from ._workers import Workers
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
 FAR, SAME_PROJECTION = 1e-4, 1e-8  # of the range
+SIGNIFICANT_BITS = 42  # of 53: designs that agree in these are one
 
 
 class Study:
@@ -50,6 +51,7 @@ class Study:
         self._run = run
         self._projections: dict[bytes, Array] = {}
         self._rows: dict[bytes, int] = {}
+        self._designs: dict[bytes, int] = {}  # the candidates' rows, by their points without the last bits
         self._x, self._y = np.empty((16, space.size)), np.empty((16, response_count))
         self._input_constraint_values = np.empty((16, space.input_constraints.values(space.start).size))
         self._violation, self._candidate = np.empty(16), np.empty(16, bool)
@@ -130,6 +132,8 @@ class Study:
         ):
             # Many points are moved to one corner, each with a rounding of its own.
             x = self._projections.setdefault((np.rint(x / self.space.span / SAME_PROJECTION) + 0.0).tobytes(), x).copy()
+        if self.row_of(x) is None and (row := self._designs.get(_without_last_bits(x))) is not None:
+            x = self._x[row].copy()  # another way to a known design, such as a step there and back, rounds otherwise
         if self._anchor is None and self.space.input_constraints.are_met(x):
             self._anchor = x
         return x
@@ -160,6 +164,8 @@ class Study:
 
     def make_candidate(self, row: int) -> None:
         self._candidate[row] = np.array_equal(self._x[row], self.space.snap(self._x[row]))
+        if self._candidate[row]:
+            self._designs.setdefault(_without_last_bits(self._x[row]), row)
 
     def best(self) -> int | None:
         """The best design's row: the least violating one if none is feasible, None if nothing ran."""
@@ -210,3 +216,8 @@ class Study:
             for name in ("_x", "_y", "_input_constraint_values", "_violation", "_candidate", "_fitted", "_informative"):
                 table = getattr(self, name)
                 setattr(self, name, np.concatenate([table, np.empty_like(table)]))
+
+
+def _without_last_bits(x: Array) -> bytes:
+    mantissa, exponent = np.frexp(x)
+    return (np.ldexp(np.rint(np.ldexp(mantissa, SIGNIFICANT_BITS)), exponent - SIGNIFICANT_BITS) + 0.0).tobytes()
