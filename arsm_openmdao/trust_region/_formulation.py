@@ -10,9 +10,11 @@ from ..subproblem._mixed_search import branch_and_bound
 from ..subproblem._step_constraints import HalfSpaces
 from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
+from ..surfaces.local.composite._subspaces import subspaces
 from ._geometry import is_poised, spanned_directions, was_run
 from ._local_model import LocalModeller
 from ._parameters import ENGINE
+from ._sites import Site
 from ._trial import Trial
 
 Solver = Callable[[Subproblem, Array, Array, Array], Step]  # from a start, between a lower and an upper corner
@@ -55,6 +57,12 @@ class Formulation:
     def runs_of(self, row: int) -> Indices:
         """All the rows that running a design took. It failed if any of them did."""
         return np.array([row])
+
+    def sites(self, trial: Trial) -> list[Site]:
+        """Where the slopes of the trial's surface are taken."""
+        study, rows = self.study, np.flatnonzero(self.study.informative)
+        apart = subspaces(study, trial.problem.scaling, trial.origin) if study.structure else None
+        return [Site(np.arange(trial.response_noise.size), study.x[rows], self.modeller.responses(rows), None, apart)]
 
     def was_run(self, x: Array) -> bool:
         return was_run(self.study, self.modeller.scaling, x)

@@ -31,13 +31,12 @@ class LocalModeller:
     def __init__(self, study: Study, options: ModelOptions, weights: Array | None = None) -> None:
         """With ``weights``, the weighted sum of the signed objectives takes the place of the first response."""
         self.study, self.options, self._weights = study, options, weights
-        self.noise_ceiling = np.full(study.y.shape[1], np.inf)  # per response, once it is measured
         self._kinks_due: dict[tuple[int, int], float] = {}
         self.ranges = WorkingRanges(study)
         self.measure_from(study.space.start)
 
     def measure_from(self, x: Array) -> None:
-        self.space = self.ranges.at(x)
+        self.space = self.study.scales.at(x)
         self.scaling = step_scaling(self.space, self.options.has_logs)
 
     def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> FittedSurface:
@@ -78,8 +77,12 @@ class LocalModeller:
         units = self.study.objective_units
         return float(units[0] if self._weights is None else np.max(units * self._weights))
 
+    @property
+    def noise_ceiling(self) -> Array:
+        return self.study.noise.ceiling
+
     def limit_noise(self, ceiling: Array) -> None:
-        self.noise_ceiling = ceiling
+        self.study.noise.ceiling = ceiling
 
     def noise_of(self, surface: FittedSurface) -> Array:
         """What the fit finds, as far as the measurement allows."""

@@ -184,6 +184,10 @@ class TrustRegionSearch:
         within = partial(self._noise_within, trial, iteration)
         return self._gauge.confirm(trial, self.modeller.noise_ceiling, within)
 
+    def run(self, points: Array, trial: Trial, iteration: int, phase: str, may_fail: bool = False) -> Indices:
+        """Run points that only measure, and leave the centre where it is."""
+        return self._run(points, replace(trial, phase=phase), iteration, may_fail)
+
     def note(self, points: Array, trial: Trial, iteration: int) -> Note:
         predicted = trial.surface.values(points)[:, :1]
         return Note(iteration, trial.phase, self.radius, predicted, {"limits_kept": trial.step.kept})
