@@ -11,12 +11,12 @@ from ._arrays import Array, Mask
 from ._equalities import Equalities, kept_by_projection
 from ._inequalities import Inequalities
 from ._integer_projection import designs_on_levels
+from ._scales import with_first_guesses
 from ._space import InputConstraints, Space
 from ._statement import Statement, Variable, describe, joined, labels_of, places_of
 from ._task import Task, no_dependents
 
 ROUNDING = 1e-12
-UNTOLD_SIZE = 2e4  # so large that only bounds which stand for "none" are set aside
 
 
 def make_task(
@@ -85,15 +85,8 @@ def _whole_space(statement: Statement, start: Array, levels: Mapping[str, Array]
         lower[column], upper[column], integer[column] = values[0], values[-1], False
 
     space = Space(lower, upper, start, upper - lower, integer, catalogue)
-    start = space.snap(start)
     implied = np.nan_to_num(1 / np.abs(joined(v.scaler for v in inputs)))  # the size that a ref gives
-    gap = np.minimum(start - lower, upper - start)
-    size = np.max([np.abs(start), implied, np.where(np.isfinite(gap), gap, 0)], axis=0)
-    has_range = np.isfinite(space.span) & (space.span > 0)
-    span = np.where(has_range, space.span, 2 * np.where(size > 0, size, 1))
-    # A start of 0 or on a bound tells no size, and a small one little where the variable can change its sign.
-    least = np.where((start == 0) | (gap == 0), UNTOLD_SIZE, np.where((lower < 0) & (upper > 0), 1.0, 0.0))
-    return replace(space, start=start, span=span, typical=np.max([np.abs(start), implied, least], axis=0))
+    return with_first_guesses(replace(space, start=space.snap(start)), implied)
 
 
 def _past(bound: Array, side: int) -> Array:

@@ -1,52 +1,62 @@
 """The check that a success rests on: the criticality step of Conn, Scheinberg and Vicente (2009).
 
 A stopping rule only shows that the last steps gained little. That also happens when the model is poor, or the
-radius has shrunk. So the design counts as an optimum only once a well-poised model offers no more than the
-tolerance, over a radius wider than the last. Until then the search goes on.
+radius has shrunk. So the design counts as an optimum only once the gain that the model predicts, and the gain that
+its own error may hide, are both under the tolerance. Until then the search goes on.
 """
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..problem._arrays import Array, Mask
 from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
 from . import _evidence as evidence
-from ._guessed_ranges import faint_variables, held_by_guesses, look_far
+from . import _scales as scales
+from ._close_runs import measure_noise
 from ._parameters import ENGINE
-from ._poisedness import is_poised_roughly, missing_points
-from ._probe import probe
 from ._search import TrustRegionSearch
+from ._surface_bound import Forecast, SurfaceBound
 from ._tolerance import Tolerance
 from ._trial import Trial
 
 CHECK = "check"
+REACH = 0.25  # of the ranges: the least over which the model must predict no gain
+# A model that is too stiff predicts too little, so a predicted gain counts several times over, by its last step:
+UNTESTED, CAME_TRUE, FELL_SHORT = 1e3, 20.0, 1.0  # the first also if that step gained over twice its prediction
+PATIENCE = 6  # runs without progress, for each variable and three more, before the check gives up
+LEAST_RELIEF = 0.01  # of a violation: the tolerance at a design that is infeasible
+FAINT = 0.1  # of the height: a run that changes less leaves its variable's range in doubt
+TOLERANCES_IN_SIZE = 2e3  # the objective's size, where that is more than its value
+JUMP = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
 
 
 class ConvergenceCheck:
     """Takes over a search once the stopping rule ``rule`` is met, and gives the verdict."""
 
     def __init__(self, search: TrustRegionSearch, rule: Termination, tolerance: Tolerance) -> None:
-        self._search, self._study, self._rule, self._tolerance = search, search.study, rule, tolerance
+        self._search, self._formulation, self._study = search, search.formulation, search.study
+        self._rule, self.tolerance = rule, tolerance
         self.is_limited_by_noise = False
         self._mark, self._effort = search.centre, 0  # the last real progress, and the runs since
+        self._doubt = CAME_TRUE
+        self._forecasts: list[Forecast] = []
+        self._looked_at = np.zeros(search.x.size, bool)  # the variables whose ranges this check has measured
         self._restarts: set[int] = set()
-        self._probes = self._follow_ups = self._letdowns = 0  # since then
-        self._advances = 0
-        self._may_leap, self._is_looking_far = True, False
-        self._first_row = self._study.count
 
     def run(self, iterations: Iterable[int], count: int = 1) -> Termination:
         """In batches of ``count``, until the verdict or the last of ``iterations``."""
         try:
             for iteration in iterations:
                 if (termination := self.advance(iteration, count)) and not self._is_overtaken():
-                    return termination
+                    return self._with_answer(termination)
         except Stop as stop:
             if not stop.termination.is_a_cap:
                 raise
-            return self._cut_short(stop.termination)
-        return self._cut_short(MAXIMUM_ITERATIONS)
+            return self._with_answer(self._cut_short(stop.termination))
+        return self._with_answer(self._cut_short(MAXIMUM_ITERATIONS))
 
     def advance(self, iteration: int, count: int = 1) -> Termination | None:
         """One model, and the runs that it calls for."""
@@ -56,52 +66,118 @@ class ConvergenceCheck:
         return termination
 
     def _advance(self, trial: Trial, iteration: int, count: int) -> Termination | None:
-        search, study = self._search, self._study
+        search, study, tolerance = self._search, self._study, self._negligible(trial, self.tolerance)
         study.answer.evidence = evidence.unchecked(trial.offer)
         if study.space.is_runaway(trial.step.x):
             return UNBOUNDED
-        tolerance = self._negligible(trial)
-        if trial.noise > ENGINE.telling_noise * tolerance and search.measure_noise(trial, iteration):
+        noise = trial.noise * (study.noise.row is not None)
+        self._note_progress(trial, max(tolerance, noise))
+        if self._effort > PATIENCE * (search.x.size + 3):
+            return self._give_up(trial)
+        if trial.noise > tolerance / 3 and measure_noise(search, trial, iteration):
             return None
-        self.is_limited_by_noise, tolerance = trial.noise > tolerance, max(tolerance, trial.noise)
-        self._note_progress(trial, tolerance)
-        wide = self._widened(trial)
-        if self._effort > ENGINE.check_patience * (search.x.size + 3):
-            return self._give_up(wide)
-        if trial.is_doubtful or self._offers(trial, tolerance):
-            search.iterate(trial, iteration, count)
-        elif self._offers(wide, tolerance) and self._may_leap:
-            self._leap(trial, tolerance, iteration, count)
-        elif (points := missing_points(study, trial, tolerance)) is None:
-            return self._give_up(wide)
-        elif len(points):
-            search.sample(points, trial, iteration, CHECK)
-            self._may_leap = True
-        elif self._offers(wide, tolerance):
-            self._leap(trial, tolerance, iteration, count)
-        elif trial.is_feasible and (faint := self._follow_up(trial, wide, tolerance)):
-            self._follow(faint, iteration, count)
-        elif (unscaled := faint_variables(search, trial, tolerance)).any():
-            self._is_looking_far = True
-            look_far(search, trial, unscaled, tolerance, iteration)
-            self._is_looking_far, self._effort = False, 0
-        elif not trial.is_feasible:
-            return self._give_up(wide)
-        elif self._probes < ENGINE.most_check_probes and (hopeful := self._probe(wide, tolerance)):
-            self._probes += 1
-            search.sample(hopeful.step.x[None], trial, iteration, CHECK)
-        elif neighbour := search.untried_neighbour(trial):
+        self.is_limited_by_noise = noise > tolerance
+
+        worthwhile = max(tolerance / self._doubt, noise)
+        step = self._shortest_step(trial, worthwhile)
+        is_due = trial.is_doubtful or self._offers(step, max(tolerance, noise) if step.is_repeat else worthwhile)
+        if is_due and (step is trial or self._doubt > FELL_SHORT):
+            return self._take(step, iteration, count)
+        surface_bound = self._bound(trial, tolerance)
+        if scales.narrow(study, trial.origin, surface_bound.bound.level_lengths * ~trial.problem.scaling.logs):
+            return None
+        if designs := surface_bound.tightening_designs():
+            return self._tighten(surface_bound, designs, trial, iteration)
+        if is_due:
+            return self._take(step, iteration, count)
+        if (unproven := study.scales.is_unproven & ~self._looked_at & self._are_free(surface_bound)).any():
+            return self._look_further(unproven, trial, iteration)
+        if trial.is_feasible and (neighbour := search.untried_neighbour(trial)):
             search.take(neighbour, iteration)
             self._effort -= 1
-        elif self._rests_on_a_jump(wide):
-            return self._give_up(wide)
-        elif self.is_limited_by_noise and search.confirm_noise(trial, iteration):
-            self._effort = 0
-        else:
-            grounds = evidence.confirmed(wide.offer, tolerance, self.is_limited_by_noise, wide.step.is_cut)
-            study.answer.dominated |= self._outclassed(trial, tolerance)
-            return replace(self._rule, evidence=grounds)
-        return None
+            return None
+        bound = surface_bound.bound
+        if not trial.is_feasible or bound.hidden > bound.allowed or self._rests_on_a_jump(step):
+            return self._give_up(step)
+        grounds = step.offer, max(tolerance, noise), self.is_limited_by_noise, step.step.is_cut, bound.hidden
+        return replace(self._rule, evidence=evidence.confirmed(*grounds))
+
+    def _shortest_step(self, trial: Trial, gain: float) -> Trial:
+        """The shortest that predicts so much, or else the one over the whole reach."""
+        if trial.is_doubtful or self._offers(trial, gain):
+            return trial
+        widest = self._search.widened(trial, max(REACH, ENGINE.expansion * trial.radius))
+        while self._offers(widest, gain) and (radius := ENGINE.expansion * trial.radius) < widest.radius:
+            if self._offers(trial := self._search.widened(trial, radius), gain):
+                return trial
+        return widest
+
+    def _offers(self, trial: Trial, gain: float) -> bool:
+        if not trial.is_feasible:
+            before, after = trial.predicted_violations
+            return bool(after < (1 - LEAST_RELIEF) * before)
+        is_a_move = np.any(np.abs(trial.step.x - trial.origin) > self.tolerance.step)
+        # A design a little beyond a limit is lighter than it should be, by as much as the step back costs.
+        return bool(is_a_move) and abs(trial.predicted_gain) > gain and trial.predicted_reduction > 0
+
+    def _take(self, trial: Trial, iteration: int, count: int) -> None:
+        search = self._search
+        search.region.widen_to(trial.radius)
+        search.iterate(trial, iteration, count)
+        before, after = search.merit(trial, np.array([trial.centre, search.centre]))
+        ratio = (before - after) / max(trial.predicted_reduction, 1e-300)
+        self._doubt = UNTESTED if ratio > 2 else CAME_TRUE if ratio > 0.5 else FELL_SHORT
+
+    def _bound(self, trial: Trial, tolerance: float) -> SurfaceBound:
+        tolerance = tolerance if trial.is_feasible else LEAST_RELIEF * trial.predicted_violations[0]
+        noise = trial.response_noise * (self._study.noise.row is not None)
+        return SurfaceBound(self._study, trial, self._formulation.sites(trial), self._forecasts, tolerance, noise)
+
+    def _tighten(self, surface_bound: SurfaceBound, designs: dict[int, Array], trial: Trial, iteration: int) -> None:
+        search, sites = self._search, self._formulation.sites(trial)
+        for number, own in designs.items():
+            if run := sites[number].run:
+                run(own, search.note(own, trial, iteration))
+            else:
+                search.sample(own, trial, iteration, CHECK)
+        sites = self._formulation.sites(trial)
+        news = [one for number, own in designs.items() for one in surface_bound.forecasts(number, sites[number], own)]
+        self._forecasts += news
+        self._doubt = UNTESTED
+        for forecast in news:
+            if abs(forecast.change) < FAINT * surface_bound.bound.height:
+                variable = surface_bound.variable_moved_by(forecast.design)
+                self._study.scales.is_unproven = self._study.scales.is_unproven | (np.arange(search.x.size) == variable)
+
+    def _are_free(self, surface_bound: SurfaceBound) -> Mask:
+        """All but the variables that a bound surely holds."""
+        return ~surface_bound.bound.held_variables & ~self._study.space.discrete
+
+    def _look_further(self, variables: Mask, trial: Trial, iteration: int) -> None:
+        search, first = self._search, self._study.count
+        tolerance = self._negligible(trial, self.tolerance)
+        run = partial(search.run, trial=trial, iteration=iteration, phase=scales.PHASE, may_fail=True)
+        scales.look_further(self._study, trial.centre, variables, TOLERANCES_IN_SIZE * tolerance, run)
+        rows = np.r_[trial.centre, first : self._study.count]
+        merits = search.merit(trial, rows) - tolerance * (
+            rows == trial.centre
+        )  # the runs that fix the slopes lie there
+        search.centre, self._doubt = int(rows[np.argmin(merits)]), UNTESTED
+        self._looked_at |= variables
+        self._effort -= self._study.count - first
+
+    def _note_progress(self, trial: Trial, tolerance: float) -> None:
+        rows = np.array([self._mark, trial.centre])
+        (before, now), (was, violation) = self._formulation.objectives(rows), self._formulation.violations(rows)
+        is_mending = was > self._study.tolerance and violation < (1 - LEAST_RELIEF) * was
+        # A mark a little beyond a limit may be lighter than anything inside it, and would hide all later progress.
+        gains_merit = violation < was and -np.diff(self._search.merit(trial, rows)).item() > tolerance
+        if is_mending or gains_merit or before - now > tolerance:
+            self._mark, self._effort = trial.centre, 0
+
+    def _negligible(self, trial: Trial, tolerance: Tolerance) -> float:
+        objectives = self._formulation.objectives(np.r_[trial.centre, np.flatnonzero(self._study.eligible)])
+        return tolerance.at(objectives[0], objectives[1:], self._search.modeller.unit)
 
     def _is_overtaken(self) -> bool:
         """Whether the asynchronous runs that were still under way at the verdict bring real progress."""
@@ -110,118 +186,52 @@ class ConvergenceCheck:
         self._mark = judged = self._search.centre
         self._study.workers.finish()
         trial = self._search.ask()
-        self._note_progress(trial, max(self._negligible(trial), trial.noise))
+        self._note_progress(trial, max(self._negligible(trial, self.tolerance), trial.noise))
         return self._mark != judged
 
     def _cut_short(self, cap: Termination) -> Termination:
-        """No run is left for what the model lacks, so its doubts count as gains."""
+        """No run is left to tighten the bound, so it is held against the user's own tolerance, without a margin."""
         trial = self._search.ask()
-        wide, tolerance = self._widened(trial), self._negligible(trial, self._tolerance.as_stated)
-        if (
-            self._is_settled(trial, tolerance)
-            and not self._offers(wide, tolerance)
-            and not self._probe(wide, tolerance)
-            and is_poised_roughly(self._study, trial)
-            and not faint_variables(self._search, trial, self._negligible(trial)).any()
-        ):
-            self._study.answer.dominated |= self._outclassed(trial, tolerance)
-            return replace(self._rule, evidence=evidence.cut_short(wide.offer, tolerance))
-        return replace(cap, evidence=evidence.unchecked(wide.offer))
+        widest = self._search.widened(trial, max(REACH, ENGINE.expansion * trial.radius))
+        tolerance = self._negligible(trial, self.tolerance.as_stated or self.tolerance)
+        if trial.is_feasible and not trial.problem.cuts and not self._offers(widest, tolerance / CAME_TRUE):
+            surface_bound = self._bound(trial, tolerance)
+            is_unproven = self._study.scales.is_unproven & ~self._looked_at & self._are_free(surface_bound)
+            if (hidden := surface_bound.bound.hidden) <= tolerance and not is_unproven.any():
+                return replace(self._rule, evidence=evidence.cut_short(widest.offer, hidden, tolerance))
+        return replace(cap, evidence=evidence.unchecked(widest.offer))
 
-    def _is_settled(self, trial: Trial, tolerance: float) -> bool:
-        """Whether the check has found no progress, or the later half of all runs has gained under ``tolerance``."""
-        if not trial.is_feasible or trial.problem.cuts or self._is_looking_far:
-            return False
-        rivals = set(np.flatnonzero(self._study.feasible).tolist()) - self._outclassed(trial, tolerance)
-        return self._mark < self._first_row or min(rivals) < self._study.count / 2
+    def _with_answer(self, termination: Termination) -> Termination:
+        """The design that was checked is the answer, if the study would otherwise name a worse one."""
+        study, centre = self._study, self._search.centre
+        if termination.converged and (best := study.best()) is not None:
+            rival, own = self._formulation.objectives(np.array([best, centre]))
+            objectives = self._formulation.objectives(np.flatnonzero(study.eligible))
+            if rival > own + self.tolerance.at(own, objectives, self._search.modeller.unit):
+                study.answer.best = centre
+        return termination
 
-    def _give_up(self, wide: Trial) -> Termination | None:
+    def _give_up(self, trial: Trial) -> Termination | None:
         """A search that is stuck outside the limits starts again from the best feasible design, if there is one."""
-        study, search, best = self._study, self._search, self._study.best()
-        if not study.feasible.any():
-            return replace(INFEASIBLE, evidence=evidence.unchecked(wide.offer))
-        if best is None or study.feasible[search.centre] or best in self._restarts:
-            return replace(NOT_CONFIRMED, evidence=evidence.unchecked(wide.offer))
+        search, grounds = self._search, evidence.unchecked(trial.offer)
+        rows = np.flatnonzero(self._formulation.are_feasible(np.arange(self._study.count)))
+        if not rows.size:
+            return replace(INFEASIBLE, evidence=grounds)
+        best = int(rows[np.argmin(self._formulation.objectives(rows))])
+        if trial.is_feasible or best in self._restarts:
+            return replace(NOT_CONFIRMED, evidence=grounds)
         self._restarts.add(best)
         search.centre, self._mark, self._effort = best, best, 0
         return None
 
-    def _negligible(self, trial: Trial, tolerance: Tolerance | None = None) -> float:
-        study, modeller = self._study, self._search.modeller
-        objectives = modeller.responses(slice(None))[:, 0]
-        return (tolerance or self._tolerance).at(objectives[trial.centre], objectives[study.succeeded], modeller.unit)
-
-    def _widened(self, trial: Trial) -> Trial:
-        return self._search.widened(trial, max(ENGINE.check_radius, ENGINE.expansion * trial.radius))
-
-    def _probe(self, wide: Trial, tolerance: float) -> Trial | None:
-        probes = (probe(self._study, wide, tolerance, ENGINE.check_deviations, side) for side in (1, -1))
-        return next(filter(None, probes), None)
-
-    def _offers(self, trial: Trial, tolerance: float) -> bool:
-        if (violations := trial.offer.violations) is not None:
-            return bool(violations[1] < (1 - ENGINE.least_relief) * violations[0])
-        return trial.offer.gain > tolerance and bool(np.any(np.abs(trial.step.x - trial.origin) > self._tolerance.step))
-
-    def _leap(self, trial: Trial, tolerance: float, iteration: int, count: int) -> None:
-        """Take the shortest step that offers enough to tell."""
-        search = self._search
-        while not self._offers(trial, tolerance) and trial.radius < ENGINE.largest_radius:
-            trial = search.widened(trial, min(ENGINE.expansion * trial.radius, ENGINE.largest_radius))
-        search.region.widen_to(trial.radius)
-        search.iterate(trial, iteration, count)
-        self._may_leap = search.centre != trial.centre
-
-    def _note_progress(self, trial: Trial, tolerance: float) -> None:
-        study, rows = self._study, np.array([self._mark, trial.centre])
-        before, now = trial.problem.sign * self._search.modeller.responses(rows)[:, 0]
-        was, violation = study.violation[rows]
-        is_mending = was > study.tolerance and violation < (1 - ENGINE.least_relief) * was
-        # A mark a little beyond a limit may be lighter than anything inside it, and would hide all later progress.
-        merit_before, merit_now = trial.merit(self._search.modeller, rows)
-        gains_merit = violation < was and merit_before - merit_now > tolerance
-        if is_mending or gains_merit or before - now > tolerance:
-            self._mark, self._advances = trial.centre, self._advances + 1
-            self._effort = self._probes = self._follow_ups = self._letdowns = 0
-
-    def _follow_up(self, trial: Trial, wide: Trial, tolerance: float) -> Trial | None:
-        """An offer under the tolerance that is run all the same.
-
-        Near an optimum each offer is far smaller than the last. Along a curved valley it stays the same, and so it
-        does where a variable's range was guessed too narrow. The more often the check has found progress, the more
-        such offers may come to nothing.
-        """
-        most = trial.origin.size + ENGINE.spare_follow_ups
-        if self._follow_ups >= 2 * most or self._letdowns > min(self._advances, most):
-            return None
-        if self.is_limited_by_noise or wide.is_repeat:
-            return None
-        if self._study.best() in self._outclassed(trial, tolerance):
-            return wide  # the design is a little beyond a limit, and no run yet lies on it
-        if held_by_guesses(self._search, wide).any() and not self._letdowns:
-            return wide if self._offers(wide, ENGINE.faintest_offer * tolerance) else None
-        return next((one for one in (trial, wide) if self._offers(one, ENGINE.faint_offer * tolerance)), None)
-
-    def _follow(self, trial: Trial, iteration: int, count: int) -> None:
-        search, held = self._search, held_by_guesses(self._search, trial) & (trial.radius >= ENGINE.check_radius)
-        search.iterate(trial, iteration, count)
-        before, after = trial.merit(search.modeller, np.array([trial.centre, search.centre]))
-        has_come_true = before - after > ENGINE.come_true * trial.predicted_reduction
-        self._follow_ups, self._letdowns = self._follow_ups + 1, self._letdowns + (not has_come_true)
-        self._effort -= 1
-        if has_come_true:
-            search.modeller.ranges.stretch(held, search.x, ENGINE.stretch)
-
-    def _outclassed(self, trial: Trial, tolerance: float) -> set[int]:
-        """The rows whose objective is worse than the design's by more than the tolerance."""
-        objectives = trial.problem.sign * self._search.modeller.responses(slice(None))[:, 0]
-        return set(np.flatnonzero(objectives > objectives[trial.centre] + tolerance).tolist())
-
-    def _rests_on_a_jump(self, wide: Trial) -> bool:
-        """Whether a limit holds the design back whose response is far from it, and doesn't change close by."""
+    def _rests_on_a_jump(self, trial: Trial) -> bool:
+        """Whether a limit holds the step back whose response is far from it, and takes only two values close by."""
         study, limits = self._study, self._study.limits
-        near = study.y[wide.surface.rows[: 2 * self._search.x.size + 2]][:, limits.column]
-        is_flat = np.sum(near == near[0], axis=0) > 1
-        is_far = limits.excess(study.y[wide.centre]) < -ENGINE.jump * study.sizes
-        few_values = np.array([np.unique(column).size == 2 for column in near.T], bool)
-        return bool(np.any(is_flat & is_far & few_values & (wide.step.weights[limits.column] != 0)))
+        if not trial.step.weights[1:].any():
+            return False
+        rows = np.flatnonzero(study.succeeded)
+        rows = rows[np.argsort(self._search.scaling.distance(study.x[rows], trial.origin))[: 2 * trial.origin.size + 2]]
+        near = study.y[rows][:, limits.column]
+        is_far = limits.excess(study.y[trial.centre]) < -JUMP * study.sizes
+        has_two_values = np.sum(np.diff(np.sort(near, axis=0), axis=0) != 0, axis=0) == 1
+        return bool(np.any(is_far & has_two_values & np.any(limits.excess(study.y[rows]) > 0, axis=0)))

@@ -21,17 +21,18 @@ class Offer:
         return f"lessens the worst violation by {100 * max(1 - after / before, 0) if before else 100:.3g} % {reach}"
 
 
-def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool) -> str:
+def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool, hidden: float = 0.0) -> str:
     return (
         f"Evidence: runs close to this design fix its slopes in every direction. The surface through them {offer}, "
-        f"against {'the noise' if is_noise else 'a tolerance'} of {tolerance:.2g}."
+        f"and its own error may hide {hidden:.2g}, against {'the noise' if is_noise else 'a tolerance'} of "
+        f"{tolerance:.2g}."
     ) + " Runs fail just beyond it, and that edge is only estimated." * is_on_edge
 
 
-def cut_short(offer: Offer, tolerance: float) -> str:
+def cut_short(offer: Offer, hidden: float, tolerance: float) -> str:
     return (
         f"Evidence: the cap cut the check short, but runs lie all round this design. The surface {offer}, "
-        f"and under a tolerance of {tolerance:.2g} even if its slopes are off by two standard deviations."
+        f"and its own error may hide {hidden:.2g}, against a tolerance of {tolerance:.2g}."
     )
 
 

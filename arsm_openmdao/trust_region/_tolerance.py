@@ -7,6 +7,7 @@ import numpy as np
 from ..problem._arrays import Array
 
 ROUNDING = 1e-13
+VANISHING = 1e-3  # of its fall from the first results: the size of an objective that heads for 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,11 @@ class Tolerance:
     as_stated: "Tolerance | None" = None  # the user's own, where this one keeps a margin for the model's error
 
     def at(self, objective: float, others: Array, unit: float) -> float:
-        """``others`` are the results so far. Their spread bounds the size, so that an offset can't hide a gain."""
-        spread = float(np.abs(others - objective).max()) or np.inf
-        sizes = self.relative * min(abs(objective), spread), self.near_zero * min(spread, unit)
+        """``others`` are the results so far. Their spread bounds the size, so that an offset can't hide a gain.
+
+        An optimum of 0 has no size. There the way down from the first results gives one, whatever the units.
+        """
+        changes = np.abs(others - objective)
+        spread, fall = float(changes.max()) or np.inf, float(np.median(changes[:3])) or np.inf
+        sizes = self.relative * min(abs(objective), spread), self.near_zero * min(VANISHING * fall, spread, unit)
         return max(*sizes, self.absolute, ROUNDING * abs(objective))

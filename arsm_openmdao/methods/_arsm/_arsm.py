@@ -15,10 +15,12 @@ from ...subproblem._mixed_search import branch_and_bound, evolve
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
+from ...trust_region._close_runs import measure_noise
 from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._probe import probe
+from ...trust_region._scales import learn_from_first_runs
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from ._parameters import ARSM
@@ -61,7 +63,7 @@ def optimize(study: Study, settings: Settings) -> Termination:
         study.answer.evidence = evidence.unchecked(trial.offer)
         trial = probe(study, trial, stopping.negligible(trial)) or trial
         rule = stopping.before(trial, search)
-        if rule is NOISE and search.measure_noise(trial, iteration):
+        if rule is NOISE and measure_noise(search, trial, iteration):
             continue
         rule = rule or stopping.after(trial, search.iterate(trial, iteration, count), search)
         if rule is None or not (termination := _verdict(search, trial, rule, stopping, settings, iterations)):
@@ -72,7 +74,7 @@ def optimize(study: Study, settings: Settings) -> Termination:
             or not stopping.has_gained_since(resampled_at)
         ):
             return termination
-        resampled_at = study.best()
+        resampled_at, study.answer.best = study.best(), None
         _resample(search, trial, settings, iteration)
     raise AssertionError
 
@@ -111,6 +113,7 @@ def _start(study: Study, settings: Settings) -> TrustRegionSearch:
     else:
         _run_samples(study, settings, scaling)
     find_a_success(study, scaling, radius, study.workers.slots)
+    learn_from_first_runs(study, settings.model_options.has_logs)
     centre = study.best()
     assert centre is not None
     solve = partial(evolve, rng=study.rng) if settings.solver == "Hybrid" else branch_and_bound

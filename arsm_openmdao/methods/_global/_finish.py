@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ...problem._termination import Termination
 from ...trust_region import _evidence as evidence
-from ...trust_region._convergence import ConvergenceCheck
+from ...trust_region._convergence import REACH, ConvergenceCheck
+from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller
-from ...trust_region._parameters import ENGINE
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._tolerance import Tolerance
 from ._parameters import PARAMETERS
@@ -46,7 +46,7 @@ class Finish:
             return findings + NOT_GLOBAL
         if best is None or study.succeeded.sum() <= study.space.size:
             return TOO_FEW_RUNS
-        return evidence.unchecked(TrustRegionSearch(self._modeller, best, ENGINE.check_radius).ask().offer)
+        return evidence.unchecked(TrustRegionSearch(Formulation(self._modeller), best, REACH).ask().offer)
 
     def _findings(self) -> str:
         study, best = self._study, self._study.best()

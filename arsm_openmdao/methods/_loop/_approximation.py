@@ -23,6 +23,7 @@ from ...trust_region._hidden_constraints import HiddenConstraints, lapsing_cuts
 from ...trust_region._initial_designs import START, find_a_success, moved, run_all
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._parameters import ENGINE
+from ...trust_region._scales import learn_from_first_runs
 from ._parameters import LOOP
 from ._settings import Settings
 
@@ -72,6 +73,8 @@ class Approximator:
             if self._rank(study.x[study.informative], LOOP.array_reach * size * 1e-3) == needed:
                 break
             self.spread(int(rows[0]), 2 * LOOP.array_reach * size, 0)  # failures or input constraints left a gap
+        learn_from_first_runs(study, self.settings.transform == "auto")
+        has_data |= not np.array_equal(self.modeller.space.span, study.scales.at(space.start).span)
         linear = TermSelector(space, study.limits, self.settings.transform == "auto", is_linear=True)
         return None if has_data or study.structure else linear.fit(study.x, study.y, int(np.argmax(study.succeeded)))
 
