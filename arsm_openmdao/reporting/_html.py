@@ -8,7 +8,7 @@ from ..problem._statement import Table
 from ._summary import cell_text, chosen_row
 
 MOST_ROWS = 2000
-MOST_NARROW_COLUMNS = 10  # on paper, which can't scroll, the rows of a wider table wrap
+MOST_NARROW_COLUMNS = 12  # on paper, which can't scroll, the rows of a wider table wrap
 LONGEST_TEXT = 2000  # a failure may carry a solver's whole log
 
 

@@ -57,11 +57,10 @@ def _overview(stages: Sequence[Stage]) -> Markup:
         status = history._verdict.termination and history._verdict.termination.status
         objectives = objective_table(history, best).rows[:MOST_COLUMNS] if best else []
         result = join(*(tag("div", name, " = ", value, " ", units) for name, value, units, _ in objectives))
-        about = [f"{number}. {stage.name}", history._statement.driver, STATES[stage.state], status]
+        ending = join(tag("div", STATES[stage.state]), status)
+        about = [f"{number}. {stage.name}", history._statement.driver.removesuffix("Driver"), ending]
         rows.append([*about, sum(bool(run.number) for run in history), best and (best.number or "included"), result])
-    return table(
-        Table("", ["stage", "driver", "outcome", "exit status", "runs", "best run", "result"], rows), len(rows)
-    )
+    return table(Table("", ["stage", "driver", "outcome", "runs", "best run", "result"], rows), len(rows))
 
 
 def _sections(stage: Stage) -> Iterator[Markup]:

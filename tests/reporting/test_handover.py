@@ -124,7 +124,7 @@ def test_several_journals_give_one_page_with_a_title_and_notes(encoding):
     assert "Mast & boomFor review.\n\nTräger <b>2</b>Stages" in page.text
     for row, journal in zip(page.rows[1:3], journals, strict=True):
         history = History.from_journal(journal)
-        assert row[4:6] == [str(len(history)), str(history.best.number)]
+        assert row[3:5] == [str(len(history)), str(history.best.number)]
     assert page.text.count("The problem") == 2
     assert "script" not in page.tags
 
