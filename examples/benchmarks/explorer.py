@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from arsm_openmdao._command import main as arsm_report
 from arsm_openmdao.evaluation.journal import _format as journal_format
@@ -44,34 +45,39 @@ def write_journal(path: Path, runs: int) -> None:
 
 def measure(browser: Any, runs: int) -> list[object]:
     write_journal(Path("long.jsonl"), runs)
-    began = time.perf_counter()
+    began = time.process_time()
     arsm_report(["long.jsonl", "--explore", "-o", "long.html"])
-    written = time.perf_counter()
-    window = Window(browser, Path("long.html"))
-    page = window.page
+    writing = time.process_time() - began
+    windows: list[Window] = []
 
     def until_painted(action: Callable[[], object]) -> str:
-        start = time.perf_counter()
+        start, used = time.perf_counter(), _processor_times()
         action()
-        page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
-        return f"{time.perf_counter() - start:.1f}"
+        windows[0].page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        busy = sum(seconds - used.get(pid, 0.0) for pid, seconds in _processor_times().items())
+        return f"{time.perf_counter() - start:.1f} ({busy:.1f})"
 
-    until_painted(lambda: None)
-    opened = page.evaluate("performance.now()") / 1000
-    for box in page.locator("#statuses input").all():
-        box.check()
-    held = page.text_content("#count").split()[2]
-    actions = (
-        lambda: window.brush(0, 0.1, 0.9),
-        lambda: page.click("#runs th button:text-is('mass')"),
-        lambda: page.locator("#runs tbody td").first.click(),
-    )
-    seconds = [until_painted(action) for action in actions]
+    seconds = [until_painted(lambda: windows.append(Window(browser, Path("long.html"))))]
+    window, page = windows[0], windows[0].page
+    until_painted(lambda: [box.check() for box in page.locator("#statuses input").all()])
+    seconds.append(until_painted(lambda: window.brush(0, 0.1, 0.9)))
+    seconds.append(until_painted(lambda: page.click("#runs th button:text-is('mass')")))
+    seconds.append(until_painted(page.locator("#runs tbody td").first.click))
     if window.faults:
         raise RuntimeError(window.faults)
+    held = page.text_content("#count").split()[2]
     page.close()
-    megabytes = Path("long.html").stat().st_size / 1e6
-    return [f"{runs:,}", held, f"{megabytes:.1f}", f"{written - began:.1f}", f"{opened:.1f}", *seconds]
+    return [f"{runs:,}", held, f"{Path('long.html').stat().st_size / 1e6:.1f}", f"{writing:.1f}", *seconds]
+
+
+def _processor_times() -> dict[int, float]:
+    """Of each of the browser's processes."""
+    times = {}
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if "chrom" in process.name():
+                times[process.pid] = sum(process.cpu_times()[:2])
+    return times
 
 
 def draw_picture(browser: Any, picture: Path, runs: int) -> None:
@@ -101,11 +107,12 @@ def run(quick: bool) -> str:
         chromium() as browser,
     ):
         draw_picture(browser, picture, 20 if quick else 60)
-        rows = [measure(browser, runs) for runs in ([200] if quick else [10_000, 30_000])]
+        rows = [measure(browser, runs) for runs in ([200] if quick else [10_000, 20_000])]
     return section(
         "The explorer",
         "`python examples/benchmark.py explorer` writes the page of a journal with 100 inputs and responses, and uses "
         "it in a headless Chromium without a graphics card, with all runs shown. Times are in seconds, until the "
-        f"window is painted. It also draws `{PICTURE}`.",
+        "window is painted; in brackets is the processor time of all the browser's processes. Writing is in processor "
+        f"time too. The command also draws `{PICTURE}`.",
         table(["Runs", "In the page", "MB", "Write", "Open", "Brush", "Sort", "Choose a run"], rows),
     )

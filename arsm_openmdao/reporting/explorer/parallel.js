@@ -102,8 +102,10 @@ function drawParallel() {
   const context = canvas.getContext("2d", { willReadFrequently: true });
   context.scale(devicePixelRatio, devicePixelRatio);
   for (const row of view.faded) drawLine(context, row, "#e6e8eb", 1);
-  context.globalAlpha = Math.max(0.15, Math.min(0.85, 8 / Math.sqrt(view.drawn.length)));
-  for (const row of view.drawn) drawLine(context, row, view.colourOf(row), 1);
+  for (const rows of [view.drawn.filter((row) => !isFront(row)), view.drawn.filter(isFront)]) {
+    context.globalAlpha = Math.min(0.85, 5 / Math.sqrt(rows.length));
+    for (const row of rows) drawLine(context, row, view.colourOf(row), 1);
+  }
   context.globalAlpha = 1;
   parallel.picture = context.getImageData(0, 0, canvas.width || 1, canvas.height || 1);
 }

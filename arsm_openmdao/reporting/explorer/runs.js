@@ -46,6 +46,7 @@ function cellText(column, row) {
 const stageOf = (row) => data.stages.findLast((stage) => stage.start <= row);
 const numberOf = (row) => withRole("number")[0].values[row];
 const runName = (row) => (numberOf(row) ? `run ${numberOf(row)}` : `included result ${data.positions[row] + 1}`);
+const isFront = (row) => cellText(status, row) === "front";
 const isDrawable = (value) => Math.abs(value) < LARGEST;
 
 function extent(column, rows) {
@@ -105,7 +106,7 @@ function testOf({ label, text, names }) {
 function sample(rows, most) {
   const spread = (part, count) =>
     part.length <= count ? part : Array.from({ length: count }, (_, i) => part[Math.floor((i * part.length) / count)]);
-  const isFront = (row) => cellText(status, row) === "front", front = spread(rows.filter(isFront), most);
+  const front = spread(rows.filter(isFront), most);
   return [...spread(rows.filter((row) => !isFront(row)), most - front.length), ...front];
 }
 

@@ -59,7 +59,7 @@ function drawScatter() {
   const traces = [
     points(view.faded, { size: 6, color: "#d5d9de" }),
     ...colouredPoints(),
-    points(bestRows, { size: 13, symbol: "star", color: "#009e73" }, { name: "left in the model", showlegend: true }),
+    points(bestRows, { size: 13, symbol: "star", color: "#009e73" }, { name: "the driver's choice", showlegend: true }),
     ring(state.pinned, "#cc79a7"),
     ring(state.chosen, "#1f2328"),
   ];
@@ -67,7 +67,8 @@ function drawScatter() {
     xaxis: scatterAxis(named(state.x), state.logX), yaxis: scatterAxis(named(state.y), state.logY),
     shapes: [...limitLines(state.x, "x", "y"), ...limitLines(state.y, "y", "x")],
     legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
-    margin: { l: 10, r: 20, t: 30, b: 10 }, font: { family: "system-ui, sans-serif" }, hovermode: "closest",
+    margin: { l: 75, r: 20, t: 45, b: 55 }, // with less, Plotly widens them and draws every point again
+    font: { family: "system-ui, sans-serif" }, hovermode: "closest",
     width: scatter.clientWidth, height: scatter.clientHeight, uirevision: "kept",
   };
   const modeBarButtons = [["zoom2d", "pan2d", "select2d", "autoScale2d", "toImage"]];
