@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,8 +31,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.watch:
             with contextlib.suppress(KeyboardInterrupt):
                 _watch(options, page, notes)
-        else:
-            _say(_write(options, page, notes), page)
+        # The last page of a watch no longer reloads itself.
+        if not options.watch or all(map(_stamp, options.journals)):
+            stages = _stages(options)
+            _write(stages, options, page, notes)
+            _say(*(line for stage in stages for line in outcome(stage.history)), f"Report: {page}")
     except (OSError, ValueError, ImportError) as error:
         parser.exit(1, f"{parser.prog}: {error}\n")
     return 0
@@ -65,14 +69,17 @@ def _read_notes(path: Path) -> str:
     return data.decode("cp1252", "replace")
 
 
-def _write(options: argparse.Namespace, page: Path, notes: str) -> list[Stage]:
-    stages = [_stage(journal, options.explore) for journal in options.journals]
+def _write(
+    stages: list[Stage], options: argparse.Namespace, page: Path, notes: str, reload: float | None = None
+) -> None:
     if page.is_file() and is_journal(page):
         raise ValueError(f"'{page}' is a journal, and the page would overwrite it. Name another file with -o.")
     title = options.title or ", ".join(stage.name for stage in stages)
-    reload_after = max(options.interval or INTERVAL, 1) if options.watch and _is_running(stages) else None
-    write(page, (explorer if options.explore else report)(stages, title, notes, reload_after))
-    return stages
+    write(page, (explorer if options.explore else report)(stages, title, notes, reload))
+
+
+def _stages(options: argparse.Namespace) -> list[Stage]:
+    return [_stage(journal, options.explore) for journal in options.journals]
 
 
 def _stage(journal: Path, explores: bool) -> Stage:
@@ -84,22 +91,20 @@ def _stage(journal: Path, explores: bool) -> Stage:
     return Stage(folder.removesuffix("_out") if is_usual else f"{folder}/{journal.name}", history, effects)
 
 
-def _is_running(stages: Sequence[Stage]) -> bool:
-    return any(stage.state == "running" for stage in stages)
-
-
 def _watch(options: argparse.Namespace, page: Path, notes: str) -> None:
-    seen = None
+    """Returns when every study has ended."""
+    seen, interval = None, options.interval or INTERVAL
     while True:
         was, seen = seen, [_stamp(journal) for journal in options.journals]
         if seen != was and not all(seen):
-            print(f"Waiting for '{options.journals[seen.index(None)]}'. Ctrl-C ends this.", flush=True)
+            _say(f"Waiting for '{options.journals[seen.index(None)]}'. Ctrl-C ends this.")
         elif seen != was:
-            stages = _write(options, page, notes)
-            if not _is_running(stages):
-                return _say(stages, page)
-            print(f"{time.strftime('%H:%M:%S')}  {sum(len(s.history) for s in stages)} runs in {page}", flush=True)
-        time.sleep(options.interval or INTERVAL)
+            stages = _stages(options)
+            if all(stage.state != "running" for stage in stages):
+                return
+            _write(stages, options, page, notes, max(interval, 1))
+            _say(f"{time.strftime('%H:%M:%S')}  {sum(len(stage.history) for stage in stages)} runs in {page}")
+        time.sleep(interval)
 
 
 def _stamp(journal: Path) -> tuple[int, int] | None:
@@ -110,5 +115,6 @@ def _stamp(journal: Path) -> tuple[int, int] | None:
     return None
 
 
-def _say(stages: Sequence[Stage], page: Path) -> None:
-    print(*(line for stage in stages for line in outcome(stage.history)), f"Report: {page}", sep="\n")
+def _say(*lines: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "replace").decode(encoding), flush=True)

@@ -35,6 +35,8 @@ def load_run(run: Evaluation, problem: om.Problem | None, choices_for: ChoicesFo
     x = _inputs_here(run, adapter)
     if run.failure:
         lack = "it failed"
+    elif run.mismatch is not None or run.level:
+        lack = "it ran a coarse model" if run.level else "it was a single pass, whose loops are not converged"
     elif change := next(Comparison(run._statement, adapter.statement).changed_options(), None):
         lack = f"the model has changed since ({change})"
     elif any(state and _restore(state, run, x, adapter, choices_for) for state in _states(run, adapter, session)):
@@ -76,6 +78,9 @@ def _inputs_here(run: Evaluation, adapter: Adapter) -> Array:
     # A random parameter is the run's own input, whatever the model holds for it.
     differences = [*comparison.unknowns, *(change for _, change in comparison.changed_settings(with_parameters=False))]
     differences += _other_variables(run._statement, adapter)
+    differences += [
+        f"it has {label} = {value}, which this model holds otherwise" for label, value in run._held_elsewhere.items()
+    ]
     if not differences:
         if (x := comparison.inputs(run._x)) is None:
             differences.append("it gives another value to an input that this model holds fixed")

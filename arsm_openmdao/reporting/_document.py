@@ -1,6 +1,7 @@
 """What the report and the explorer share: the stages that they show, and the file around them."""
 
 import datetime
+import html
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -45,7 +46,7 @@ def document(title: str, body: Sequence[str], style: str = "", head: str = "", h
 def heading(title: str, notes: str) -> Iterator[Markup]:
     yield tag("h1", title)
     if notes.strip():
-        yield tag("p", *readable(notes.strip(), len(notes)).splitlines(keepends=True), class_="notes")
+        yield tag("p", Markup(html.escape(readable(notes.strip(), len(notes)))), class_="notes")
 
 
 def signature() -> str:

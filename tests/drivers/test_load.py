@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -147,6 +148,7 @@ def test_a_run_of_another_problem_is_refused_and_changes_nothing(run, change, me
     assert np.all(other.get_val("x") == 1)
 
 
+@pytest.mark.filterwarnings("ignore:Only the inputs")
 def test_a_later_stage_takes_the_run_and_never_shows_a_stale_output(run):
     later = beam(indices=None, goal="twice")
     if not later.driver.load(run):
@@ -197,6 +199,21 @@ def test_a_failed_run_can_be_loaded_to_find_its_cause():
     with pytest.warns(UserWarning, match="run 2 were set: it failed"):
         assert not driver.load(2)
     assert prob.get_val("x").tolist() == calls(prob)[1].tolist()
+
+
+def test_a_run_is_loaded_after_its_recorder_was_closed():
+    prob = beam()
+    prob.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    prob.run_driver()
+    prob.cleanup()
+    assert prob.driver.load(2)
+    assert len(om.CaseReader("problem_out/cases.sql").list_cases(out_stream=None)) == len(prob.driver.history) + 1
+
+
+@pytest.mark.parametrize("part", [{"level": 1}, {"mismatch": 0.1}])
+def test_a_run_of_less_than_the_whole_model_gives_only_its_inputs(run, part):
+    with pytest.warns(UserWarning, match="coarse model|single pass"):
+        assert not beam().driver.load(replace(run, **part))
 
 
 def test_soras_runs_bring_their_random_parameters():

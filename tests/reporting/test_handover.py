@@ -155,6 +155,10 @@ def test_ctrl_c_ends_a_watch_quietly(monkeypatch, capsys):
     monkeypatch.setattr(_command.time, "sleep", sleep)
     assert main(["later.jsonl", "--watch"]) == 0
     assert "Waiting for 'later.jsonl'" in capsys.readouterr().out
+    bowl(ARSMDriver(disp=False, number_of_evaluations=5)).run_driver()
+    JOURNAL.write_bytes(b"".join(JOURNAL.read_bytes().splitlines(keepends=True)[:3]))
+    assert "2 model runs" in page_of(JOURNAL, "--watch").text
+    assert "refresh" not in PAGE.read_text("utf-8")
 
 
 @pytest.mark.slow

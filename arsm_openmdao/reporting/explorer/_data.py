@@ -10,7 +10,7 @@ import numpy as np
 
 from ...problem._history import History
 from ...problem._statement import labels_of
-from .._columns import ABOUT, Column, columns_of
+from .._columns import ABOUT, Column, columns_of, declared_columns
 from .._document import Stage
 from .._html import LONGEST_TEXT, readable
 from .._margins import Judge
@@ -69,11 +69,10 @@ def _columns(history: History, positions: list[int], stage: str | None = None) -
     yield from (replace(column, role=role) for column, role in zip(columns, ABOUT, strict=False))
     yield added("status", "status", _statuses(history, positions))
     yield from columns[len(ABOUT) :]
-    for i, variable in enumerate(v for v in statement.input_constraints for _ in range(v.size)):
-        label = labels_of(statement.input_constraints)[i]
+    declared = declared_columns(statement)
+    for i, label in enumerate(labels_of(statement.input_constraints)):
         column = added(label, "input constraint", [run._input_constraint_values[i] for run in runs])
-        element = variable.labels.index(label)
-        yield replace(column, lower=variable.lower[element], upper=variable.upper[element])
+        yield replace(column, lower=declared[label].lower, upper=declared[label].upper)
     if statement.constraints or statement.input_constraints:
         yield added("violation", "violation", [100 * judge.violation(run) for run in runs], "%")
 
