@@ -48,17 +48,20 @@ def measure(browser: Any, runs: int) -> list[object]:
     began = time.process_time()
     arsm_report(["long.jsonl", "--explore", "-o", "long.html"])
     writing = time.process_time() - began
-    windows: list[Window] = []
+    # The browser's tab is open already, on another page at the same address.
+    Path("shown.html").touch()
+    window = Window(browser, Path("shown.html"))
+    page = window.page
+    Path("long.html").replace("shown.html")
 
     def until_painted(action: Callable[[], object]) -> str:
         start, used = time.perf_counter(), _processor_times()
         action()
-        windows[0].page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
         busy = sum(seconds - used.get(pid, 0.0) for pid, seconds in _processor_times().items())
         return f"{time.perf_counter() - start:.1f} ({busy:.1f})"
 
-    seconds = [until_painted(lambda: windows.append(Window(browser, Path("long.html"))))]
-    window, page = windows[0], windows[0].page
+    seconds = [until_painted(lambda: (page.reload(), page.wait_for_selector("body[data-ready]")))]
     until_painted(lambda: [box.check() for box in page.locator("#statuses input").all()])
     seconds.append(until_painted(lambda: window.brush(0, 0.1, 0.9)))
     seconds.append(until_painted(lambda: page.click("#runs th button:text-is('mass')")))
@@ -67,7 +70,7 @@ def measure(browser: Any, runs: int) -> list[object]:
         raise RuntimeError(window.faults)
     held = page.text_content("#count").split()[2]
     page.close()
-    return [f"{runs:,}", held, f"{Path('long.html').stat().st_size / 1e6:.1f}", f"{writing:.1f}", *seconds]
+    return [f"{runs:,}", held, f"{Path('shown.html').stat().st_size / 1e6:.1f}", f"{writing:.1f}", *seconds]
 
 
 def _processor_times() -> dict[int, float]:

@@ -17,6 +17,7 @@ from arsm_openmdao.problem._statement import Statement
 from arsm_openmdao.reporting._document import Stage, write
 from arsm_openmdao.reporting.explorer import _data
 from arsm_openmdao.reporting.explorer._page import explorer
+from benchmarks import explorer as explorer_benchmark
 from benchmarks.browser import Window, chromium
 from histories import ODD_TEXTS, history_of, large, variable
 from loop_ibeam import beam_problem
@@ -262,3 +263,11 @@ def test_a_history_from_a_journal_names_it_in_the_line_that_loads():
     beam(ARSMDriver(number_of_evaluations=6, disp=False)).run_driver()
     plots.explore(History.from_journal(JOURNAL), "beam").save("made/page.html")
     assert json.dumps(repr(str(JOURNAL.resolve())))[1:-1] in Path("made/page.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_benchmark_measures_a_page_and_draws_the_picture(need):
+    need(program="chromium", install="apt-get install chromium")
+    need(module="playwright", install="pip install playwright")
+    assert "| 200 | 200 | 5." in explorer_benchmark.run(quick=True)
+    assert Path("images/explorer.png").read_bytes().startswith(b"\x89PNG")

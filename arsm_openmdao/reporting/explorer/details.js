@@ -1,4 +1,6 @@
 // One run in full, or two side by side, and the line of Python that loads the chosen one.
+const ROUNDING = 1e-12; // relative
+
 function valueCell(column, row) {
   const value = column.values[row], cell = element("td", { textContent: cellText(column, row) });
   const isOutside = value < (column.lower ?? -Infinity) || value > (column.upper ?? Infinity);
@@ -9,7 +11,8 @@ function valueCell(column, row) {
 
 function difference(column, first, second) {
   const [a, b] = [column.values[first], column.values[second]];
-  if (column.names || ["number", "iteration"].includes(column.role) || !Number.isFinite(b - a) || a === b) return "";
+  if (column.names || ["number", "iteration"].includes(column.role)) return "";
+  if (!Number.isFinite(b - a) || Math.abs(b - a) <= ROUNDING * Math.abs(a)) return "";
   const signed = (value, digits) => (value > 0 ? "+" : "") + short(value, digits);
   return signed(b - a, 4) + (a ? ` (${signed((100 * (b - a)) / Math.abs(a), 3)} %)` : "");
 }

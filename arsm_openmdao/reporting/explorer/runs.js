@@ -14,10 +14,15 @@ const STATUS_COLOURS = {
   front: "#0072b2", feasible: "#56b4e9", "feasible at the means": "#56b4e9", infeasible: "#e69f00", failed: "#d55e00",
 };
 
-for (const column of data.columns) {
-  const text = atob(column.values), bytes = new Uint8Array(text.length);
+function bytesOf(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
+  const text = atob(base64), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  column.values = new Float64Array(bytes.buffer);
+  return bytes;
+}
+
+for (const column of data.columns) {
+  column.values = new Float64Array(bytesOf(column.values).buffer);
   column.heading = column.label + (column.units ? ` (${column.units})` : "");
 }
 const columns = ROLES.flatMap((role) => data.columns.filter((column) => column.role === role));
