@@ -37,7 +37,7 @@ def load_run(run: Evaluation, problem: om.Problem | None, choices_for: ChoicesFo
         lack = "it failed"
     elif run.mismatch is not None or run.level:
         lack = "it ran a coarse model" if run.level else "it was a single pass, whose loops are not converged"
-    elif change := next(Comparison(run._statement, adapter.statement).changed_options(), None):
+    elif change := next(Comparison(run._statement, adapter.statement).changed_model(), None):
         lack = f"the model has changed since ({change})"
     elif any(state and _restore(state, run, x, adapter, choices_for) for state in _states(run, adapter, session)):
         if adapter.doubt:

@@ -74,7 +74,8 @@ def _meets(columns: Columns, label: str, limit: Any) -> Mask:
         return np.array([cell in names for cell in columns[label]], bool)
     values = _numbers(columns, label)
     if isinstance(limit, set | frozenset | Real):
-        return np.asarray(np.isclose(values[:, None], list(limit) if is_several else [limit], ROUNDING, 0).any(axis=1))
+        wanted = np.array([limit] if isinstance(limit, Real) else list(limit), float)
+        return np.asarray(np.isclose(values[:, None], wanted, ROUNDING, 0).any(axis=1))
     if not is_several or len(limit) != 2 or not all(end is None or isinstance(end, Real) for end in limit):
         raise ValueError(f"where['{label}'] must be (lower, upper) with None for no limit, or a number, not {limit!r}.")
     lower, upper = -np.inf if limit[0] is None else limit[0], np.inf if limit[1] is None else limit[1]

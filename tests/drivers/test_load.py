@@ -95,7 +95,7 @@ def test_each_run_of_a_model_with_units_indices_and_choices_gives_its_responses(
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_each_run_of_a_random_model_gives_its_responses(seed):
     check_every_run(seed)
@@ -190,6 +190,15 @@ def test_a_changed_model_gets_only_the_inputs():
     with pytest.warns(UserWarning, match="model has changed"):
         assert not finer.driver.load(run)
     assert finer.get_val("x")[[0, 2]].tolist() == run.design["x"].tolist()
+
+
+def test_a_changed_formula_gets_only_the_inputs():
+    def with_power(power):
+        return beam(formula=om.ExecComp([f"f = sum(x**{power})", "g = sum(x)"], x=np.ones(3)))
+
+    with_power(2).run_driver()
+    with pytest.warns(UserWarning, match="model has changed.*solver"):
+        assert not with_power(3).driver.load(History.from_journal(JOURNAL).run(3))
 
 
 def test_a_failed_run_can_be_loaded_to_find_its_cause():

@@ -38,7 +38,8 @@ def explorer(stages: Sequence[Stage], title: str, notes: str = "", reload_after:
         from plotly.offline import get_plotlyjs
     except ImportError as error:
         raise ImportError(NO_PLOTLY) from error
-    data = table_of(stages) | {"reloadAfter": reload_after}
+    data = table_of(stages)
+    data["reloadAfter"] = reload_after
     thinned = (
         f"This page holds {data['count']:,} of the {data['total']:,} runs, to stay small: the front, the best run, and "
         "an even share of the others. History.from_journal gives them all."
