@@ -29,6 +29,7 @@ SUITES = (
     "sampling",
     "global_search",
     "sqp",
+    "explorer",
 )
 
 
