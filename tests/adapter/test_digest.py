@@ -118,6 +118,26 @@ def test_a_message_changes_nothing():
     assert digests(part=part) == digests(part=imported(SOURCE))
 
 
+def test_a_log_and_a_hook_that_only_stops_the_run_change_nothing():
+    lines = """
+        with open(self.path, "a") as file:
+            file.write("ran")
+        if self.calls > self.most:
+            self.stop()
+        if self.hook:
+            self.hook(x)
+
+    def stop(self):
+        raise KeyboardInterrupt
+"""
+
+    def of(**attributes):
+        vars(part := imported(SOURCE + lines)).update(attributes)
+        return digests(part=part)
+
+    assert of(path="first.log", most=3, hook=lambda x: print(x)) == of(path="second.log", most=99, hook=None)
+
+
 def test_a_file_that_was_edited_after_its_import_does_not_stand_for_the_running_code():
     part, edited = imported(SOURCE), SOURCE.replace("+ self.offset", "- self.offset")
     Path(type(part).compute.__code__.co_filename).write_text(edited)

@@ -110,8 +110,7 @@ def test_runs_on_which_a_changed_component_fails_come_back_with_the_old_one():
     assert_is_of(ran(calibration(driver(resume=True, **options))).driver.history, (2.0, 0.7))
 
 
-@pytest.mark.parametrize("change", [{"scale": 2.0}, {"shift": 0.1}], ids=["setting", "code"])
-def test_a_changed_component_before_the_solver_is_refused(change):
+def test_a_changed_component_before_the_solver_is_a_changed_model():
     def build(scale=1.0, shift=0.0, **options):
         parts = {
             "mesh": Function(lambda x, scale: scale * x + shift, {"x": 1.0, "scale": scale}, {"y": 1}),
@@ -121,8 +120,12 @@ def test_a_changed_component_before_the_solver_is_refused(change):
         return assemble(driver(["mesh", "post"], number_of_evaluations=3, **options), parts, {"x": (0, 2)})
 
     ran(build())
-    with pytest.raises(ValueError, match=r"mesh\.scale|'mesh' now gives a solver other inputs"):
-        ran(build(resume=True, **change))
+    with pytest.raises(ValueError, match=r"mesh\.scale"):
+        ran(build(resume=True, scale=2.0))
+    with pytest.warns(UserWarning) as caught:
+        best = ran(build(resume=True, shift=0.1)).driver.history.best
+    assert any("another model" in str(item.message) and "'mesh'" in str(item.message) for item in caught)
+    assert best.responses["f"] == pytest.approx((np.exp(best.design["x"] + 0.1) - 2) ** 2)
 
 
 @pytest.mark.filterwarnings("error:.*(journal|inclusion|earlier)")

@@ -1,6 +1,7 @@
 """What a function's code does, less its comments, its layout and what it only prints."""
 
 import ast
+import collections
 import copy
 import dis
 import functools
@@ -10,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-_REMARKS = {"print", "pprint", "warn", "issue_warning", "sleep", "kill", "_exit"}
+_REMARKS = {"print", "pprint", "warn", "issue_warning", "sleep", "kill", "_exit", "touch", "raise_signal"}
 _LOG_LEVELS = {"debug", "info", "warning", "error"}
 _MUTATORS = {"append", "appendleft", "extend", "insert", "add", "update", "setdefault", "pop", "remove", "clear", "put"}
 _WRITERS = {"write_text", "write_bytes", "write", "save", "savetxt", "savez", "tofile", "to_csv", "copy", "copyfile"}
@@ -26,32 +27,37 @@ class Code:
     reads: frozenset[str]
     changes: frozenset[str]  # a counter or a cache; after a ``+`` if only a method such as ``append`` is called on it
     files: frozenset[str] = frozenset()  # what names a file that it writes
+    tests: frozenset[str] = frozenset()  # of these it only asks whether they are true
     only_watches: bool = False  # it prints, counts or raises, and computes nothing
 
 
-def read_code(function: types.FunctionType) -> Code:
+def read_code(function: types.FunctionType, watchers: frozenset[str] = frozenset()) -> Code:
+    """A line that only calls one of the ``watchers`` is left out too."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    return _read(code, "".join(linecache.getlines(code.co_filename, function.__globals__)))
+    return _read(code, "".join(linecache.getlines(code.co_filename, function.__globals__)), watchers)
 
 
 @functools.lru_cache(maxsize=4096)
-def _read(code: types.CodeType, source: str) -> Code:
+def _read(code: types.CodeType, source: str, watchers: frozenset[str]) -> Code:
     compiled, definitions = _parsed(source)
     # Code from a prompt has no source, and a file may have been edited since it was imported.
     if code not in compiled or not (found := definitions.get(code.co_firstlineno)):
         return _from_bytecode(code)
     whole = ast.Module([node for node in found if getattr(node, "name", "<lambda>") == code.co_name], [])
-    kept = _WithoutRemarks().visit(copy.deepcopy(whole))
+    kept = _WithoutRemarks(watchers).visit(copy.deepcopy(whole))
     own = {name for inner in _nested(code) for name in (*inner.co_varnames, *inner.co_cellvars)}
     changes = frozenset(_changes(whole, own))
     bodies = [[ast.Expr(node.body)] if isinstance(node, ast.Lambda) else node.body for node in kept.body]
+    tests = [node.test for node in ast.walk(kept) if isinstance(node, ast.If | ast.IfExp)]
+    tested = collections.Counter(f".{test.attr}" for test in tests if isinstance(test, ast.Attribute))
     return Code(
         ast.dump(kept),
-        frozenset(_names(kept)),
+        frozenset(collections.Counter(_names(kept)) - tested),
         changes,
         frozenset(_files(whole)),
-        all(_is_remark(line) or _is_bookkeeping(line, own) for body in bodies for line in body),
+        frozenset(tested),
+        all(_only_watches(line, own) for body in bodies for line in body),
     )
 
 
@@ -80,15 +86,18 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 class _WithoutRemarks(ast.NodeTransformer):
+    def __init__(self, watchers: frozenset[str]) -> None:
+        self._watchers = watchers
+
     def generic_visit(self, node: ast.AST) -> ast.AST:
         super().generic_visit(node)
         for name in ("body", "orelse", "finalbody"):
             if isinstance(lines := getattr(node, name, None), list) and not isinstance(node, ast.Module):
-                lines[:] = [line for line in lines if not _is_remark(line)]
+                lines[:] = [line for line in lines if not _is_remark(line, self._watchers)]
         return node
 
 
-def _is_remark(line: ast.stmt) -> bool:
+def _is_remark(line: ast.stmt, watchers: frozenset[str] = frozenset()) -> bool:
     """Whether it leaves every result as it is. An AnalysisError is a result: the design fails."""
     if isinstance(line, ast.If):
         return not line.body and not line.orelse and not any(isinstance(n, ast.NamedExpr) for n in ast.walk(line))
@@ -96,12 +105,21 @@ def _is_remark(line: ast.stmt) -> bool:
         return line.exc is not None and not any("AnalysisError" in name for name in _names(line))
     if isinstance(line, ast.Expr) and isinstance(call := line.value, ast.Call):
         is_logged = _called(call) in _LOG_LEVELS and any("log" in name.lower() for name in _names(call.func))
-        return is_logged or (_called(call) in _REMARKS and all(keyword.arg != "file" for keyword in call.keywords))
+        return (
+            is_logged
+            or _called(call) in watchers
+            or (_called(call) in _REMARKS and all(keyword.arg != "file" for keyword in call.keywords))
+        )
     is_docstring = isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
     return is_docstring or isinstance(line, ast.Pass | ast.Assert | ast.Global | ast.Nonlocal)
 
 
-def _is_bookkeeping(line: ast.stmt, own: set[str]) -> bool:
+def _only_watches(line: ast.stmt | ast.ExceptHandler, own: set[str]) -> bool:
+    if isinstance(line, ast.If | ast.Try | ast.ExceptHandler):
+        inner = (part for part in ast.iter_child_nodes(line) if isinstance(part, ast.stmt | ast.ExceptHandler))
+        return all(_only_watches(part, own) for part in inner)
+    if _is_remark(line) or (isinstance(line, ast.Return) and line.value is None):
+        return True
     if (
         isinstance(line, ast.Expr)
         and isinstance(call := line.value, ast.Call)

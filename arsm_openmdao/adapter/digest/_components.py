@@ -94,7 +94,7 @@ def _parts(component: Any, hasher: Hasher) -> Iterator[tuple[str, Any]]:
     data = {name: member for name, member in reversed(members) if not hasattr(member, "__get__")}
     for name, value in (data | own).items():
         if name not in _framework_attributes() and hasher.matters(name, value):
-            yield f"attribute {name}", value
+            yield f"attribute {name}", hasher.as_used(name, value)
     for part, names in _BUILT_IN.items():
         if base not in ("ExplicitComponent", "ImplicitComponent") and (given := [own[n] for n in names if n in own]):
             yield part, given

@@ -38,6 +38,8 @@ class Hasher:
         self.reads: set[str] = set()
         self.changes: set[str] = set()
         self.files: set[str] = set()
+        self._tests: set[str] = set()
+        self._kind = kind
         # An installed component's helpers are followed as far as its own package goes.
         self._packages = {base.__module__.partition(".")[0] for base in kind.__mro__} - {"openmdao", "builtins", "abc"}
         self._known: dict[int, tuple[Any, str]] = {}
@@ -45,10 +47,10 @@ class Hasher:
     def settled(self, parts: Callable[[], Iterable[tuple[str, Any]]]) -> dict[str, str]:
         """Hash until no more is learned: a function may use a value before another is found to change it."""
         while True:
-            learned = len(self.reads) + len(self.changes)
+            learned = sum(map(len, (self.reads, self.changes, self.files, self._tests)))
             self._known.clear()
             hashes = {name: self(value) for name, value in parts()}
-            if len(self.reads) + len(self.changes) == learned:
+            if sum(map(len, (self.reads, self.changes, self.files, self._tests))) == learned:
                 return hashes
 
     def __call__(self, value: Any, depth: int = 0) -> str:
@@ -63,11 +65,16 @@ class Hasher:
 
     def matters(self, name: str, value: Any) -> bool:
         """Whether the code reads an attribute, and leaves it as it is."""
-        is_read = f".{name}" in self.reads or f"'{name}" in self.reads or not self.reads.isdisjoint(_ANY_ATTRIBUTE)
-        return is_read and not self.is_changed(f".{name}", value)
+        return (self._is_read(name) or f".{name}" in self._tests) and not self.is_changed(f".{name}", value)
+
+    def as_used(self, name: str, value: Any) -> Any:
+        """Of an attribute that is only tested, such as a list of names, its truth is all that counts."""
+        return bool(value) if not self._is_read(name) and isinstance(value, list | tuple | dict | str) else value
 
     def is_changed(self, name: str, value: Any) -> bool:
         """By a run. What a method such as ``update`` does to an object of the user's own, its code tells."""
+        if name in self.files and isinstance(value, str | os.PathLike):
+            return True  # the name of a log or a deck that it writes
         return name in self.changes or (f"+{name}" in self.changes and not self._is_own(type(value).__module__))
 
     def members(self, kind: type) -> Iterator[tuple[str, Any]]:
@@ -75,6 +82,9 @@ class Hasher:
         for base in kind.__mro__:
             if self._is_own(base.__module__):
                 yield from sorted(item for item in vars(base).items() if item[0] == "__call__" or item[0][:2] != "__")
+
+    def _is_read(self, name: str) -> bool:
+        return f".{name}" in self.reads or f"'{name}" in self.reads or not self.reads.isdisjoint(_ANY_ATTRIBUTE)
 
     def _is_own(self, name: str | None) -> bool:
         package = (name or "").partition(".")[0]
@@ -118,13 +128,23 @@ class Hasher:
             yield from self._object(value)
 
     def _function(self, function: types.FunctionType) -> Iterator[Any]:
-        code = read_code(function)
-        self.changes |= code.changes
+        names = read_code(function).reads
+        called = [
+            *outer_values(function, names),
+            *(item for item in self.members(self._kind) if f".{item[0]}" in names),
+        ]
+        helpers = {
+            name: read_code(f) for name, f in called if isinstance(f, types.FunctionType) and self._is_own(f.__module__)
+        }
+        watchers = frozenset(name for name, helper in helpers.items() if helper.only_watches)
+        code = read_code(function, watchers | {name for name, value in called if value is None})  # a hook left unset
+        self.changes.update(code.changes, *(helpers[name].changes for name in watchers))
         self.files |= code.files
         if code.only_watches:
             yield None
             return
         self.reads |= code.reads
+        self._tests |= code.tests
         yield from (code.text, function.__defaults__, function.__kwdefaults__)
         yield from (value for name, value in outer_values(function, code.reads) if not self.is_changed(name, value))
 
@@ -155,7 +175,11 @@ class Hasher:
             yield {name: item for name, item in held.items() if not self.is_changed(f".{name}", item)}
 
     def _attributes(self, held: Mapping[str, Any]) -> Iterator[Any]:
-        yield from (held[name] for name in sorted(held) if self.matters(name, held[name]) and not name.startswith("__"))
+        yield from (
+            self.as_used(name, held[name])
+            for name in sorted(held)
+            if self.matters(name, held[name]) and not name.startswith("__")
+        )
 
 
 def outer_values(function: types.FunctionType, names: frozenset[str]) -> Iterator[tuple[str, Any]]:
