@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..evaluation.journal._history import read_history, study_of
+from ..methods._survey._parameters import SURVEY
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN, Choices
 from ..problem._coordinates import Coordinates
@@ -16,15 +17,20 @@ from ..problem._statement import Variable, by_name, cells_of, choices_of, labels
 from ..problem.pickling._plain import restored, stored
 from ..reporting._summary import cell_text
 from ..surfaces._checked_solvers import nonnegative_least_squares
+from ..surfaces._surface import Surface
 from ..surfaces.local.composite._surface import RULED_OUT
-from ._local_fit import LocalFit
+from ._local_fit import LocalFit, TooFewResults
+from ._stored_kriging import WholeFit
 from ._stored_quadratic import StoredQuadratic
+from ._survey import SURVEY_DRIVER, Survey
 
 if TYPE_CHECKING:
     import openmdao.api as om
 
 SAFE_REACH = 0.1  # how far from the fitted runs a design may lie without a warning, as a share of each range
 OFF_EQUALITY = 0.005  # of a dependent input's range
+ROUNDING = 1e-5  # of a range: differences at a bound step over it
+CHECK = "The estimate may be poor: check it with the model."
 ON_HULL = 1e3  # the weight that makes the shares of a mix of runs add up to 1
 WITHOUT_THE_MODEL = (
     "A surface {} can't run the model's cheap components, so it fits the responses themselves. That is less "
@@ -33,7 +39,7 @@ WITHOUT_THE_MODEL = (
 
 
 class ResponseSurface:
-    """Estimates of the responses near the best design, without a model run.
+    """Estimates of the responses without a model run: near the best design, or after a survey over the whole space.
 
     Get one from ``driver.surface`` or `from_journal`, and call it with the variables to change. It can be
     pickled. With the option ``cheap``, only the driver's own surface runs the cheap components: a pickled one, or one
@@ -42,17 +48,21 @@ class ResponseSurface:
 
     __module__ = "arsm_openmdao"  # so that a pickle names no private module
 
-    def __init__(self, fit: LocalFit) -> None:
-        task, study, statement = fit.task, fit.study, fit.task.statement
-        self._inputs, self._responses = statement.inputs, statement.responses
-        self._coordinates, self._span = task.coordinates, task.whole.span
-        self._best, self._best_responses = task.expand(study.x[fit.best]), study.y[fit.best]
-        self._fit_with_model = fit if task.structure and fit.responses else None
-        self._surface = fit.responses if self._fit_with_model else _stored(fit.responses)
-        self._runs = study.x[fit.responses.rows if fit.responses else [fit.best]]
-        # The dependent inputs are the input constraints that follow the user's own.
-        own = len(labels_of(statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
-        self._dependent = _stored(fit.input_constraints.select(own)) if fit.input_constraints and own.size else None
+    _responses: tuple[Variable, ...]
+    _best: Array  # every input at the design that a call changes
+    _best_responses: Array
+    _surface: Surface | StoredQuadratic | WholeFit | None
+    _runs: Array  # that were fitted, in the space's coordinates; that design comes first
+    _dependent: StoredQuadratic | WholeFit | None  # the inputs that follow from equalities
+    _fit_with_model: LocalFit | None
+
+    def __init__(self, fit: LocalFit | Survey) -> None:
+        self._inputs, self._coordinates, self._span = (
+            fit.task.statement.inputs,
+            fit.task.coordinates,
+            fit.task.whole.span,
+        )
+        vars(self).update(_of_survey(fit) if isinstance(fit, Survey) else _of_local_fit(fit))
 
     @classmethod
     def from_journal(cls, path: str | PathLike[str]) -> "ResponseSurface":
@@ -66,9 +76,11 @@ class ResponseSurface:
         Returns
         -------
         ResponseSurface
-            The surface around the journal's best design.
+            The surface around the journal's best design, or a survey's over the whole space.
         """
         history = read_history(Path(path))
+        if history._statement.driver == SURVEY_DRIVER:
+            return cls(Survey.of_journal(history))
         if history._statement.fitted:
             warnings.warn(WITHOUT_THE_MODEL.format("from a journal"), stacklevel=2)
         return cls(LocalFit.of(*study_of(history)))
@@ -77,7 +89,7 @@ class ResponseSurface:
         return stored(self._without_the_model())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        records = (Variable, Coordinates, StoredQuadratic)
+        records = (Variable, Coordinates, StoredQuadratic, WholeFit)
         vars(self).update(restored(state if "format" in state else stored(_migrated(state)), records))
 
     def __deepcopy__(self, memo: Any) -> "ResponseSurface":
@@ -87,10 +99,13 @@ class ResponseSurface:
 
     def __repr__(self) -> str:
         names = ", ".join(variable.name for variable in self._inputs)
-        return f"<Surface around the best design. Call it with new values for any of: {names}>"
+        where = "over the whole space" if isinstance(self._surface, WholeFit) else "around the best design"
+        return f"<Surface {where}. Call it with new values for any of: {names}>"
 
     def __call__(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
         """Estimate the objectives and constraints, by name, at the best design with some variables changed.
+
+        A survey's surface also gives the monitored outputs. Without an objective, it changes the first design.
 
         Parameters
         ----------
@@ -109,14 +124,33 @@ class ResponseSurface:
         UserWarning
             If the design lies far from the runs that the surface was fitted to.
         """
-        if not isinstance(changes, Mapping | None):
-            raise TypeError("The surface takes its variables by name, as in surface(x=1.5) or surface({'x': 1.5}).")
-        inputs = self._changed({**(changes or {}), **more})
-        if moved := self._moved_though_fixed(inputs):
-            raise ValueError(f"'{moved}' was held fixed, and can't be changed: the surface knows nothing of it.")
+        inputs = self._asked(changes, more)
         if doubt := self._doubt(inputs):
             warnings.warn(doubt, stacklevel=2)
         return by_name(self._responses, self._values(inputs))
+
+    def error(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
+        """Estimate how far off a survey's surface is. Any other surface raises ValueError.
+
+        Parameters
+        ----------
+        changes : dict, optional
+            New values by name, as for a call of the surface.
+        **more
+            The same, as keywords.
+
+        Returns
+        -------
+        dict
+            For each estimate of that call, the standard deviation of its error. Any noise of the model comes on top.
+        """
+        x = self._coordinates.point(self._asked(changes, more))
+        return by_name(self._responses, self._whole.deviations(x))
+
+    @property
+    def r_squared(self) -> dict[str, float]:
+        """Of a survey's surface, for each element: the share of its variance that is foretold of left-out runs."""
+        return dict(zip(labels_of(self._responses), self._whole.r_squared.tolist(), strict=True))
 
     def as_component(self) -> "om.ExplicitComponent":
         """Make an OpenMDAO component that computes the surface and its exact partials.
@@ -131,6 +165,20 @@ class ResponseSurface:
 
         return SurfaceComponent(self)
 
+    @property
+    def _whole(self) -> WholeFit:
+        if not isinstance(self._surface, WholeFit):
+            raise ValueError("Only the surface of a SurveyDriver knows its error. Check this one with the model.")
+        return self._surface
+
+    def _asked(self, changes: Mapping[str, Any] | None, more: Mapping[str, Any]) -> Array:
+        if not isinstance(changes, Mapping | None):
+            raise TypeError("The surface takes its variables by name, as in surface(x=1.5) or surface({'x': 1.5}).")
+        inputs = self._changed({**(changes or {}), **more})
+        if moved := self._moved_though_fixed(inputs):
+            raise ValueError(f"'{moved}' was held fixed, and can't be changed: the surface knows nothing of it.")
+        return inputs
+
     def _without_the_model(self) -> dict[str, Any]:
         if self._fit_with_model is None:
             return vars(self)
@@ -140,6 +188,8 @@ class ResponseSurface:
     def _values(self, inputs: Array) -> Array:
         if self._surface is None:
             return self._best_responses
+        if isinstance(self._surface, WholeFit):
+            return self._surface.values(self._coordinates.point(inputs))
         # A fit smooths. Its small miss at the best design would pass for the effect of a small change.
         change = self._surface.values(self._coordinates.point(inputs)) - self._surface.values(self._runs[0])
         has_failed = (np.abs(change) > RULED_OUT / 2) & (self._fit_with_model is not None)
@@ -179,7 +229,18 @@ class ResponseSurface:
         return labels_of(self._inputs)[np.argmax(is_moved)] if is_moved.any() else None
 
     def _doubt(self, inputs: Array) -> str | None:
-        return self._too_far(inputs) or self._off_the_equalities(inputs)
+        own = self._beyond_the_survey if isinstance(self._surface, WholeFit) else self._too_far
+        return own(inputs) or self._off_the_equalities(inputs)
+
+    def _beyond_the_survey(self, inputs: Array) -> str | None:
+        fit, x, columns = self._whole, self._coordinates.point(inputs), self._coordinates.columns
+        for column in columns[np.abs(x - np.clip(x, fit.lower, fit.upper)) > ROUNDING * self._span[columns]][:1]:
+            return (
+                f"{labels_of(self._inputs)[column]} = {inputs[column]:g} is outside the bounds of the survey. {CHECK}"
+            )
+        for column in np.flatnonzero(fit.is_poor)[:1]:
+            return f"The fit of '{labels_of(self._responses)[column]}' foretells left-out runs badly. {CHECK}"
+        return None
 
     def _too_far(self, inputs: Array) -> str | None:
         """From the runs' convex hull: each variable's value may have been run, and the design still lie far off."""
@@ -193,7 +254,7 @@ class ResponseSurface:
         variables, column = self._inputs, columns[np.argmax(gaps)]
         return (
             f"{labels_of(variables)[column]} = {cell_text(cells_of(variables, inputs)[column])} is far from the runs "
-            "that the surface was fitted to. The estimate may be poor: check it with the model."
+            f"that the surface was fitted to. {CHECK}"
         )
 
     def _off_the_equalities(self, inputs: Array) -> str | None:
@@ -208,6 +269,36 @@ class ResponseSurface:
             "The design breaks an equality among the inputs, which every run kept. The estimate is for "
             f"{labels_of(self._inputs)[np.argmax(gaps)]} = {implied[np.argmax(gaps)]:.4g}, which keeps it."
         )
+
+
+def _of_local_fit(fit: LocalFit) -> dict[str, Any]:
+    task, study, has_model = fit.task, fit.study, bool(fit.task.structure and fit.responses)
+    # The dependent inputs are the input constraints that follow the user's own.
+    own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
+    return {
+        "_responses": task.statement.responses,
+        "_best": task.expand(study.x[fit.best]),
+        "_best_responses": study.y[fit.best],
+        "_surface": fit.responses if has_model else _stored(fit.responses),
+        "_runs": study.x[fit.responses.rows if fit.responses else [fit.best]],
+        "_dependent": _stored(fit.input_constraints.select(own)) if fit.input_constraints and own.size else None,
+        "_fit_with_model": fit if has_model else None,
+    }
+
+
+def _of_survey(survey: Survey) -> dict[str, Any]:
+    x = survey.task.coordinates.point(survey.design)
+    if np.isnan(values := survey.whole_fit.values(x)).all():
+        raise TooFewResults(f"A survey's surface takes {SURVEY.fewest_runs} results. Go on with resume=True for more.")
+    return {
+        "_responses": survey.outputs,
+        "_best": survey.design,
+        "_best_responses": values,
+        "_surface": survey.whole_fit,
+        "_runs": x[None],
+        "_dependent": survey.dependent_fit,
+        "_fit_with_model": None,
+    }
 
 
 def _stored(fit: Any) -> StoredQuadratic | None:

@@ -44,6 +44,16 @@ class Kernel:
         """At each of ``a``, the gradient of its covariances with ``b``, weighted by its row of ``pulls``."""
         return sum(self._slopes(self._parts(a, b), pulls).values(), np.zeros(a.shape))
 
+    def draw(self, count: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """Functions that have about this covariance, as one that gives a column for each."""
+        parts, size = [], self.lengths.size
+        for term, weight in zip(self._terms, self.weights, strict=True):
+            assert term.features
+            features = term.features(size, rng)
+            factors = np.sqrt(weight) * rng.normal(size=(features(np.zeros((1, size))).size, count))
+            parts.append((features, self._lengths[term.lengths], factors))
+        return lambda a: sum((features(a / lengths) @ factors for features, lengths, factors in parts), np.zeros(1))
+
     def of_runs(self, t: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Their covariance, with the noise, and the gradient of a symmetric weighted sum of it by the parameters."""
         inputs, parts = self._inputs, self._parts(t, t)

@@ -118,14 +118,36 @@ class Kriging(Surface):
         draws = rng.normal(size=(count, len(self._t))) @ self._factor.T @ self._duals
         return draws * np.sqrt(self.variances / (np.mean(draws**2, axis=0) + 1e-300))
 
+    def draw(self, count: int, rng: np.random.Generator) -> Callable[[Array], tuple[Array, Array]]:
+        """Gives one response's means anywhere, and ``count`` errors that they may have (Wilson and others, 2020)."""
+        prior, size = self.kernel.draw(count, rng), np.sqrt(self.variances.item())
+        seen = prior(self._t) + np.sqrt(self.kernel.nugget) * rng.normal(size=(len(self._t), count))
+        duals = np.column_stack([self._duals, cho_solve((self._factor, True), seen, check_finite=False)])
+
+        def at(points: Array) -> tuple[Array, Array]:
+            found = np.vstack([self.kernel.between(t, self._t) @ duals for t in self._blocks(points)])
+            return self._means + found[:, :1], size * (prior(self.kernel.warp(points)) - found[:, 1:])
+
+        return at
+
+    def lightened(self) -> "Kriging":
+        """Without the matrices of runs by runs, which the means don't need. All else makes them anew."""
+        light = copy.copy(self)
+        for name in ("_factor", "_whitening"):
+            vars(light).pop(name, None)
+        return light
+
     def with_nothing_to_learn_at(self, points: Array) -> "Kriging":
         """For ``predict``: the same means, but as sure of them around ``points`` as if there were results."""
-        sure = copy.copy(self)
+        sure = self.lightened()
         sure._t = t = np.vstack([self._t, self.kernel.warp(points)])
         sure._factor = cholesky(self.kernel.between(t, t) + self.kernel.nugget * np.eye(len(t)), lower=True)
         sure._duals = np.pad(self._duals, [(0, len(points)), (0, 0)])
-        vars(sure).pop("_whitening", None)
         return sure
+
+    @cached_property
+    def _factor(self) -> Array:
+        return np.asarray(cholesky(self.kernel.of_runs(self._t)[0], lower=True, check_finite=False))
 
     @cached_property
     def _whitening(self) -> Array:

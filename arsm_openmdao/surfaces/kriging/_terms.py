@@ -9,6 +9,8 @@ import numpy as np
 from ...problem._arrays import Array
 
 Slopes = Callable[[Array], Array]  # takes a weight per pair, and gives the weighted sum's gradient at each first point
+Features = Callable[[Array], Array]  # of points, a row each: their products average to the term
+WAVES = 128
 LARGEST_DECAY = 100.0  # beyond it lie denormal numbers, which are slow
 
 
@@ -38,6 +40,7 @@ class Term(NamedTuple):
     between: Callable[[Pairs], tuple[Array | float, Slopes]]
     lengths: Literal["none", "own", "shared"]  # what the coordinates are divided by: each variable has its own
     variance: Callable[[Array], Array | float] = lambda a: 1.0
+    features: Callable[[int, np.random.Generator], Features] | None = None  # random ones, for so many variables
 
 
 def _constant(pairs: Pairs) -> tuple[float, Slopes]:
@@ -89,11 +92,31 @@ def _decay(exponents: Array) -> Array:
     return np.exp(np.negative(values, out=values), out=values)
 
 
-CONSTANT = Term(_constant, "none")
+def _waves(frequencies: Array, rng: np.random.Generator) -> Features:
+    """Rahimi and Recht (2007)."""
+    phases = rng.uniform(0, 2 * np.pi, WAVES)
+    return lambda a: np.sqrt(2 / WAVES) * np.cos(a @ frequencies + phases)
+
+
+def _bell_waves(size: int, rng: np.random.Generator) -> Features:
+    return _waves(rng.normal(size=(size, WAVES)), rng)
+
+
+def _matern_3_waves(size: int, rng: np.random.Generator) -> Features:
+    return _waves(rng.normal(size=(size, WAVES)) / np.sqrt(rng.chisquare(3, WAVES) / 3), rng)
+
+
+def _additive_waves(size: int, rng: np.random.Generator) -> Features:
+    return _waves(rng.normal(size=WAVES) * np.eye(size)[:, np.resize(rng.permutation(size), WAVES)], rng)
+
+
+CONSTANT = Term(_constant, "none", features=lambda size, rng: lambda a: np.ones((len(a), 1)))
 PLANE = Term(_plane, "none", lambda a: np.sum(a**2, axis=1))
+SLOPES = Term(_plane, "own", PLANE.variance, lambda size, rng: lambda a: a)
 QUADRATIC = Term(_quadratic, "own", lambda a: np.sum(a**2, axis=1) ** 2)
 SQUARES = Term(_squares, "own", lambda a: np.sum(a**4, axis=1))
-BELL = Term(_bell, "own")
-MATERN_3 = Term(_matern_3, "own")
+BELL = Term(_bell, "own", features=_bell_waves)
+MATERN_3 = Term(_matern_3, "own", features=_matern_3_waves)
 MATERN_5 = Term(_matern_5, "own")
-ADDITIVE = Term(_additive, "shared")
+ADDITIVE = Term(_additive, "shared", features=_additive_waves)
+MAIN_EFFECTS = Term(_additive, "own", features=_additive_waves)
