@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from .drivers._loop import ApproximationLoopDriver
     from .drivers._sora import SORAARSMDriver
     from .drivers._sqp import SQPDriver
-    from .problem._effects import Effects
+    from .drivers._survey import SurveyDriver
+    from .problem._effects import Effects, Sensitivity
     from .problem._history import Evaluation, History
     from .results._reliability import Reliability
     from .results._what_if import ResponseSurface
@@ -25,6 +26,8 @@ __all__ = [
     "ResponseSurface",
     "SORAARSMDriver",
     "SQPDriver",
+    "Sensitivity",
+    "SurveyDriver",
 ]
 
 _MODULES = {
@@ -38,6 +41,8 @@ _MODULES = {
     "ResponseSurface": "results._what_if",
     "SORAARSMDriver": "drivers._sora",
     "SQPDriver": "drivers._sqp",
+    "Sensitivity": "problem._effects",
+    "SurveyDriver": "drivers._survey",
 }
 
 

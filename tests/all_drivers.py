@@ -33,5 +33,7 @@ DRIVERS = {
     "sora": Entry(arsm.SORAARSMDriver, {}, lambda driver: driver.add_random_var("x", std=1e-4), scatters=True),
     "sqp": Entry(arsm.SQPDriver, takes_discrete=False),
 }
+# It finds no optimum, so promises/test_survey_promises.py picks the tests that hold for it.
+SURVEY = Entry(arsm.SurveyDriver, {"number_of_evaluations": 30}, needs_bounds=True, ends_at_budget=True)
 
 every_driver = pytest.mark.parametrize("make", DRIVERS.values(), ids=DRIVERS)

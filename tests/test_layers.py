@@ -94,7 +94,7 @@ def test_every_driver_has_its_entry_point():
     points = [p for p in importlib.metadata.entry_points(group="openmdao_driver") if p.module == "arsm_openmdao"]
     drivers = {getattr(arsm_openmdao, name) for name in arsm_openmdao.__all__ if name.endswith("Driver")}
     assert {point.load() for point in points} == drivers
-    assert len(drivers) == 5
+    assert len(drivers) == 6
 
 
 def test_the_types_of_the_results_can_be_imported_without_openmdao():

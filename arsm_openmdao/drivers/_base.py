@@ -276,7 +276,7 @@ class BaseDriver(OpenMDAODriver):
             raise ValueError("The model has no design variable. Add one with add_design_var.")
         if not count and self._optimizes:
             raise ValueError("The model has no objective. Add one with add_objective, or use SurveyDriver.")
-        if not statement.responses:
+        if not statement.responses + statement.monitored:
             raise ValueError("The model has no response. Add an objective or a constraint, or set the option monitor.")
         if count > 1 and not self._takes_several_objectives:
             raise ValueError(

@@ -98,7 +98,7 @@ class Study:
 
     @property
     def succeeded(self) -> Mask:
-        return np.isfinite(self.y[:, 0])
+        return np.isfinite(self.y[:, 0]) if self.y.shape[1] else self.informative  # a survey may only monitor
 
     @property
     def eligible(self) -> Mask:
