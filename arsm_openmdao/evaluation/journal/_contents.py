@@ -41,6 +41,7 @@ class Contents:
     void: set[int] = field(default_factory=set)  # the numbers of runs that a later one has contradicted
     end: Line | None = None
     whole_bytes: int = 0  # the length without a torn last line
+    damaged: list[int] = field(default_factory=list)  # the numbers of the lines that were skipped
     # The rest is set by ``convert_to``.
     evaluations: list[Evaluation] = field(default_factory=list)
     replay_from: int = 0  # ``restart``, among the evaluations
@@ -167,7 +168,7 @@ def read(path: Path, warn: bool = True) -> Contents | None:
         others = f", and {len(damaged) - 1} more," * (len(damaged) > 1)
         warnings.warn(f"Line {damaged[0]} of the journal '{path}'{others} can't be read, and is skipped.", stacklevel=2)
     if contents:
-        contents.whole_bytes = length
+        contents.whole_bytes, contents.damaged = length, damaged
         contents.convert_to(contents.statement)
     return contents
 

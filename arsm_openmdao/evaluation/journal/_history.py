@@ -1,5 +1,6 @@
 """A history from a journal alone, without the model. The run that writes it may still be going."""
 
+import warnings
 from pathlib import Path
 
 import moocore
@@ -40,6 +41,12 @@ def read_history(path: Path) -> History:
 def _history_of(contents: Contents) -> History:
     runs = sorted(contents.evaluations, key=lambda run: run.number)  # workers finish in any order
     verdict = journal_format.verdict_from(contents.end, runs) if contents.end else _verdict_so_far(contents, runs)
+    if damaged := contents.damaged:
+        more = f" and {len(damaged) - 1} more" * (len(damaged) > 1)
+        verdict.remarks.append(
+            f"The journal is damaged: line {damaged[0]}{more} can't be read, so runs may be missing."
+        )
+        warnings.warn(verdict.remarks[-1], stacklevel=2)
     history = History(contents.statement, verdict)
     history._evaluations.extend(runs)
     return history
