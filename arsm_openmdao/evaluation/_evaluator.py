@@ -97,10 +97,7 @@ class Evaluator:
         """The runs that are under way when the method ends are finished and saved, unless it is interrupted."""
         try:
             try:
-                study = self._open_study(included)
-                if self._confirmation.owed:
-                    self._confirm(at_the_end=False)
-                termination = method(study)
+                termination = method(self._open_study(included))
             except Stop as stop:
                 termination = stop.termination
             except Exception:

@@ -26,7 +26,7 @@ class Confirmation:
         self._is_trusted = not any(run._details.get("unconfirmed") for run in included)
         self._is_settled = not self._rows.size
         self._repeated: list[int] = []
-        self.owed = self._telling_rows() if any(run._details.get("changed") for run in included) else []
+        self._owed = self._telling_rows() if any(run._details.get("changed") for run in included) else []
 
     def note_repeat(self, row: int) -> None:
         self._repeated.append(row)
@@ -39,7 +39,7 @@ class Confirmation:
 
     def row_to_run(self, at_the_end: bool) -> int | None:
         """The earlier design that must be run now, if any."""
-        if (row := next((row for row in self.owed if row not in self._repeated), None)) is not None:
+        if (row := next((row for row in self._owed if row not in self._repeated), None)) is not None:
             return row
         wants_a_second = len(self._repeated) == 1 and not self._is_trusted
         if self._is_settled and not wants_a_second:
