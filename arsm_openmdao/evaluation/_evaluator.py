@@ -149,11 +149,11 @@ class Evaluator:
     def _repeat(self, row: int, in_doubt: Set[int] = frozenset()) -> Evaluation | None:
         """The model's own run of an earlier design, which is made once at most. Raises if it is another."""
         store = self._store
-        included = store.history[store.position_of(row)]
+        included, designs = store.history[store.position_of(row)], {x.tobytes() for x in store.inputs_of(row)}
 
         def find(runs: Iterable[Evaluation]) -> Evaluation | None:
-            own = (run for run in runs if run.number and run.number not in in_doubt)
-            return next((run for run in own if design_of(run) == design_of(included)), None)
+            own = (run for run in runs if run.number and run.number not in in_doubt and not run._held_elsewhere)
+            return next((run for run in own if run._x.tobytes() in designs), None)
 
         note = Note(store.history[-1].iteration, RESTORE)
         if not find(store.history):

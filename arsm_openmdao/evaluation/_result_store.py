@@ -60,17 +60,22 @@ class ResultStore:
     def has_result(self, x: Array) -> bool:
         return (row := self.study.row_of(x)) is not None and row not in self.estimated
 
+    def inputs_of(self, row: int) -> tuple[Array, Array]:
+        """As they would be run, and as they were: an input that follows from an equality may round otherwise now."""
+        inputs = self.task.expand(self.study.x[row])
+        return inputs, inputs if row in self.estimated else self.history[self._positions[row]]._x
+
     def has_state(self, row: int) -> bool:
-        return self.states.has(self.task.expand(self.study.x[row]))
+        return any(map(self.states.has, self.inputs_of(row)))
 
     def state_of(self, row: int) -> State | None:
-        return self.states.get(self.task.expand(self.study.x[row]))
+        return next(filter(None, map(self.states.get, self.inputs_of(row))), None)
 
     def state_to_start_from(self) -> State:
         """The best design's, which is the best guess for a solver that iterates from its last result."""
         if (best := self.study.best()) is None:
             return self.initial_state
-        self._origin = [self.task.expand(self.study.x[best])]
+        self._origin = list(self.inputs_of(best))
         return self.state_of(best) or self.initial_state
 
     def write(self, *lines: journal_format.Line) -> None:
@@ -181,7 +186,7 @@ class ResultStore:
         scores = np.column_stack([study.objectives[rows], np.minimum(study.violation[rows], 1e300)])
         kept = [*rows[moocore.is_nondominated(scores)]] if rows.size else []
         for row in (*kept, *study.answer.candidates, *([] if (best := study.best()) is None else [best])):
-            yield self.task.expand(study.x[row])
+            yield from self.inputs_of(row)
         yield from self._origin
         yield from (run._x for run in self._planned.values() if run.number not in self._recorded)
 
