@@ -1,11 +1,11 @@
-"""The journal's lines, to and from JSON. ``docs/restart.md`` describes them."""
+"""The journal's lines, to and from JSON. ``docs/journal.md`` describes them."""
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,6 @@ GROUPS = ("design", "parameters", "objectives", "constraints", "input_constraint
 FURTHER = ("fitted", "monitored", "coupling")  # a statement's other variables, whose values a run may have
 LARGEST_OUTPUT = 10**8  # elements: a larger shape is damage, and would exhaust the memory
 Line = dict[str, Any]
-Record = TypeVar("Record")
 
 
 def is_journal(path: Path) -> bool:
@@ -73,7 +72,7 @@ def statement_from(problem: Line) -> Statement:
     parts |= {kind: tuple(map(_outline_from, problem.get(kind, ()))) for kind in FURTHER}
     parts["sources"] = {name: _source_from(source) for name, source in problem.get("sources", {}).items()}
     parts["digests"] = {path: dict(own) for path, own in problem.get("digests", {}).items()}
-    parts["description"] = tuple(_record(Table, table) for table in problem.get("description", ()))
+    parts["description"] = tuple(map(_table_from, problem.get("description", ())))
     settings, options = dict(problem["settings"]), dict(problem.get("options", {}))
     statement = Statement(str(problem["driver"]), settings=settings, options=options, **parts)
     if not statement.design or len({variable.name for variable in statement.inputs}) < len(statement.inputs):
@@ -176,12 +175,12 @@ def verdict_from(end: Line, evaluations: list[Evaluation]) -> Verdict:
     return Verdict(
         float(end["tolerance"]),
         np.array(end["sizes"], float),
-        _record(Termination, end["ending"]),
+        _termination_from(end["ending"]),
         bool(end["success"]),
         bool(end["feasible"]),
         None if end["best"] is None else positions.get(tuple(end["best"])),
         [positions[tuple(x)] for x in end["pareto"] if tuple(x) in positions],
-        {name: _record(Table, table) for name, table in end["tables"].items()},
+        {name: _table_from(table) for name, table in end["tables"].items()},
         list(map(str, end["remarks"])),
     )
 
@@ -201,9 +200,15 @@ def flat(variables: Sequence[Variable], values: Line | None) -> Array:
     )
 
 
-def _record(kind: type[Record], item: Mapping[str, Any]) -> Record:
+def _termination_from(item: Line) -> Termination:
     """A later release may have added keys."""
-    return kind(**{each.name: item[each.name] for each in fields(kind) if each.name in item})  # type: ignore[arg-type]
+    texts: Line = {each.name: str(item[each.name]) for each in fields(Termination) if each.name in item}
+    return Termination(**texts | {"converged": bool(item["converged"])})
+
+
+def _table_from(item: Line) -> Table:
+    columns = list(map(str, item["columns"]))
+    return Table(str(item["title"]), columns, [[*row, *[None] * len(columns)][: len(columns)] for row in item["rows"]])
 
 
 def _source_from(item: Line) -> Source:
