@@ -31,6 +31,7 @@ from ..evaluation.earlier_data._inclusion import Included, include
 from ..evaluation.earlier_data._sources import read_columns
 from ..evaluation.journal._outputs import Origin, OutputReader
 from ..evaluation.journal._receipts import Receipt
+from ..evaluation.journal._states import Places
 from ..problem import _termination as terminations
 from ..problem._history import Evaluation
 from ..problem._study import Study
@@ -200,6 +201,10 @@ class Outputs:
 
     def __init__(self, adapter: Adapter) -> None:
         self.read, self.layout = adapter.read, adapter.layout
+        self.places: Places = {
+            name: (part.start, part.stop, source_units(adapter.problem.model, name))
+            for name, part in adapter._variables._slices.items()
+        }
         self.origins: Mapping[str, Origin] = {
             port.variable.name: Origin(
                 port.path, owner_of(port.source), source_units(port.model, port.source), port.factor, port.offset

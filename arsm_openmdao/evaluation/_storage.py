@@ -45,7 +45,12 @@ class Storage:
     def states(self, nbytes: int) -> States:
         folder, world = self._path and states_folder(self._path, self._world.place), self._world
         saved = find_states(folder, self._reader.layout, self.past.state_keys) if folder and self.past else {}
-        return States({key: saved[key] for key in world.common(saved)}, None if world.group else folder, nbytes)
+        return States(
+            {key: saved[key] for key in world.common(saved)},
+            None if world.group else folder,
+            nbytes,
+            self._reader.places,
+        )
 
     def receipt(self, run: Evaluation) -> Receipt | None:
         if self._path is None:

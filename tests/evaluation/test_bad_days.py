@@ -95,7 +95,7 @@ def test_states_that_cannot_be_written_or_deleted_warn_once(monkeypatch, target,
 @pytest.mark.parametrize("folder", [Path("states"), None])
 def test_large_states_leave_the_memory_and_come_back_whole(folder):
     size, marker = 200_000, object()
-    states = _states.States({}, folder, 8 * size)
+    states = _states.States({}, folder, 8 * size, {})
     tracemalloc.start()
     try:
         for i in range(30):

@@ -13,10 +13,12 @@ from arsm_openmdao.evaluation.journal import _states
 JOURNAL = Path("study_out/evaluations.jsonl")
 
 
-def study(objectives="f", limit=None, kind=ARSMDriver, **options):
+def study(objectives="f", limit=None, kind=ARSMDriver, adds_a_part=False, **options):
     """The optimum is at (0.7, 0.7), or at (0.5, 0.5) if g is at most 1 m."""
     prob = om.Problem(name="study", driver=kind(disp=False, **{"number_of_evaluations": 50} | options), reports=False)
     solver = om.ExecComp(["u = x - 0.7", "g = sum(x)"], x=np.array([0.2, 0.3]), u=np.zeros(2), g={"units": "m"})
+    if adds_a_part:
+        prob.model.add_subsystem("label", om.ExecComp("width = 2 * height"))
     prob.model.add_subsystem("solver", solver, promotes=["*"])
     post = om.ExecComp(["f = 1 + sum(u**2)", "h = 1 + sum((u + 0.5)**2)"], u=np.zeros(2))
     prob.model.add_subsystem("post", post, promotes=["*"])
@@ -51,6 +53,12 @@ def test_a_new_limit_keeps_every_run(way, cheap):
     stored = History.from_journal(JOURNAL)
     assert len(stored) == len(second.driver.history)
     assert [run.responses["g"].item() for run in stored] == pytest.approx([sum(run.design["x"]) for run in stored])
+
+
+def test_the_states_serve_although_the_model_has_gained_variables():
+    first, second = study(), study(limit={"upper": 1.0}, adds_a_part=True, resume=True)
+    assert set(designs(first)) <= set(designs(second))
+    assert second.get_val("x") == pytest.approx([0.5, 0.5], abs=0.02)
 
 
 @pytest.mark.parametrize("objectives", ["h", "fh"])

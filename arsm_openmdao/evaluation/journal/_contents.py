@@ -25,7 +25,7 @@ from ._outputs import (
     under_their_own_names,
     with_outputs,
 )
-from ._states import load_state
+from ._states import load_outputs
 
 DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)  # what a bad line raises
 
@@ -83,7 +83,7 @@ class Contents:
                 continue
             values = under_their_own_names(run, wanted, reader.origins)
             if np.isnan(values).any() and latest.get(run._x.tobytes()) == run.number:
-                state = load_state(states, run._x)
+                state = load_outputs(states, run._x, reader.layout, reader.places)
                 if state and is_state_of(run, state, statement, reader):
                     values = np.where(np.isnan(values), reader.read(state, wanted, run._statement.responses), values)
             known, values = only_known(wanted, values)

@@ -12,6 +12,7 @@ from ...problem._history import Evaluation
 from ...problem._statement import Statement, Variable, joined, slices_of
 from .._model import State
 from ._format import flat
+from ._states import Places
 
 SAME = 1e-6  # relative: a state that differs more from a run's record is another run's
 
@@ -31,6 +32,7 @@ class OutputReader(Protocol):
     """Of the present statement's responses, and its fitted and monitored outputs."""
 
     layout: str
+    places: Places
     origins: Mapping[str, Origin]
 
     def read(self, state: State, variables: Sequence[Variable], computed: Sequence[Variable]) -> Array:
@@ -70,8 +72,6 @@ def under_their_own_names(run: Evaluation, variables: tuple[Variable, ...], orig
 
 def is_state_of(run: Evaluation, state: State, statement: Statement, reader: OutputReader) -> bool:
     """A state is filed by its inputs alone, which a run with another held value may share."""
-    if state.layout != reader.layout:
-        return False
     known, found = recorded(run, statement.responses), reader.read(state, statement.responses, run._statement.responses)
     return bool(np.all(np.isclose(found, known, SAME, 1e-12) | np.isnan(known + found)))
 

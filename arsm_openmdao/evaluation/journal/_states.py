@@ -8,6 +8,7 @@ import tempfile
 import warnings
 import weakref
 import zipfile
+import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -26,7 +27,8 @@ MEMORY_BYTES = 8 * 2**20  # past this, all but the states that were used last ar
 LEAST_IN_MEMORY = 2  # the best design's, and the newest
 VECTORS = ("inputs", "outputs", "residuals")
 _CONTAINERS = {kind.__name__: kind for kind in (list, tuple, set, frozenset, dict)}
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile)
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error)
+Places = Mapping[str, tuple[int, int, str | None]]  # of each output in a state: its start, end and units
 
 
 @dataclass
@@ -38,10 +40,11 @@ class _Entry:
 class States:
     """By their runs' inputs. They are written to ``folder`` for a resumed run, and losing one costs a run at most."""
 
-    def __init__(self, saved: Mapping[str, Path], folder: Path | None, nbytes: int) -> None:
+    def __init__(self, saved: Mapping[str, Path], folder: Path | None, nbytes: int, places: Places) -> None:
         self._entries = {key: _Entry(path) for key, path in saved.items()}
         self._in_memory: OrderedDict[str, State] = OrderedDict()
         self._folder, self._nbytes = folder, nbytes
+        self._places = np.frombuffer(zlib.compress(json.dumps(places).encode()), np.uint8)
         self._may_write, self._has_warned = True, False
 
     def has(self, x: Array) -> bool:
@@ -61,7 +64,7 @@ class States:
         self._hold(key, state)
         if self._folder and self._may_write:
             with self._only_warning("written"):
-                entry.path = _write(self._folder / f"{key}.npz", state)
+                entry.path = _write(self._folder / f"{key}.npz", state, places=self._places)
 
     def prune(self, wanted: Callable[[], Iterable[Array]]) -> None:
         if len(self._entries) * self._nbytes > KEEP_ALL_BYTES:
@@ -129,6 +132,19 @@ def load_state(folder: Path, x: Array) -> State | None:
     return _load(folder / f"{_key(x)}.npz")
 
 
+def load_outputs(folder: Path, x: Array, layout: str, places: Places) -> State | None:
+    """For reading only. From a model with other variables, it has the outputs that both share, and NaN for the rest."""
+    if (state := load_state(folder, x)) is None or state.layout == layout:
+        return state
+    outputs = np.full(max((end for _, end, _ in places.values()), default=0), np.nan)
+    with contextlib.suppress(*_UNREADABLE), np.load(folder / f"{_key(x)}.npz") as saved:
+        for name, (start, end, units) in json.loads(zlib.decompress(saved["places"].tobytes())).items():
+            if (own := places.get(name)) and (own[1] - own[0], own[2]) == (end - start, units):
+                outputs[own[0] : own[1]] = state.outputs[start:end]
+        return replace(state, layout=layout, outputs=outputs)
+    return None
+
+
 def find_states(folder: Path, layout: str, state_keys: Iterable[tuple[Array, Array | None]]) -> dict[str, Path]:
     """The files of this layout. ``state_keys`` has each run's inputs as they were and are, in the order of saving."""
     latest = {_key(was): now for was, now in state_keys}
@@ -140,7 +156,7 @@ def _key(x: Array) -> str:
     return hashlib.sha256(x.tobytes()).hexdigest()[:24]
 
 
-def _write(path: Path, state: State) -> Path | None:
+def _write(path: Path, state: State, **further: Any) -> Path | None:
     """None if a discrete object has no JSON form."""
     try:
         discrete = _to_json([state.discrete_inputs, state.discrete_outputs])
@@ -149,7 +165,7 @@ def _write(path: Path, state: State) -> Path | None:
     about = {"layout": state.layout, "discrete": discrete, "is_complete": state.is_complete, "doubt": state.doubt}
     path.parent.mkdir(parents=True, exist_ok=True)
     with replaced_whole(path, "wb") as file:
-        np.savez(file, about=json.dumps(about), **{name: getattr(state, name) for name in VECTORS})
+        np.savez(file, about=json.dumps(about), **{name: getattr(state, name) for name in VECTORS}, **further)
     return path
 
 
