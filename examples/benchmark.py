@@ -30,6 +30,7 @@ SUITES = (
     "global_search",
     "sqp",
     "explorer",
+    "earlier_rows",
 )
 
 

@@ -27,6 +27,6 @@ nav:
   - index.md
   - choosing.md
   - Drivers: [arsm.md, loop.md, sora.md, global.md, sqp.md, options.md]
-  - Studies: [cheap.md, external-solvers.md, restart.md, parallel.md, results.md, loading.md]
+  - Studies: [cheap.md, external-solvers.md, restart.md, journal.md, parallel.md, results.md, loading.md]
   - Reference: [api.md, theory.md, benchmarks.md, changelog.md]
   - Development: [architecture.md, contributing.md]
