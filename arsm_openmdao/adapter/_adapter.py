@@ -10,19 +10,23 @@ import openmdao.api as om
 
 from ..evaluation._model import State
 from ..problem._arrays import Array
+from ..problem._network import Cut
 from ..problem._statement import Variable, joined, labels_of
 from . import _derivatives as derivatives
 from ._interface import ChoicesFor, Interface, set_all
 from ._ports import Port, warn_if_declared_on_an_input
 from ._recording import Recording
-from ._solvers import Solvers, failure_behind
-from ._soundness import Soundness
-from ._stages import Stages
 from ._systems import external_codes, owner_of, source_units
-from ._timings import timing
 from ._variables import Variables
 from ._worker import detach_recorders
+from .running._passes import mismatch_of, started_from
+from .running._solvers import Solvers, failure_behind
+from .running._soundness import Soundness
+from .running._stages import Stages
+from .running._timings import timing
 
+MOST_COSTS = 20
+SINGLE_PASS = "they are of a single pass, whose loops are not converged (mismatch {:.1g}). run_model() converges them"
 NO_RETURN_CODE = -999999  # ExternalCodeComp's, for a program that it didn't see to its end
 
 
@@ -47,11 +51,18 @@ class Adapter(Interface):
         self._kept_results = derivatives.KeptResults(self._model)
         self._is_complete = False  # whether the components after the loop have run at the present design
         self.doubt: str | None = None  # of the present design's values
-        self._seconds: dict[str, float] = {}  # of the latest run, by component
+        self.mismatch: float | None = None  # of the latest run, if that was a single pass
+        self._costs: dict[str, tuple[int, float]] = {}
 
     @property
     def is_watched(self) -> bool:
         return self._recording.is_watched
+
+    @property
+    def costs(self) -> dict[str, tuple[int, float]]:
+        """The calls and seconds of the latest run, for the components that took the most."""
+        own = ((path, cost) for path, cost in self._costs.items() if path not in self._solvers.cheap)
+        return dict(sorted(own, key=lambda item: -item[1][1])[:MOST_COSTS])
 
     def external_codes(self) -> list[Any]:
         return list(external_codes(self._model).values())
@@ -74,7 +85,10 @@ class Adapter(Interface):
         return self
 
     def capture(self) -> State:
-        return replace(self._variables.capture(self._is_complete, self.doubt), seconds=dict(self._seconds))
+        return replace(
+            self._variables.capture(self._is_complete, self.doubt),
+            seconds={path: time for path, (_, time) in self._costs.items()},
+        )
 
     def restore(self, state: State) -> None:
         self._variables.restore(state)
@@ -110,20 +124,28 @@ class Adapter(Interface):
             self.restore(best)
         self._kept_results.arm(only_evident=False)
 
-    def solve(self, x: Array, number: int) -> tuple[Array | None, str | None]:
+    def solve(self, x: Array, number: int, cut: Cut | None = None) -> tuple[Array | None, str | None]:
         set_all(self.input_ports, x)
         self._variables.take_back_own_objects()
         self._kept_results.disarm()
         self._soundness.before_run()
-        if not (failure := self._run(number)):
+        if not (failure := self._run(number, cut)):
             failure, self.doubt = self._soundness.judge(x)
+        self.mismatch = None
+        if cut and cut.coupling is not None and not failure:
+            self.mismatch = mismatch_of(self._model, cut)
+            self.doubt = SINGLE_PASS.format(self.mismatch)
+            failure = None if np.isfinite(self.mismatch) else "a coupling value is not finite"
         self._kept_results.note_run(succeeded=not failure)
         if failure:
             return None, failure.encode(errors="replace").decode()  # undecoded bytes couldn't be printed
         y = joined(port.get() for port in self.response_ports)
         if (bad := np.flatnonzero(~np.isfinite(y))).size:
             return None, f"the response '{labels_of(self.statement.responses)[bad[0]]}' is {y[bad[0]]}"
-        return joined([y, *(port.get() for port in self.fitted_ports + self.monitored_ports)]), None
+        further = joined(port.get() for port in self.fitted_ports + self.monitored_ports)
+        if not y.size and not np.isfinite(further).any():  # a survey that only monitors
+            return None, "no monitored output is finite"
+        return np.r_[y, further], None
 
     def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None:
         self._recording.record_case(self.inputs(), number, success, message)
@@ -146,9 +168,14 @@ class Adapter(Interface):
         except (KeyError, IndexError):
             return None
 
-    def _run(self, number: int) -> str | None:
+    def _run(self, number: int, cut: Cut | None) -> str | None:
         try:
-            with self._recording.coordinate(number), self._solvers.watching(), timing(self._model, self._seconds):
+            with (
+                self._recording.coordinate(number),
+                self._solvers.watching(),
+                timing(self._model, self._costs),
+                started_from(self._model, cut),
+            ):
                 self._is_complete = self._stages.solve()
         except Exception as error:
             if (cause := failure_behind(error)) is None:

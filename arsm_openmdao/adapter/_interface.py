@@ -1,6 +1,7 @@
 """What a problem declares, and the way to each of those variables."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..problem._statement import Statement, joined, slices_of
 from ._held import HeldInputs
 from ._levels import holds_numbers
 from ._monitor import check_monitored_size, monitored_names
-from ._ports import ChoicePort, Port, check_design_ports, make_port, positions_in_source
+from ._ports import RESIDUAL, ChoicePort, Port, ResidualPort, check_design_ports, make_port, positions_in_source
 from ._systems import is_independent, owner_of, promoted_name, source_in, source_units
 from .digest._components import digests_of
 
@@ -61,6 +62,9 @@ class Interface:
 
     def port_of(self, name: str, indices: Sequence[int] | None = None) -> Port:
         """For any output, in the units of a response of that name if there is one."""
+        if name.startswith(RESIDUAL):
+            state = self.port_of(name.removeprefix(RESIDUAL))
+            return ResidualPort(self._model, replace(state.variable, name=name, units=None), state.source, "", 1.0, 0.0)
         units = next((port.variable.units for port in self.response_ports if port.variable.name == name), None)
         port = self._declared_port(name, {"source": self.source_of(name), "units": units})
         return port if indices is None else port.at(indices)

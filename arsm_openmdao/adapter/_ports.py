@@ -12,6 +12,7 @@ from ..problem._arrays import Array, Mask
 from ..problem._choices import Choices
 from ..problem._statement import Variable
 
+RESIDUAL = "residual of "  # before a state's absolute name
 NO_LIMIT = 1e30  # OpenMDAO's own mark for a missing limit
 NO_QUANTITY = 1e90  # a limit such as 1e99, or the largest float, is meant as none
 STAND_IN = 1e20  # other optimizers' mark, which users type too
@@ -70,6 +71,13 @@ class ChoicePort(Port):
 
     def set(self, values: Array) -> None:
         self.model.set_val(self.source, self.choices.value_at(values[0]))
+
+
+class ResidualPort(Port):
+    """The residual of the state at ``path``. It has no source, since it is no output."""
+
+    def get(self) -> Array:
+        return np.array(self.model._residuals._abs_get_val(self.path, flat=True))
 
 
 def make_port(

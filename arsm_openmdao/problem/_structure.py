@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ._arrays import Array, Indices, Mask
+from ._network import Network
 
 
 class CheapComponents(Protocol):
@@ -23,7 +24,7 @@ class CheapComponents(Protocol):
 
 
 class Block(NamedTuple):
-    """The costly outputs that the same variables reach."""
+    """The costly outputs that the same variables reach. One without columns only tells which variables need runs."""
 
     variables: Indices  # of the space
     columns: Indices  # among the responses followed by the fitted outputs
@@ -37,6 +38,13 @@ class Structure:
     blocks: Sequence[Block]
     feeds_cheap: Mask  # per variable of the space: whether an exact response depends on it past the solvers
     expand: Callable[[Array], Array]  # every input, from a point of the space
+    network: Network | None = None  # with the option decouple, it gives all the fitted outputs
+    calls: Any = None  # a study's data for fitting the network's disciplines
+    study_kind: Callable[..., Any] | None = None  # the study that keeps those
+    places: Indices | None = None  # of the space's variables in the whole study's, if it has only some
+
+    def in_whole(self, size: int) -> Indices:
+        return np.arange(size) if self.places is None else self.places
 
     def inputs(self, x: Array) -> Array:
         """Every input, for a row per point of the space."""

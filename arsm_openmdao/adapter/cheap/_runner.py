@@ -17,11 +17,24 @@ from ._wiring import Wiring
 class Runner:
     """``paths`` are the cheap components and groups, in an order in which they can run."""
 
-    def __init__(self, wiring: Wiring, paths: Sequence[str], fitted: Sequence[Port], exact: Sequence[Port]) -> None:
+    def __init__(
+        self,
+        wiring: Wiring,
+        paths: Sequence[str],
+        fitted: Sequence[Port],
+        exact: Sequence[Port],
+        further: Indices | None = None,
+    ) -> None:
         inputs = wiring.adapter.input_ports
-        used = [wiring.taken_by(paths), *(wiring.outputs_of[path] for path in paths)]
-        places = np.unique(np.concatenate(used + [wiring.places_of(port) for port in (*inputs, *fitted, *exact)]))
-        self._units = [Unit(wiring, path, places) for path in paths]
+        used = [
+            wiring.taken_by(paths),
+            *(wiring.outputs_of[path] for path in paths),
+            *([] if further is None else [further]),
+        ]
+        self.places = places = np.unique(
+            np.concatenate(used + [wiring.places_of(port) for port in (*inputs, *fitted, *exact)])
+        )
+        self.units = [Unit(wiring, path, places) for path in paths]
         self._inputs, self._fitted, self._exact = (_Taps(wiring, ports, places) for ports in (inputs, fitted, exact))
         # Every call starts from these values, so that none depends on the calls before it.
         self._table = wiring.values[places]
@@ -32,32 +45,35 @@ class Runner:
 
     def responses(self, inputs: Array, fitted: Array) -> Array:
         responses = np.full((len(inputs), self._exact.positions.size), np.nan)
-        with borrowed(self._units):
+        with borrowed(self.units):
             for row in range(len(inputs)):
-                table, discrete = self._tables(inputs[[row]], fitted[[row]]), self._discrete_at(inputs[row])
+                table, discrete = self.tables(inputs[[row]], fitted[[row]]), self.discrete_at(inputs[row])
                 with may_fail():
-                    for unit in self._units:
+                    for unit in self.units:
                         unit.run(table[0], discrete)
                     responses[row] = self._exact.read(table)
         return responses
 
     def changes(self, inputs: Array, fitted: Array, use_partials: bool) -> Array:
-        tables, discrete = self._tables(inputs, fitted), self._discrete_at(inputs[0])
-        with borrowed(self._units), may_fail():
-            for unit in self._units:
+        tables, discrete = self.tables(inputs, fitted), self.discrete_at(inputs[0])
+        with borrowed(self.units), may_fail():
+            for unit in self.units:
                 unit.run_nearby(tables, discrete, use_partials)
             responses = self._exact.read(tables)
             responses[1:] -= responses[0]
             return responses
         return np.full((len(inputs), self._exact.positions.size), np.nan)
 
-    def _tables(self, inputs: Array, fitted: Array) -> Array:
+    def tables(self, inputs: Array, fitted: Array) -> Array:
         tables = np.tile(self._table, (len(inputs), 1))
         self._inputs.write(tables, inputs)
         self._fitted.write(tables, fitted)
         return tables
 
-    def _discrete_at(self, inputs: Array) -> Discrete:
+    def fitted_in(self, tables: Array) -> Array:
+        return self._fitted.read(tables)
+
+    def discrete_at(self, inputs: Array) -> Discrete:
         discrete = dict(self._discrete)
         for port, part in self._discrete_ports:
             if port.variable.choices:

@@ -40,7 +40,10 @@ class SavedStates:
 
     def fitted(self, state: State) -> Array:
         wiring = self._wiring
-        return joined(port.declared(state.outputs[wiring.places[port.source]]) for port in wiring.adapter.fitted_ports)
+        return joined(  # a converged run's residuals, which have no source, are 0
+            port.declared(state.outputs[wiring.places[port.source]]) if port.source else np.zeros(port.variable.size)
+            for port in wiring.adapter.fitted_ports
+        )
 
     def check(self, state: State, newly_cheap: Collection[str]) -> None:
         """Components that the earlier run took for costly must give again what they gave there."""

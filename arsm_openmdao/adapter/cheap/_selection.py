@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 import networkx as nx
-import openmdao.api as om
 
 from .._systems import external_codes, outermost
-from .._unsolved import cannot_solve_itself
+from ..running._solvers import iterates
+from ..running._unsolved import cannot_solve_itself
 from ._dataflow import Dataflow
 
 MOST_NAMED = 8
@@ -34,13 +34,16 @@ def matching(flow: Dataflow, patterns: Sequence[str]) -> set[str]:
                 f"cheap: '{code}' runs an external program, and a cheap component is run thousands of "
                 "times. Name only the components around it."
             )
+    return cheap
+
+
+def check_loops(flow: Dataflow, cheap: set[str]) -> None:
     for loop in loops(flow):
         if loop & cheap and loop - cheap:
             raise ValueError(
                 f"cheap: {listed(loop & cheap)} lies in a coupling loop with the costly {listed(loop - cheap)}, so "
-                "it can't run alone. Leave it out of cheap: the loop's outputs are then fitted as one solver's."
+                "it can't run alone. Set decouple=True, or leave it out of cheap."
             )
-    return cheap
 
 
 def units_for(flow: Dataflow, cheap: set[str], wanted: Iterable[str]) -> list[str]:
@@ -55,13 +58,13 @@ def units_for(flow: Dataflow, cheap: set[str], wanted: Iterable[str]) -> list[st
 
 
 def unit_graph(flow: Dataflow, cheap: set[str], wanted: Iterable[str]) -> "nx.DiGraph[str]":
-    unit_of = {component: _unit_of(flow, component, cheap) for component in cheap}
+    unit = {component: unit_of(flow, component, cheap) for component in cheap}
     graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_nodes_from(unit_of.values())
+    graph.add_nodes_from(unit.values())
     for source, target in flow.graph.subgraph(cheap).edges:
-        if unit_of[source] != unit_of[target] or source == target == unit_of[source]:
-            graph.add_edge(unit_of[source], unit_of[target])
-    ends = {unit_of[component] for component in wanted}
+        if unit[source] != unit[target] or source == target == unit[source]:
+            graph.add_edge(unit[source], unit[target])
+    ends = {unit[component] for component in wanted}
     return graph.subgraph(ends.union(*(nx.ancestors(graph, end) for end in ends)))
 
 
@@ -69,7 +72,7 @@ def unconverged(flow: Dataflow, units: "nx.DiGraph[str]") -> list[str]:
     """Units that would need a solver from outside them."""
     if not nx.is_directed_acyclic_graph(units):
         return [edge[0] for edge in nx.find_cycle(units)]
-    return [path for path in units if cannot_solve_itself(system := flow.systems[path]) and not _iterates(system)]
+    return [path for path in units if cannot_solve_itself(system := flow.systems[path]) and not iterates(system)]
 
 
 def members(flow: Dataflow, path: str) -> list[str]:
@@ -80,17 +83,13 @@ def loops(flow: Dataflow) -> list[set[str]]:
     return [loop for loop in nx.strongly_connected_components(flow.graph) if len(loop) > 1]
 
 
-def _unit_of(flow: Dataflow, component: str, cheap: set[str]) -> str:
+def unit_of(flow: Dataflow, component: str, cheap: set[str]) -> str:
     """The outermost group around it that is all cheap and iterates, or else the component itself."""
     names = component.split(".")
     for path in (".".join(names[:depth]) for depth in range(1, len(names))):
-        if _iterates(flow.systems[path]) and cheap.issuperset(members(flow, path)):
+        if iterates(flow.systems[path]) and cheap.issuperset(members(flow, path)):
             return path
     return component
-
-
-def _iterates(system: om.Group | om.ImplicitComponent) -> bool:
-    return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
 
 
 def listed(paths: Iterable[str]) -> str:

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...problem._arrays import Mask
+from ...problem._arrays import Indices, Mask
+from ...problem._network import Network
 from ...problem._size_limits import check_fitted_count
+from ...problem._statement import joined
 from ...problem._structure import Block, Structure
 from ...problem._task import Task
 from .. import Adapter
 from .._ports import Port
 from .._systems import outermost
 from ._runner import Runner
-from ._selection import matching, members, units_for
+from ._selection import check_loops, matching, members, units_for
 from ._wiring import Wiring
 
 
@@ -26,21 +28,32 @@ def with_structure(task: Task, adapter: Adapter, patterns: Sequence[str]) -> Tas
         )
     wiring = Wiring(adapter)
     cheap = matching(wiring, patterns)
-    is_exact = {
-        port: port.source in wiring.places and wiring.maker_of(port.source) in {*cheap, None}
-        for port in adapter.response_ports
-    }
-    exact = [port for port in adapter.response_ports if is_exact[port]]
-    units = units_for(wiring, cheap, filter(None, (wiring.maker_of(port.source) for port in exact)))
-    adapter.read_also(_fitted_outputs(wiring, units, cheap))
+    check_loops(wiring, cheap)
+    return structured(task, wiring, cheap)
+
+
+def structured(
+    task: Task, wiring: Wiring, cheap: set[str], exact: Sequence[Port] | None = None, network: Network | None = None
+) -> Task:
+    """A ``network`` comes with its ``exact`` responses, and the adapter reads its fitted outputs already."""
+    adapter = wiring.adapter
+    if exact is None:
+        continuous = (port for port in adapter.response_ports if port.source in wiring.places)
+        exact = [port for port in continuous if wiring.maker_of(port.source) in {*cheap, None}]
+    units = units_for(wiring, cheap, cheap & {wiring.maker_of(port.source) for port in exact})
+    if network is None:
+        check_discrete_inputs(wiring, units, cheap)
+        own = joined(wiring.outputs_of[path] for path in cheap)
+        adapter.read_also(fitted_outputs(wiring, np.setdiff1d(wiring.taken_by(units), own)))
     adapter.treat_as_cheap(cheap)
-    fitted = adapter.fitted_ports
+    fitted, is_exact = adapter.fitted_ports, {port: port in exact for port in adapter.response_ports}
 
     columns: dict[tuple[int, ...], list[int]] = {}
     first = 0
     for port in adapter.response_ports + fitted:
         if not is_exact.get(port):
-            variables = np.flatnonzero(task.drives(_reach(wiring, port)))
+            # The network's outputs depend on any variable. Which of them need runs is for its families to tell.
+            variables = () if network and port in fitted else np.flatnonzero(task.drives(_reach(wiring, port)))
             columns.setdefault(tuple(variables), []).extend(range(first, first + port.variable.size))
         first += port.variable.size
     structure = Structure(
@@ -48,8 +61,9 @@ def with_structure(task: Task, adapter: Adapter, patterns: Sequence[str]) -> Tas
         np.repeat(list(is_exact.values()), [port.variable.size for port in is_exact]),
         sum(port.variable.size for port in fitted),
         [Block(np.array(variables, np.intp), np.array(own)) for variables, own in columns.items()],
-        task.drives(_feeding(wiring, units)),
+        task.drives(wiring.inputs_read_by(units)),
         task.expand,
+        network,
     )
     statement = replace(
         task.statement,
@@ -60,8 +74,7 @@ def with_structure(task: Task, adapter: Adapter, patterns: Sequence[str]) -> Tas
     return replace(task, statement=statement, structure=structure)
 
 
-def _fitted_outputs(wiring: Wiring, units: Sequence[str], cheap: set[str]) -> list[tuple[str, Sequence[int] | None]]:
-    """The name of each costly output that the units read, and its indices if they read only some."""
+def check_discrete_inputs(wiring: Wiring, units: Sequence[str], cheap: set[str]) -> None:
     costly = set(wiring.components) - cheap
     for unit in units:
         for target, source in wiring.discrete_connections(unit).items():
@@ -70,8 +83,12 @@ def _fitted_outputs(wiring: Wiring, units: Sequence[str], cheap: set[str]) -> li
                     f"cheap: '{target}' takes the discrete output '{source}' of a costly component, and only "
                     f"numbers can be fitted. Make that a continuous output, or leave '{unit}' out of cheap."
                 )
-    taken = wiring.by_output(np.setdiff1d(wiring.taken_by(units), wiring.varied))
-    taken = {name: indices for name, indices in taken.items() if wiring.maker_of(name) in costly}
+
+
+def fitted_outputs(wiring: Wiring, places: Indices) -> list[tuple[str, Sequence[int] | None]]:
+    """The name of each computed output at these places, and its indices if they hold only some of it."""
+    taken = wiring.by_output(np.setdiff1d(places, wiring.varied).astype(np.intp))
+    taken = {name: indices for name, indices in taken.items() if wiring.maker_of(name)}
     check_fitted_count({wiring.promoted_name(name): indices.size for name, indices in taken.items()})
     return [
         (wiring.promoted_name(name), indices.tolist() if indices.size < wiring.places[name].size else None)
@@ -84,21 +101,7 @@ def _reach(wiring: Wiring, port: Port) -> Mask:
     maker = wiring.maker_of(port.source)
     if maker is None:
         return np.concatenate([np.full(p.variable.size, p.source == port.source) for p in wiring.adapter.input_ports])
-    return _feeding(wiring, list(wiring.upstream([maker])))
-
-
-def _feeding(wiring: Wiring, paths: Sequence[str]) -> Mask:
-    """Per input element: whether one of these components or groups reads it."""
-    taken = np.concatenate([wiring.taken_by(paths), *(wiring.outputs_of[path] for path in paths)])  # or its states
-    discrete = {source for path in paths for source in wiring.discrete_connections(path).values()}
-    return np.concatenate(
-        [
-            np.isin(wiring.places_of(port), taken)
-            if port.source in wiring.places
-            else np.full(port.variable.size, port.source in discrete)
-            for port in wiring.adapter.input_ports
-        ]
-    )
+    return wiring.inputs_read_by(list(wiring.upstream([maker])))
 
 
 def _cheap_settings(wiring: Wiring, cheap: set[str]) -> frozenset[str]:

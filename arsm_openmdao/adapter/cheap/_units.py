@@ -11,8 +11,8 @@ from ...problem._arrays import Array, Indices
 from .._derivatives import partial_matrix
 from .._objects import Contents
 from .._patching import Patches, own_coordinate
-from .._solvers import Solvers
 from .._systems import models_in, recording_parts, systems_in
+from ..running._solvers import Solvers
 from ._wiring import Wiring
 
 Discrete = dict[str, Any]  # the values of discrete outputs, by name
@@ -31,6 +31,8 @@ class Unit:
         self._inputs, self._outputs = system._inputs.asarray(), system._outputs.asarray()
         self._discrete_inputs, self._discrete_outputs = wiring.discrete_connections(path), wiring.discrete_outputs(path)
         self._is_explicit = isinstance(system, om.ExplicitComponent)
+        self.depends_on = self._reads if self._is_explicit else np.r_[self._reads, self.writes]
+        self.has_discrete = bool(self._discrete_inputs or self._discrete_outputs)
         self._solvers = Solvers(system)
         self._solvers.cheap = [part.pathname for part in system.system_iter(include_self=True, recurse=True)]
         self._iterates = not self._is_explicit or isinstance(system, om.SubmodelComp)
@@ -48,16 +50,19 @@ class Unit:
 
     def run(self, table: Array, discrete: Discrete) -> None:
         model = self._wiring.model
-        self._inputs[:] = self._factors * table[self._reads] + self._offsets
-        self._outputs[:] = table[self.writes]
-        for target, source in self._discrete_inputs.items():
-            model._discrete_inputs[target] = discrete[source]
+        self._load(table, discrete)
         if self._iterates:
             self._solve()
         else:
             self._system._compute_wrapper()
         table[self.writes] = self._outputs
         discrete.update((name, model._discrete_outputs[name]) for name in self._discrete_outputs)
+
+    def residuals(self, table: Array, discrete: Discrete) -> Array:
+        """Of an implicit component, at the states in the table."""
+        self._load(table, discrete)
+        self._system.run_apply_nonlinear()
+        return np.asarray(self._system._residuals.asarray(copy=True))
 
     def run_nearby(self, tables: Array, discrete: Discrete, use_partials: bool) -> None:
         """Fill in tables that differ very little from the first. The last is a check, so it never uses partials."""
@@ -95,6 +100,12 @@ class Unit:
                 vector[:] = values
             for store, name, value in saved_discrete:
                 store[name] = value
+
+    def _load(self, table: Array, discrete: Discrete) -> None:
+        self._inputs[:] = self._factors * table[self._reads] + self._offsets
+        self._outputs[:] = table[self.writes]
+        for target, source in self._discrete_inputs.items():
+            self._wiring.model._discrete_inputs[target] = discrete[source]
 
     def _solve(self) -> None:
         """Nothing is left over from another trial, and a solver that gives up gives no result."""

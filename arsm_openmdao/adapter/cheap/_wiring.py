@@ -1,11 +1,12 @@
 """Where each input element of a model gets its value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...problem._arrays import Array, Indices
+from ...problem._arrays import Array, Indices, Mask
+from ...problem._statement import joined
 from .. import Adapter
 from .._ports import Port
 from .._systems import promoted_name, transfer_all
@@ -43,6 +44,33 @@ class Wiring(Dataflow):
         """The places that these components or groups read."""
         inputs = np.concatenate([np.empty(0, np.intp), *(self.inputs_of[path] for path in paths)])
         return np.unique(self.sources[inputs[self.factors[inputs] != 0]])
+
+    def inputs_read_by(self, paths: Sequence[str]) -> Mask:
+        """Per input element: whether one of these components or groups reads it."""
+        taken = np.concatenate([self.taken_by(paths), *(self.outputs_of[path] for path in paths)])  # or its states
+        discrete = {source for path in paths for source in self.discrete_connections(path).values()}
+        return np.concatenate(
+            [
+                np.isin(self.places_of(port), taken)
+                if port.source in self.places
+                else np.full(port.variable.size, port.source in discrete)
+                for port in self.adapter.input_ports
+            ]
+        )
+
+    def bounds_at(self, places: Indices) -> tuple[Array, Array]:
+        """As ``add_output`` gave them."""
+        metas = self.model._var_abs2meta["output"]
+
+        def side(key: str, missing: float) -> Array:
+            return joined(
+                np.broadcast_to(
+                    missing if metas[name][key] is None else np.ravel(metas[name][key]), metas[name]["size"]
+                )[own]
+                for name, own in self.by_output(places).items()
+            )
+
+        return side("lower", -np.inf), side("upper", np.inf)
 
     def by_output(self, places: Indices) -> dict[str, Indices]:
         """Sorted places, as the flat indices of each output that has any."""

@@ -9,6 +9,7 @@ from ....problem._arrays import Array, Mask
 from ....problem._space import Space
 from ....problem._structure import Structure
 from ..._scaling import VariableScaling
+from ._coupled import CoupledOutputs, inward
 from ._outputs import FittedOutputs
 from ._parameters import COMPOSITE
 
@@ -24,7 +25,7 @@ class ExactResponses:
         structure: Structure,
         space: Space,
         scaling: VariableScaling,
-        blocks: Sequence[FittedOutputs],
+        blocks: Sequence[FittedOutputs | CoupledOutputs],
         centre: Array,
         fitted: Array,
     ) -> None:
@@ -55,7 +56,9 @@ class ExactResponses:
         for turn, difference, use_partials in attempts:
             if np.all(doubt <= COMPOSITE.disagreement):
                 break
-            aside = self._inward(x, COMPOSITE.sidestep * bool(turn) * (2 * _irregular(x.size, turn) - 1))
+            aside = inward(
+                x, COMPOSITE.sidestep * bool(turn) * (2 * irregular(x.size, turn) - 1), self._space, self._scaling
+            )
             again, new_doubt = self._differences(x + aside, difference, use_partials)
             is_better = (new_doubt < doubt) & (doubt > COMPOSITE.disagreement)
             jacobian[is_better], doubt[is_better] = again[is_better], new_doubt[is_better]
@@ -65,15 +68,14 @@ class ExactResponses:
     def noise(self) -> Array:
         variance = np.zeros(self.count)
         for number, block in enumerate(self._blocks):
-            if block.surface.noise.any():
-                variance += block.surface.noise**2 @ self._sensitivities[number] ** 2
+            if block.noise.any():
+                variance += block.noise**2 @ self._sensitivities[number] ** 2
         return np.sqrt(variance)
 
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
         total = np.zeros((centre.size, centre.size))
         for block, sensitivities in zip(self._blocks, self._sensitivities, strict=True):
-            own = block.variables
-            total[np.ix_(own, own)] += block.surface.gradient_covariance(sensitivities @ weights, centre[own])
+            total += block.gradient_covariance(sensitivities @ weights, centre)
         return total
 
     @cached_property
@@ -82,16 +84,18 @@ class ExactResponses:
         x, found = self._centre, []
         outputs = self._outputs(x[None])[0]
         for block in self._blocks:
-            slopes = block.surface.transformed_jacobian(x[block.variables]) / self._scaling.slope(x)[block.variables]
-            steps = COMPOSITE.difference * np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+            steps, changes = block.perturbations(x, outputs[block.columns])
             table = np.tile(outputs, (len(steps) + 1, 1))
-            table[1:, block.columns] += steps * block.sensitivities(x, outputs[block.columns])
+            table[1:, block.columns] += changes
             found.append(np.nan_to_num(self._changes(np.tile(x, (len(table), 1)), table, True)[1:]) / steps)
         return found
 
     def _differences(self, x: Array, difference: float, use_partials: bool) -> tuple[Array, Array]:
         """The Jacobian, and per response how far a real call along a diagonal disagrees with it."""
-        steps, diagonal = self._inward(x, np.full(x.size, difference)), 0.5 + _irregular(x.size, 1) / 2
+        steps, diagonal = (
+            inward(x, np.full(x.size, difference), self._space, self._scaling),
+            0.5 + irregular(x.size, 1) / 2,
+        )
         points = x + np.vstack([np.zeros(x.size), np.diag(steps), steps * diagonal])
         table = np.tile(self._outputs(x[None]), (len(points), 1))
         for block in self._blocks:
@@ -105,11 +109,6 @@ class ExactResponses:
         doubt = np.maximum(np.abs(check - diagonal @ along_axes) - 1e-14 * np.abs(value), 0)
         doubt /= np.linalg.norm(along_axes, axis=0) + 1e-300
         return np.nan_to_num(along_axes.T) / steps, np.nan_to_num(doubt, nan=np.inf)
-
-    def _inward(self, x: Array, shares: Array) -> Array:
-        """Moves by these shares of the ranges, turned around where they would leave the bounds."""
-        moves = shares / self._scaling.slope(x)
-        return np.where((x + moves > self._space.upper) | (x + moves < self._space.lower), -moves, moves)
 
     def _outputs(self, x: Array) -> Array:
         table = np.tile(self._fitted, (len(x), 1))
@@ -143,6 +142,6 @@ class ExactResponses:
         return np.asarray(-np.diff(np.r_[1, shares[order], 0]) @ values)
 
 
-def _irregular(size: int, turn: int) -> Array:
+def irregular(size: int, turn: int) -> Array:
     """Numbers between 0 and 1, no two alike, so that a symmetric kink can't lie along them."""
     return np.asarray(GOLDEN * turn * np.arange(1, size + 1) % 1, float)

@@ -12,6 +12,7 @@ from ..._surface import FittedSurface, ShiftedLog
 from .._fit import Fitter
 from .._quadratic import Quadratic
 from .._transform_candidates import limit_values
+from ._coupled import CoupledOutputs
 from ._exact import ExactResponses
 from ._outputs import FittedOutputs, fit_on
 from ._parameters import COMPOSITE
@@ -35,7 +36,8 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
     x, y, fitted, count = study.x[rows], study.y[rows], study.fitted[rows], study.y.shape[1]
     _check_cheap_components(structure, x, y, fitted)
 
-    direct, blocks = [], []
+    direct = []
+    blocks: list[FittedOutputs | CoupledOutputs] = []
     origin, inverse_shift = study.y[centre].copy(), np.zeros(count)
     is_varying = np.isfinite(fitted[0]) & np.any(fitted != fitted[0], axis=0)
     for reaching, columns in structure.blocks:
@@ -45,7 +47,7 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
             surface = _fit_responses(fitter, variables, own, x, y)
             origin[own], inverse_shift[own] = surface.transform.origin, surface.transform.inverse_shift
             direct.append(Direct(own, variables, surface))
-        if (own := (own := columns[columns >= count] - count)[is_varying[own]]).size:
+        if not structure.calls and (own := (own := columns[columns >= count] - count)[is_varying[own]]).size:
             blocks.append(
                 FittedOutputs.fit(replace(fitter, sign=0.0, noise_ceiling=None), variables, own, x, fitted[:, own])
             )
@@ -53,7 +55,11 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
     lower, upper = limit_values(study.limits, count)
     bad_sides = np.where(np.isfinite(lower) & np.isinf(upper), -1.0, 1.0)
     bad_sides[: study.signs.size] = study.signs
-    surfaces = [part.surface for part in direct] + [block.surface for block in blocks]
+    surfaces = [part.surface for part in direct] + [b.surface for b in blocks if isinstance(b, FittedOutputs)]
+    if structure.calls:
+        structure.calls.follow(fitter)
+        network = structure.calls.fitted_around(structure.network.point(structure.expand(x[0])))
+        blocks, surfaces = [CoupledOutputs(network, structure, study.space, scaling, x[0])], []
     used = rows[np.unique(np.concatenate([surface.rows for surface in surfaces] or [np.arange(rows.size)]))]
     return CompositeSurface(
         direct,

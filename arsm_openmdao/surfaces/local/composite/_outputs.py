@@ -36,13 +36,14 @@ class FittedOutputs:
     variables: Indices
     columns: Indices
     surface: Quadratic
+    spans: Array  # of the variables
     modes: Modes | None = None
 
     @classmethod
     def fit(cls, fitter: Fitter, variables: Indices, columns: Indices, x: Array, y: Array) -> "FittedOutputs":
         """The results of P runs span fewer than P modes, so thousands of outputs get as careful a fit as a few."""
         if columns.size <= COMPOSITE.most_outputs_alone:
-            return cls(variables, columns, fit_on(fitter, variables, x, y))
+            return cls(variables, columns, fit_on(fitter, variables, x, y), fitter.space.span[variables])
         rough = fit_on(replace(fitter, cross_terms=False), variables, x, y)
         rows, z = rough.rows, rough.transform.apply(y[rough.rows])
         spread = np.ptp(z, axis=0)
@@ -54,6 +55,7 @@ class FittedOutputs:
             variables,
             columns,
             replace(surface, rows=rows[surface.rows]),
+            fitter.space.span[variables],
             Modes(shapes[:count] * spread, rough.transform),
         )
 
@@ -65,10 +67,25 @@ class FittedOutputs:
         """A row per move of the variables, to first order. ``values`` are those at ``x``."""
         return self._spread(values, moves[:, self.variables] @ self.surface.jacobian(x[self.variables]).T)
 
-    def sensitivities(self, x: Array, values: Array) -> Array:
-        """A row per response of the surface: the outputs' change for a unit change of its transformed value."""
-        stretch = self.surface.transform.stretch(self.surface.transformed(x[self.variables]))
-        return self._spread(values, np.diag(stretch))
+    def perturbations(self, x: Array, values: Array, difference: float = COMPOSITE.difference) -> tuple[Array, Array]:
+        """A row per response of the surface: a tiny step of its transformed value, and the outputs' change by it."""
+        own = x[self.variables]
+        steps = (
+            difference * np.linalg.norm(self.surface.transformed_jacobian(own) * self.spans, axis=1, keepdims=True)
+            + 1e-300
+        )
+        return steps, steps * self._spread(
+            values, np.diag(self.surface.transform.stretch(self.surface.transformed(own)))
+        )
+
+    def gradient_covariance(self, weights: Array, centre: Array) -> Array:
+        total, own = np.zeros((centre.size, centre.size)), self.variables
+        total[np.ix_(own, own)] = self.surface.gradient_covariance(weights, centre[own])
+        return total
+
+    @property
+    def noise(self) -> Array:
+        return self.surface.noise
 
     def _spread(self, values: Array, changes: Array) -> Array:
         if self.modes is None:

@@ -18,5 +18,20 @@ class CompositeParameters:
     disagreement: float = 1e-3  # of the slopes' size: more between them and a check along a diagonal means a kink
     mismatch: float = 0.02  # of a response's spread, between a run and the cheap components on that run's outputs
 
+    # The loops, converged on the fits. Lengths are shares of a coupling value's size.
+    most_sweeps: int = 30
+    converged: float = 1e-11
+    nearly_converged: float = 1e-6  # cheap components that iterate may allow no more
+    longest_step: float = 2.0
+    least_damping: float = 0.01
+    loop_difference: float = 1e-6
+
+    # A discipline's own inputs, which have no bounds. Spans are shares of their sizes.
+    least_span: float = 0.05
+    most_span: float = 3.0
+    widest_span: float = 6.0  # of a logarithm
+    least_direction: float = 1e-4  # an angle: inputs whose slopes differ by less are one
+    asymmetry: float = 0.05  # of a variable's range
+
 
 COMPOSITE = CompositeParameters()

@@ -13,12 +13,12 @@ import openmdao.api as om
 from openmdao.core.component import Component
 from openmdao.solvers.solver import BlockLinearSolver
 
-from ..evaluation._model import UNCONVERGED
-from ..evaluation._parameters import CONVERGENCE
-from ..problem._arrays import Array
-from ._derivatives import term_sizes
-from ._patching import Patches
-from ._systems import models_in, outermost, systems_in
+from ...evaluation._model import UNCONVERGED
+from ...evaluation._parameters import CONVERGENCE
+from ...problem._arrays import Array
+from .._derivatives import term_sizes
+from .._patching import Patches
+from .._systems import models_in, outermost, systems_in
 
 CHEAP_RESTARTS = 20
 _NUMERICAL_TROUBLE = re.compile("NaN|Singular|not full rank")
@@ -114,6 +114,10 @@ class Solvers:
 
         patches.attribute(solver, "_solve_with_cache_check", solve_anew)
         patches.attribute(solver, "report_failure", note_failure)
+
+
+def iterates(system: Any) -> bool:
+    return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
 
 
 def failure_behind(error: Exception) -> str | None:

@@ -8,9 +8,9 @@ import networkx as nx
 import openmdao.api as om
 from openmdao.core.component import Component
 
+from .._ports import Port
+from .._systems import on_all_ranks, owner_of, recorder_files
 from ._file_use import watching_files
-from ._ports import Port
-from ._systems import on_all_ranks, owner_of, recorder_files
 
 
 class Stages:

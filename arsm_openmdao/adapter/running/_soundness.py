@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problem._arrays import Array
-from ..problem._statement import joined, labels_of
-from ._interface import Interface
+from ...problem._arrays import Array
+from ...problem._statement import choices_of, joined, labels_of
+from .._interface import Interface
+from .._systems import on_all_ranks
 from ._solvers import Shortfall, Solvers
-from ._systems import on_all_ranks
 from ._unsolved import Unsolved
 
 MOVED = 1e-6  # of a design variable's size or range: a solver at the top of the model may round it by less
@@ -25,6 +25,7 @@ class Soundness:
         self._lagging: Sequence[Array] = ()
         ranges = joined(variable.upper - variable.lower for variable in interface.statement.inputs)
         self._ranges = np.where(ranges > 0, np.minimum(ranges, 1.0), 1.0)
+        self._ranges[list(choices_of(interface.statement.inputs))] = np.inf  # two names may stand for one value
 
     def note_beginning(self) -> None:
         """After the components before the loop have run."""

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..evaluation._parameters import CONVERGENCE
-from ..problem._arrays import Array
-from ._ports import Port
-from ._systems import is_independent, owner_of
+from ...evaluation._parameters import CONVERGENCE
+from ...problem._arrays import Array
+from .._ports import Port
+from .._systems import is_independent, owner_of
+from ._solvers import iterates
 
 
 class Unsolved:
@@ -19,7 +20,7 @@ class Unsolved:
         self._model = model
         systems = list(model.system_iter(include_self=True, recurse=True))
         order = {system.pathname: place for place, system in enumerate(systems)}
-        iterated = [f"{system.pathname}.".lstrip(".") for system in systems if _iterates(system)]
+        iterated = [f"{system.pathname}.".lstrip(".") for system in systems if iterates(system)]
 
         def is_iterated(*names: str) -> bool:
             return any(all(name.startswith(prefix) for name in names) for prefix in iterated)
@@ -51,10 +52,6 @@ class Unsolved:
         """Those that bear on a run: a value that the run didn't change does no harm by coming late."""
         changes = zip(self._lagging.values(), before, self.lagging_values(), strict=True)
         return self._idle + [fault for fault, was, now in changes if not np.allclose(was, now, CONVERGENCE.near, 0)]
-
-
-def _iterates(system: Any) -> bool:
-    return not (system.nonlinear_solver is None or isinstance(system.nonlinear_solver, om.NonlinearRunOnce))
 
 
 def cannot_solve_itself(system: Any) -> bool:

@@ -1,0 +1,1 @@
+"""Runs any method on a model whose loops are cut, and lets only a converged run be its answer."""
