@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..adapter import Adapter, OpenMDAODriver
 from ..adapter._levels import Levels
-from ..adapter.cheap._structure import with_structure
 from ..evaluation.backends._interrupts import sigterm_as_interrupt
 from ..evaluation.backends._ranks import World
+from ..methods._decoupling._search import search_decoupled
 from ..problem import _termination as terminations
 from ..problem._arrays import Array, Mask
 from ..problem._choices import Choices
@@ -32,7 +32,7 @@ from ..results._effects import effects_of
 from ..results._local_fit import LocalFit
 from ..results._what_if import ResponseSurface
 from ._backends import check_workers, split_comm, uses_folders
-from ._cheap_option import patterns_in
+from ._cheap_option import account_for_solvers, structured_task
 from ._description import description_of
 from ._input_constraints import InputConstraint, values_of
 from ._loading import load_run
@@ -75,6 +75,7 @@ class BaseDriver(OpenMDAODriver):
         self._input_constraints: dict[str, InputConstraint] = {}
         self._levels: dict[str, Levels] = {}
         self._session: Session | None = None
+        self._remarks: list[str] = []  # for the summary
 
     def add_input_constraint(
         self,
@@ -167,7 +168,7 @@ class BaseDriver(OpenMDAODriver):
             self._session = session = self._open_session()
             dispatcher = session.evaluator.dispatcher
             try:
-                session.run(self._search_or_run_once, self._conclude, self._is_normal_end, self._optimizes)
+                session.run(self._search_to_a_converged_run, self._conclude, self._is_normal_end, self._optimizes)
             finally:
                 self.result.model_evals, self.result.model_time = dispatcher.runs, dispatcher.seconds
                 self.iter_count = sum(bool(run.number) for run in self.history)
@@ -213,6 +214,9 @@ class BaseDriver(OpenMDAODriver):
         """Whether the method finished its work. A feasible best design then makes the run a success."""
         return termination.converged
 
+    def _seeks_front(self) -> bool:
+        return False
+
     def _after_any_termination(self) -> None:
         """The report hooks on here: OpenMDAO skips the hooks of ``run_driver`` when that raises."""
 
@@ -244,8 +248,7 @@ class BaseDriver(OpenMDAODriver):
         # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
         adapter = Adapter(problem, parameters, not parameters and not uses_folders(options, world), self._choices_for)
         task = self._make_task(adapter, self._starting_point(adapter, world))
-        if patterns := patterns_in(options):
-            task = with_structure(task, adapter, patterns)
+        task, self._remarks = structured_task(task, adapter, options)
         self._check(task)
         description = (*self._describe(task), *description_of(task, self))
         task = replace(task, statement=replace(task.statement, description=description))
@@ -305,6 +308,11 @@ class BaseDriver(OpenMDAODriver):
             warning = f"No check was made that this design is an optimum ({cause})."
             verdict.termination = replace(verdict.termination, unchecked=warning)
         self._add_findings(study, termination)
+        verdict.remarks += dict.fromkeys(self._remarks)
+        account_for_solvers(self.history, self._latest.adapter, self.options)
+
+    def _search_to_a_converged_run(self, study: Study) -> Termination:
+        return search_decoupled(study, self._search_or_run_once, self._remarks.append, self._seeks_front())
 
     def _search_or_run_once(self, study: Study) -> Termination:
         if study.space.size:

@@ -64,7 +64,7 @@ class GlobalARSMDriver(BaseDriver):
         declare_concurrency(options)
         declare_confirmation(options)
         declare_transform(options)
-        declare_cheap(options)
+        declare_cheap(options, can_decouple=False)
 
     def _cap(self, task: Task) -> int:
         return int(self.options["number_of_evaluations"] or RUNS_PER_VARIABLE * (task.space.size + 1))

@@ -215,6 +215,9 @@ class History(Sequence[Evaluation]):
             columns |= {label: cell for label, cell in zip(further, cells, strict=True) if label not in columns}
         for label in dict.fromkeys(label for e in self for label in e._held_elsewhere):
             columns.setdefault(label, [e._held_elsewhere.get(label) for e in self])
+        if statement.coupling:
+            columns["single_pass"] = [e._coupling is not None for e in self]
+            columns["loop_mismatch"] = [e.mismatch for e in self]
         about = {}
         for key in ("number", "iteration", "phase", "failure", "time"):
             taken = key in {label.lower() for label in columns}

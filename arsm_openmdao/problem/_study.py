@@ -7,6 +7,7 @@ import numpy as np
 from ._answer import Answer
 from ._arrays import Array, Indices, Mask
 from ._inequalities import Inequalities
+from ._network import Loops
 from ._noise import Noise
 from ._note import Note
 from ._round_off import is_round_off
@@ -30,6 +31,7 @@ class Study:
     """
 
     workers: Workers  # given by whoever runs the model
+    loops: Loops | None = None  # where runs may be single passes
 
     def __init__(
         self,

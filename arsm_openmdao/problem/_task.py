@@ -108,7 +108,8 @@ class Task:
         statement, signs = self.statement, self.statement.signs
         limits = Inequalities.of(statement.constraints, signs.size)
         count = sum(variable.size for variable in statement.responses)
-        study = Study(self.space, signs, limits, count, run, self.tolerance, self.seed, self.structure)
+        kind = (self.structure and self.structure.study_kind) or Study
+        study: Study = kind(self.space, signs, limits, count, run, self.tolerance, self.seed, self.structure)
         study.objective_units = np.nan_to_num(1 / np.abs(joined(v.scaler for v in statement.objectives)), nan=1.0)
         return study
 
