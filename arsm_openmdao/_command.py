@@ -16,6 +16,7 @@ from .reporting.explorer._page import explorer
 from .results._effects import effects_of
 from .results._from_journal import History
 from .results._local_fit import LocalFit
+from .results._survey import SURVEY_DRIVER, Survey
 
 INTERVAL = 5.0  # seconds
 
@@ -84,11 +85,13 @@ def _stages(options: argparse.Namespace) -> list[Stage]:
 
 def _stage(journal: Path, explores: bool) -> Stage:
     history = History.from_journal(journal)
-    has_effects = history.best and not explores
+    is_survey = history._statement.driver == SURVEY_DRIVER
+    sensitivity = Survey.of_journal(history).sensitivity if is_survey and not explores else None
+    has_effects = history.best and not (explores or is_survey)
     effects = effects_of(history, lambda: LocalFit.of(*study_of(history))) if has_effects else None
     folder = journal.resolve().parent.name
     is_usual = folder.endswith("_out") and journal.name == "evaluations.jsonl"
-    return Stage(folder.removesuffix("_out") if is_usual else f"{folder}/{journal.name}", history, effects)
+    return Stage(folder.removesuffix("_out") if is_usual else f"{folder}/{journal.name}", history, effects, sensitivity)
 
 
 def _watch(options: argparse.Namespace, page: Path, notes: str) -> None:

@@ -44,7 +44,9 @@ def _write_report(driver: _ReportedDriver, problem_name: str) -> None:
 
     @functools.cache
     def text() -> str:
-        return report([Stage(problem_name, history, driver.effects if history.best else None)], problem_name)
+        sensitivity = getattr(driver, "sensitivity", None)  # a survey has that in the place of effects
+        effects = driver.effects if history.best and not sensitivity else None
+        return report([Stage(problem_name, history, effects, sensitivity)], problem_name)
 
     written = []
     for path in paths:

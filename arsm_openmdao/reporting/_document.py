@@ -2,12 +2,12 @@
 
 import datetime
 import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
-from ..problem._effects import Effects
+from ..problem._effects import Effects, Sensitivity
 from ..problem._files import replaced_whole
 from ..problem._history import History
 from ._html import Markup, readable, tag
@@ -22,6 +22,7 @@ class Stage:
     name: str
     history: History
     effects: Effects | None = None
+    sensitivity: Mapping[str, Sensitivity] | None = None  # of a survey
 
     @property
     def state(self) -> str:

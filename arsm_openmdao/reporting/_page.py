@@ -21,6 +21,7 @@ from ._margins import Judge, Margin, percent
 from ._places import Place, places
 from ._problem import problem_parts
 from ._summary import constraint_table, design_table, monitored_table, next_step, objective_table, outcome
+from ._survey_page import survey_sections
 
 OPEN_VARIABLES, OPEN_ROWS, OPEN_FAILURES = 60, 15, 5
 MOST_COLUMNS = 8  # of each role, in the table of all runs
@@ -70,6 +71,8 @@ def _sections(stage: Stage) -> Iterator[Markup]:
     if best := history.best:
         yield from _best_design(history, best)
     yield from (_finding(history, key) for key in history._verdict.tables if key not in FINDING_PLOTS)
+    if stage.sensitivity:
+        yield from (_section(*parts) for parts in survey_sections(history, stage.sensitivity, _figure))
     yield _section("What mattered", *(effect_parts(history, stage.effects) if best and stage.effects else ()))
     yield _section("The problem", *problem_parts(history._statement))
     yield _section("History", _figure(_run_plots.progress, history, "The objective and the violation, run by run"))
