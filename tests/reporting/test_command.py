@@ -113,11 +113,12 @@ def test_a_file_that_is_no_journal_gets_one_line_of_error(content, message, caps
     assert not Path("file.html").exists()
 
 
-def test_a_damaged_end_line_is_named_as_damage():
+def test_a_damaged_end_line_is_named_as_damage(no_matplotlib):
     run(number_of_evaluations=4)
     JOURNAL.write_bytes(JOURNAL.read_bytes() + b'{"event": "end"}\n')
-    with pytest.raises(ValueError, match="damaged"):
-        read_history(JOURNAL)
+    with pytest.warns(UserWarning, match="damaged"):
+        main([str(JOURNAL)])
+    assert "The journal is damaged: line 7 can't be read" in Page(PAGE).text
 
 
 def test_the_page_never_overwrites_a_journal(capsys):
