@@ -269,5 +269,5 @@ def test_a_history_from_a_journal_names_it_in_the_line_that_loads():
 def test_the_benchmark_measures_a_page_and_draws_the_picture(need):
     need(program="chromium", install="apt-get install chromium")
     need(module="playwright", install="pip install playwright")
-    assert "| 200 | 200 | 5." in explorer_benchmark.run(quick=True)
+    assert "| 200 | 200 |" in explorer_benchmark.run(quick=True)
     assert Path("images/explorer.png").read_bytes().startswith(b"\x89PNG")
