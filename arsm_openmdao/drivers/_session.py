@@ -91,6 +91,7 @@ class Session:
             )
             try:
                 self.evaluator.take_in_the_rest()
+                self.evaluator.converge_answers(termination not in (terminations.ERROR, terminations.INTERRUPTED))
                 add_findings(self.store.study, termination)
                 self._suggest_cheap()
                 self.store.update_verdict()

@@ -84,10 +84,11 @@ class Dispatcher:
         return any(request is other for other, _ in self._under_way.values())
 
     def room(self, note: Note) -> int:
-        """The runs left, less the one that a best design from a file will need."""
+        """The runs left, less those that a best design from a file, or answers from single passes, will need."""
         best = self._store.study.best()
         owed = note.phase != RESTORE and best is not None and not self._store.has_state(best)
-        return self._policy.cap - len(self._numbers) - len(self._under_way) - owed
+        to_converge = loops.runs_owed(note) if (loops := self._store.study.loops) else 0
+        return self._policy.cap - len(self._numbers) - len(self._under_way) - max(owed, to_converge)
 
     def may_start(self) -> bool:
         # One run is always made, so that every job of a chain gets on, however long its replay takes.
@@ -109,11 +110,12 @@ class Dispatcher:
         policy = self._policy
         number = next(n for n in itertools.count(1) if n not in self._numbers and n not in self._under_way)
         folder = policy.new_folder(number)
-        run = self._store.plan(number, request.x, request.note, request.place, folder)
+        cut = loops.cut_for(request.x, request.note) if (loops := self._store.study.loops) else None
+        run = self._store.plan(number, request.x, request.note, request.place, folder, cut.coupling if cut else None)
         receipt = policy.new_receipt(run)
         self._under_way[number] = (request, receipt)
         keep = receipt.fill if receipt else None
-        self._backend.submit(Job(number, run._x, state, folder, policy.files, policy.timeout, keep))
+        self._backend.submit(Job(number, run._x, state, folder, policy.files, policy.timeout, keep, cut))
 
     def collect(self, go_on: Callable[[], bool] | None = None) -> Arrival | None:
         """The next result, once it is saved. None if no run is under way."""

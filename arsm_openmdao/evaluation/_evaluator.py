@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem import _termination as terminations
+from ..problem._arrays import Array
 from ..problem._history import Evaluation
 from ..problem._note import Note
 from ..problem._study import Study
@@ -82,6 +83,19 @@ class Evaluator:
         self._replay.clear()
         if self._policy.is_asynchronous:
             self._store.sort_history()
+
+    def converge_answers(self, may_run: bool) -> None:
+        """Where the answers are single passes, however the method has ended."""
+        store = self._store
+
+        def converge(x: Array) -> bool:
+            note = Note(store.history[-1].iteration, RESTORE)
+            if is_possible := may_run and self.dispatcher.room(note) > 0:
+                self._rerun(Request(x, note), store.states.get(store.task.expand(x)))
+            return is_possible
+
+        if store.study.loops:
+            store.study.loops.conclude(converge)
 
     def best_state(self, may_run: bool) -> State | None:
         """The model's state at the best design. Only one that came from a file needs a run."""
@@ -236,11 +250,11 @@ class Evaluator:
         if (best := judge.best()) is not None:
             study.space = replace(study.space, start=study.admit(judge.x[best]))
 
-    def _rerun(self, request: Request) -> None:
+    def _rerun(self, request: Request, start: State | None = None) -> None:
         """It belongs to a normal end, so only an exception stops it."""
         dispatcher = self.dispatcher
         try:
-            dispatcher.start(request, self._store.initial_state)
+            dispatcher.start(request, start or self._store.initial_state)
             if arrival := dispatcher.collect(lambda: True):
                 dispatcher.enter(arrival)
         finally:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._history import Evaluation
+from ..problem._network import Cut
 from ..problem._statement import Statement
 
 UNCONVERGED = "a solver of the model ended unconverged"  # how the cause of such a failure begins
@@ -37,6 +38,11 @@ class State:
 
 class Model(Protocol):
     statement: Statement
+    mismatch: float | None  # of the latest run, if that was a single pass
+
+    @property
+    def costs(self) -> Mapping[str, tuple[int, float]]:
+        """The calls and seconds of the latest run, by component."""
 
     @property
     def is_watched(self) -> bool:
@@ -46,7 +52,7 @@ class Model(Protocol):
 
     def restore(self, state: State) -> None: ...
 
-    def solve(self, x: Array, number: int) -> tuple[Array | None, str | None]:
+    def solve(self, x: Array, number: int, cut: Cut | None = None) -> tuple[Array | None, str | None]:
         """Run at ``x``: the responses, fitted and monitored outputs, or None and the cause of the failure."""
 
     def assume(self, x: Array, y: Array) -> None:
@@ -67,6 +73,7 @@ class Job:
     files: Sequence[Path] = ()
     timeout: float | None = None  # in seconds
     keep: Callable[["Outcome"], None] | None = None  # saves the outcome where it is made, in case the driver is killed
+    cut: Cut | None = None  # the predicted values that it starts from, under the option decouple
     mark: str = field(default_factory=lambda: uuid.uuid4().hex)  # by which the run's processes are found
 
 
@@ -79,6 +86,7 @@ class Outcome:
     state: State | None = None
     error: BaseException | None = None  # a bug in the model, on its way back from a worker
     costs: Mapping[str, tuple[int, float]] = field(default_factory=dict)  # calls and seconds by component
+    mismatch: float | None = None
 
 
 def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
@@ -87,7 +95,7 @@ def completed(run: Evaluation, outcome: Outcome) -> Evaluation:
         count = sum(variable.size for variable in run._statement.fitted)
         y, fitted, monitored = np.split(outcome.y, [run._y.size, run._y.size + count])
         run = replace(run, _y=y, _fitted=fitted if count else None, _monitored=monitored if monitored.size else None)
-    return replace(run, failure=outcome.failure, time=outcome.time, _costs=outcome.costs)
+    return replace(run, failure=outcome.failure, time=outcome.time, _costs=outcome.costs, mismatch=outcome.mismatch)
 
 
 class Backend(Protocol):

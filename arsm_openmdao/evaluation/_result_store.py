@@ -57,8 +57,10 @@ class ResultStore:
     def position_of(self, row: int) -> int:
         return self._positions[row]
 
-    def has_result(self, x: Array) -> bool:
-        return (row := self.study.row_of(x)) is not None and row not in self.estimated
+    def has_result(self, x: Array, note: Note) -> bool:
+        if (row := self.study.row_of(x)) is None or row in self.estimated:
+            return False
+        return not (self.study.loops and self.study.loops.is_repeat(row, note))
 
     def inputs_of(self, row: int) -> tuple[Array, Array]:
         """As they would be run, and as they were: an input that follows from an equality may round otherwise now."""
@@ -87,7 +89,9 @@ class ResultStore:
                 raise
             self.write(*lines)
 
-    def plan(self, number: int, x: Array, note: Note, place: int, folder: Path | None) -> Evaluation:
+    def plan(
+        self, number: int, x: Array, note: Note, place: int, folder: Path | None, coupling: Array | None = None
+    ) -> Evaluation:
         """Note down a run that is about to be made."""
         predicted = None if note.predicted is None else np.squeeze(np.atleast_1d(note.predicted)[place])
         details = {"move_limits": note.move_limits, "predicted_objective": predicted, **note.details}
@@ -105,6 +109,7 @@ class ResultStore:
             self.study.space.input_constraints.values(x),
             journal_format.plain(details),
             note.is_design(place),
+            _coupling=coupling,
         )
         return self._planned[number]
 
@@ -137,8 +142,13 @@ class ResultStore:
         """Add a result to the history and, unless a held input has another value there, to the study."""
         if not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
             row = self.study.row_of(x)
-            if row is None or not self.study.succeeded[row] or row in self.estimated:
-                row = self.study.add(x, None if run.failure else run._y, run._candidate, run._fitted)
+            result = x, None if run.failure else run._y, run._candidate, run._fitted
+            is_open = row is None or not self.study.succeeded[row] or row in self.estimated
+            if self.study.loops:
+                row = self.study.loops.enter(*result, run._coupling, is_open)
+            else:
+                row = self.study.add(*result) if is_open else None
+            if row is not None:
                 self._positions[row] = len(self.history)
                 self.estimated.discard(row)
         self.history._evaluations.append(
@@ -192,4 +202,7 @@ class ResultStore:
 
 
 def _message(run: Evaluation) -> dict[str, Any]:
-    return {"run": run.number, "iteration": run.iteration, "phase": run.phase, "failure": run.failure, **run._details}
+    about = {"run": run.number, "iteration": run.iteration, "phase": run.phase, "failure": run.failure, **run._details}
+    return about | (
+        {"single_pass": run._coupling is not None, "mismatch": run.mismatch} if run._statement.coupling else {}
+    )

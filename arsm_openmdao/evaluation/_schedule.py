@@ -92,7 +92,7 @@ class Schedule:
         if not np.all(np.isfinite(points)):
             raise FloatingPointError(f"The phase '{note.phase}' proposed a point that isn't finite.")
         for place, point in enumerate(points):
-            if not self._store.has_result(point) and not self.is_pending(point):
+            if not self._store.has_result(point, note) and not self.is_pending(point):
                 self._add(Request(point, note, place))
 
     def _add(self, request: Request) -> None:
