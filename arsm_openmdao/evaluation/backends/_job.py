@@ -11,6 +11,7 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from .._model import Job, Model, Outcome
 from ._interrupts import Overdue, breaking_off, in_main_thread
@@ -56,7 +57,7 @@ def run_job(
     with _inside_folder(job), marking(job.mark) if owns_process else contextlib.nullcontext():
         try:
             with watch:
-                y, failure = model.solve(job.x, job.number)
+                y, failure = model.solve(job.x, job.number, job.cut)
         except BaseException as error:
             end_processes([job.mark], _awaited_programs(error))
             if not isinstance(error, Overdue):
@@ -67,9 +68,9 @@ def run_job(
         if model.solver_timed_out():
             end_detached_processes(job.mark)
     if is_overdue(job, seconds):
-        return timed_out(job, seconds)
+        return replace(timed_out(job, seconds), costs=model.costs)
     await_own_sigterm(failure)
-    return Outcome(job.number, y, failure, seconds, model.capture())
+    return Outcome(job.number, y, failure, seconds, model.capture(), costs=model.costs, mismatch=model.mismatch)
 
 
 def run_job_for_parent(
