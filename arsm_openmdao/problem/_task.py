@@ -96,7 +96,8 @@ class Task:
         x, slack = self.coordinates.point(inputs), np.zeros(inputs.size)
         if (dependent := self.coordinates.dependent).size:
             slack[dependent] = self._rounding(inputs) * self.whole.span[dependent]
-        return x if np.allclose(self.expand(x), inputs, rtol=1e-9, atol=slack) else None
+        whole = self.expand(x)
+        return x if np.array_equal(whole, inputs) or np.allclose(whole, inputs, rtol=1e-9, atol=slack) else None
 
     def limit_sizes(self, study: Study) -> Array:
         """Of the statement's limits: the constraints', and then the input constraints'."""
