@@ -92,6 +92,9 @@ class ApproximationLoopDriver(BaseDriver):
         store.verdict.tables["pareto"] = self._pareto_table()
         self._save_pareto_set()
 
+    def _seeks_front(self) -> bool:
+        return bool(self._scalarization.sort)
+
     def _is_normal_end(self, termination: Termination) -> bool:
         is_spent = termination in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
         return termination.converged or (is_spent and bool(self._scalarization.sort))

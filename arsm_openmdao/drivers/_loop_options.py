@@ -130,8 +130,11 @@ def check_loop(options: Options) -> None:
             f"minimum_design_space_size ({options['minimum_design_space_size']}) must not be above "
             f"initial_design_space_size ({options['initial_design_space_size']}). Lower the first, or raise the second."
         )
-    if options["cheap"] and options["fit"] != "adaptive":
-        raise ValueError("cheap needs fit='adaptive': term selection fits the responses themselves. Change either.")
+    for name in ("cheap", "decouple") if options["fit"] != "adaptive" else ():
+        if options[name]:
+            raise ValueError(
+                f"{name} needs fit='adaptive': term selection fits the responses themselves. Change either."
+            )
     _check_amga(options["amga_options"] or {})
     optimizer, settings = options["optimizer"], options["optimizer_options"] or {}
     if callable(optimizer):

@@ -111,6 +111,7 @@ class View(Study):
         return replace(
             structure,
             blocks=[Block(self._own_places(block.variables), block.columns) for block in structure.blocks],
+            places=structure.in_whole(self._free.size)[self._free],
             feeds_cheap=structure.feeds_cheap[self._free],
             expand=lambda x: structure.expand(self._lifted(x)),
         )
