@@ -151,9 +151,9 @@ class ResultStore:
             if row is not None:
                 self._positions[row] = len(self.history)
                 self.estimated.discard(row)
-        self.history._evaluations.append(
-            replace(run, _input_constraint_values=self.task.input_constraint_values(run._x))
-        )
+        if self.task.statement.input_constraints:
+            run = replace(run, _input_constraint_values=self.task.input_constraint_values(run._x))
+        self.history._evaluations.append(run)
         if run.number:  # included results come by the thousand, and are judged together
             self.update_verdict()
         if run.number and run.number not in self._recorded:

@@ -12,7 +12,7 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._choices import Choices
 from ...problem._history import Evaluation, Verdict
-from ...problem._statement import Source, Statement, Table, Variable, cells_of, joined, slices_of
+from ...problem._statement import Source, Statement, Table, Variable, cells_of, joined
 from ...problem._termination import Termination
 
 FORMAT, VERSION = "arsm-openmdao journal", 2
@@ -28,7 +28,11 @@ def is_journal(path: Path) -> bool:
 
 
 def encode(line: Line) -> bytes:
-    return json.dumps(plain(line), allow_nan=False).encode() + b"\n"
+    try:  # the quick way, as earlier data comes by the thousand
+        text = json.dumps(line, allow_nan=False, default=lambda value: value.tolist())
+    except (ValueError, AttributeError):
+        text = json.dumps(plain(line), allow_nan=False)
+    return text.encode() + b"\n"
 
 
 def plain(value: Any) -> Any:
@@ -186,8 +190,11 @@ def verdict_from(end: Line, evaluations: list[Evaluation]) -> Verdict:
 
 
 def named(variables: Sequence[Variable], values: Array) -> Line:
-    parts: Line = {name: values[part] for name, part in slices_of(variables).items()}
-    return parts | {v.name: cells_of([v], parts[v.name]) for v in variables if v.choices}
+    parts, start = {}, 0
+    for variable in variables:
+        own, start = values[start : start + variable.size], start + variable.size
+        parts[variable.name] = cells_of([variable], own) if variable.choices else own
+    return parts
 
 
 def flat(variables: Sequence[Variable], values: Line | None) -> Array:
