@@ -85,7 +85,7 @@ def _processor_times() -> dict[int, float]:
 
 def draw_picture(browser: Any, picture: Path, runs: int) -> None:
     """The stiffest beam of the lighter half, beside the compromise that the driver left in the model."""
-    front = search("ibeam", number_of_evaluations=runs, disp=False).driver.pareto_set
+    front = search("ibeam", number_of_evaluations=runs, disp=False, pareto_file=None).driver.pareto_set
     arsm_report(["ibeam_out/evaluations.jsonl", "--explore", "-o", "ibeam.html", "--title", "The I-beam's front"])
     window = Window(browser, Path("ibeam.html"), 1300, 1060)
     window.page.select_option("#colour", "stress")

@@ -63,4 +63,6 @@ def _outcomes(stages: Sequence[Stage]) -> Iterator[Markup]:
         history = stage.history
         if history._verdict.termination or not history or history[0]._journal:  # a Pareto set has no verdict
             name = f"{stage.name}: " if len(stages) > 1 else ""
-            yield tag("header", tag("p", name, " ".join(outcome(history))), class_=stage.state)
+            yield tag(
+                "header", tag("p", name, " ".join([*outcome(history), *history._verdict.remarks])), class_=stage.state
+            )
