@@ -154,6 +154,7 @@ class Session:
 
     def _policy(self, cap: int, stops_when_late: bool) -> Policy:
         options = self._options
+        solvers_folders = [self.folder] if uses_folders(options, self.world) else [self.folder, Path()]
 
         def new_folder(number: int) -> Path | None:
             if not uses_folders(options, self.world):
@@ -174,7 +175,7 @@ class Session:
             self.is_late,
             stops_when_late,
             self._wants_to_stop,
-            lambda failure: self.world.from_root(lambda: full_disk_behind(failure, (self.folder, Path()))),
+            lambda failure: self.world.from_root(lambda: full_disk_behind(failure, solvers_folders)),
             shifted,
         )
 

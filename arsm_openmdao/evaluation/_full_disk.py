@@ -8,7 +8,9 @@ from pathlib import Path
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 LEAST_ROOM = 2**20  # bytes: with less, a solver's files may not have fitted
-_SAYS_SO = re.compile(r"no space left on device|disk quota exceeded|not enough space on the disk|disk (is )?full", re.I)
+_SAYS_SO = re.compile(
+    r"no space left on device|disk quota exceeded|not enough space on the disk|disk (is )?full\b", re.I
+)
 
 
 def full_disk_behind(failure: str, folders: Iterable[Path]) -> str | None:

@@ -216,3 +216,11 @@ def test_earlier_data_that_the_last_run_contradicts_is_not_the_best():
         prob = run(arsm(use_inclusion_matrix="with_initial", inclusion_matrix=data, callback=lambda run: True))
     assert prob.driver.get_exit_status() == "CALLBACK"
     assert prob.driver.history.best.responses["f"] == prob.get_val("f") == pytest.approx(1.72)
+
+
+def test_a_failure_that_only_sounds_like_a_full_disk_is_a_failed_design():
+    def fail(x, count):
+        if count == 4:
+            raise om.AnalysisError("turbine disk fully plastic")
+
+    assert run(arsm(on_failed_evaluation="ignore"), fail).driver.history[3].failure
