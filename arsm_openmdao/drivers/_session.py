@@ -1,4 +1,4 @@
-"""One call of ``run_driver``: opens the evaluation core, runs a method, and leaves the best design."""
+"""One call of ``run_driver``: puts the evaluation core together, runs a method, and leaves the best design."""
 
 import contextlib
 import functools

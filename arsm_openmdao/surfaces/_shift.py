@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem._arrays import Array, Mask
+from ..problem._arrays import Array, Indices, Mask
 from ._scaling import VariableScaling
 from ._surface import ShiftedLog
 from .kriging._inputs import Inputs
@@ -24,7 +24,7 @@ def shifted(points: Array, values: Array, targets: Array) -> tuple[Array, Mask]:
     scaling = VariableScaling(np.zeros(span.size, bool), np.where(span > 0, span, 1.0), np.ones(span.size))
     scaled = (values[:, varies] - values[rows][:, varies].mean(axis=0)) / spread[varies]
 
-    def fit(among: Array, parameters: Array | None = None) -> Kriging:
+    def fit(among: Indices, parameters: Array | None = None) -> Kriging:
         form, none = NEARLY_QUADRATIC.without_powers(), np.zeros(scaled.shape[1])
         return Kriging(form, Inputs.of(scaling, points[among]), scaled[among], ShiftedLog(none, none[None]), parameters)
 
@@ -37,5 +37,5 @@ def shifted(points: Array, values: Array, targets: Array) -> tuple[Array, Mask]:
     return moved, is_sure
 
 
-def _evenly(rows: Array, most: int) -> Array:
+def _evenly(rows: Indices, most: int) -> Indices:
     return rows[np.unique(np.linspace(0, rows.size - 1, most).astype(np.intp))] if rows.size > most else rows

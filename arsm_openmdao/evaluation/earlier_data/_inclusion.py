@@ -51,7 +51,7 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     results: dict[Hashable, Evaluation] = {}
     to_run, elsewhere = [], 0
     other_case |= _with_another_choice(inputs, task.statement, where)
-    for row in np.flatnonzero(~other_case):
+    for row in np.flatnonzero(~other_case).tolist():
         x, frozen = task.reduce(inputs[row]), columns.held_elsewhere and columns.held_elsewhere[row]
         is_guide = frozen is not None and (bool(frozen) or x is None)  # a journal's run, at another value of a variable
         if (failed[row] or is_to_run[row] or not is_elsewhere(inputs[row], task)) if is_guide else x is None:

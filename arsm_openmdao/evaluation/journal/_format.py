@@ -210,7 +210,8 @@ def flat(variables: Sequence[Variable], values: Line | None) -> Array:
 def _termination_from(item: Line) -> Termination:
     """A later release may have added keys."""
     texts: Line = {each.name: str(item[each.name]) for each in fields(Termination) if each.name in item}
-    return Termination(**texts | {"converged": bool(item["converged"])})
+    texts["converged"] = bool(item["converged"])
+    return Termination(**texts)
 
 
 def _table_from(item: Line) -> Table:

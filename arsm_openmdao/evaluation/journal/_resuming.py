@@ -67,8 +67,8 @@ def check_responses(past: Contents, statement: Statement, path: Path) -> None:
     runs = [new for _, new in converted(past.written, statement) if not new.failure]
     if not (incomplete := [run for run in runs if not is_complete(run)]):
         return
-    is_lacking = np.isnan([run._y for run in incomplete]).any(axis=0)
-    lacking = [name for name, part in slices_of(statement.responses).items() if is_lacking[part].any()]
+    is_lacking = np.isnan([run._y for run in incomplete])
+    lacking = [name for name, part in slices_of(statement.responses).items() if is_lacking[:, part].any()]
     if len(incomplete) == len(runs):
         now = {variable.name for variable in statement.responses}
         gone = [v.name for v in past.statement.responses if v.name not in now]

@@ -60,7 +60,8 @@ class States:
         return state
 
     def put(self, x: Array, state: State) -> None:
-        entry = self._entries[key := _key(x)] = _Entry(None, replace(state, **dict.fromkeys(VECTORS, np.empty(0))))
+        rest = replace(state, inputs=np.empty(0), outputs=np.empty(0), residuals=np.empty(0))
+        entry = self._entries[key := _key(x)] = _Entry(None, rest)
         self._hold(key, state)
         if self._folder and self._may_write:
             with self._only_warning("written"):
@@ -182,7 +183,7 @@ def _load(path: Path, with_vectors: bool = True) -> State | None:
                 if any(isinstance(value, list | dict) for values in about[1:] for value in values.values()):
                     return None
                 about = {"layout": about[0], "discrete": _to_json(about[1:])}
-            vectors = (saved[name] if with_vectors else np.empty(0) for name in VECTORS)
+            vectors: list[Any] = [saved[name] if with_vectors else np.empty(0) for name in VECTORS]
             state = State(about["layout"], *vectors, *_from_json(about["discrete"]))
             return replace(state, is_complete=about.get("is_complete", False), doubt=about.get("doubt"))
     except _UNREADABLE:
