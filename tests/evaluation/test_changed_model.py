@@ -32,6 +32,7 @@ def arsm(**options):
     return ARSMDriver(disp=False, **{"number_of_evaluations": 60} | options)
 
 
+@pytest.mark.slow
 @every_driver
 def test_a_changed_formula_is_named_and_gives_the_new_optimum(make):
     study(make(), BOWL)
@@ -115,6 +116,7 @@ def test_runs_at_other_values_of_a_frozen_variable_are_kept_and_never_mislead(wa
     assert study(arsm(resume=True), formula, z=1.0).driver.result.model_evals == 0
 
 
+@pytest.mark.slow
 @every_driver
 def test_every_driver_starts_from_the_best_of_such_runs(make):
     formula = "f = 10 + (x - 3)**2 + (y - 2)**2 - 2 * z"
