@@ -8,9 +8,10 @@ import numpy as np
 
 from ..methods._choices import _in_loop
 from ..methods._loop import _loop
-from ..methods._loop._criteria import pareto_rows
 from ..methods._loop._settings import Scalarization, Settings
 from ..methods._pareto import _pareto_loop
+from ..methods._pareto._evidence import describe
+from ..methods._pareto._measure._dominance import pareto_rows
 from ..problem._history import History, Table, Verdict
 from ..problem._size_limits import check_size
 from ..problem._statement import cells_of, labels_of
@@ -89,6 +90,8 @@ class ApproximationLoopDriver(BaseDriver):
         store = self._latest.store
         store.update_verdict()
         store.verdict.pareto = [store.position_of(row) for row in pareto_rows(study)]
+        if self._scalarization.sort == "hypervolume" and store.verdict.pareto:
+            self._describe_front(study, termination)
         store.verdict.tables["pareto"] = self._pareto_table()
         self._save_pareto_set()
 
@@ -97,7 +100,13 @@ class ApproximationLoopDriver(BaseDriver):
 
     def _is_normal_end(self, termination: Termination) -> bool:
         is_spent = termination in (BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME)
-        return termination.converged or (is_spent and bool(self._scalarization.sort))
+        is_no_front = self._scalarization.sort == "hypervolume" and len(self._latest.store.verdict.pareto) < 2
+        return termination.converged or (is_spent and bool(self._scalarization.sort) and not is_no_front)
+
+    def _describe_front(self, study: Study, termination: Termination) -> None:
+        verdict, labels = self._latest.store.verdict, labels_of(self._latest.task.statement.objectives)
+        is_checked = termination.converged and self.options["confirm_convergence"]
+        verdict.termination = replace(termination, evidence=describe(study, labels, is_checked))
 
     def _pareto_path(self) -> Path | None:
         name = self.options["pareto_file"]

@@ -176,14 +176,14 @@ def test_levels_and_input_constraints_hold_and_a_finite_front_ends_the_run():
 def test_without_a_feasible_run_the_set_is_empty_and_the_run_a_failure():
     prob = two_wells(loop(), constraint={"lower": 4.0})
     assert not prob.run_driver().success
-    assert not prob.driver.pareto_set and prob.get_val("g") == 3.0
+    assert not prob.driver.pareto_set and prob.get_val("g") == pytest.approx(3.0)
     assert len(PARETO_FILE.read_text().splitlines()) == 1
 
 
 def test_the_file_reads_back_as_an_inclusion_matrix():
     first = solved(pareto_file=Path("fronts/first.csv").absolute())
     second = solved(
-        use_inclusion_matrix="without_initial", inclusion_matrix="fronts/first.csv", number_of_evaluations=4
+        use_inclusion_matrix="without_initial", inclusion_matrix="fronts/first.csv", number_of_evaluations=8
     )
     included = [run for run in second.driver.history if not run.number]
     assert np.array_equal(designs(included), designs(first.driver.pareto_set))

@@ -12,10 +12,12 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from ...problem._arrays import Array, Indices
-from ._parameters import PARAMETERS
 
 # From a row per point to a row of objectives and a violation for each, which is 0 where it is feasible.
 Function = Callable[[Array], tuple[Array, Array]]
+
+# These children mutate widely, with this share of the mutation index, so that a collapsed front regrows.
+BOLD_SHARE, BOLD_INDEX = 0.3, 0.05
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def _cross(mates: Array, settings: AmgaSettings, rng: np.random.Generator) -> Ar
     spread = np.where(draw <= 0.5, 2 * draw, 0.5 / (1 - draw)) ** (1 / (settings.crossover_index + 1))
     spread *= rng.choice([-1.0, 1.0], one.shape)
     crosses = rng.random((len(one), 1)) < settings.crossover_probability
-    swaps = rng.random(one.shape) < PARAMETERS.swap_probability
+    swaps = rng.random(one.shape) < 0.5
     shift = np.where(crosses & swaps, (spread - 1) * (one - other) / 2, 0)
     return np.vstack([one + shift, other - shift])
 
@@ -129,8 +131,8 @@ def _mutate(children: Array, settings: AmgaSettings, rng: np.random.Generator) -
     """Polynomial mutation. Clipping lets a variable land on its bound, where many optima lie."""
     chance = 1 / children.shape[1] if settings.mutation_probability is None else settings.mutation_probability
     draw = rng.uniform(-1, 1, children.shape)
-    is_bold = rng.random((len(children), 1)) < PARAMETERS.bold_share
-    index = np.where(is_bold, PARAMETERS.bold_index, 1) * settings.mutation_index
+    is_bold = rng.random((len(children), 1)) < BOLD_SHARE
+    index = np.where(is_bold, BOLD_INDEX, 1) * settings.mutation_index
     move = np.sign(draw) * (1 - np.abs(draw) ** (1 / (index + 1)))
     return np.clip(children + np.where(rng.random(children.shape) < chance, move, 0), 0, 1)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -12,46 +11,39 @@ from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
 from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
 from .._loop._approximation import Approximation, Approximator, Pick, run_picks
-from .._loop._criteria import Chebyshev, Hypervolume, Shortfall, is_behind, pareto_rows
+from .._loop._criteria import Chebyshev, Shortfall
 from .._loop._pipeline import Pipeline, passes
 from .._loop._settings import Scalarization, Settings
 from .._loop._stopping import StoppingCriteria
+from . import _whole_front
 from ._amga import Population
-from ._approximate_front import approximate_front, is_spaced
-from ._front_coverage import Coverage
-from ._parameters import PARAMETERS
-from ._scouting import Scout
+from ._answer import choose
+from ._approximate_front import approximate_front
+from ._feasibility import FeasibilitySearch
+from ._infill import is_spaced
+from ._measure._dominance import is_behind, pareto_rows
 
-
-class Sort(Protocol):
-    """Steers the loop: it places the local space, and ranks the approximate Pareto set."""
-
-    def local_space(self) -> tuple[int, float]:
-        """Its centre's row, and its size."""
-
-    def select(self, local: Approximation, front: Population) -> list[Pick]:
-        """The best points that pass the spacing filter."""
-
-    def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
-        """Check for convergence, and move and resize the local space. Without picks, the rows were spread."""
+KINK_WIDTHS = (1e-2, 1e-4)  # of the objectives' spread, from a rough solve to a fine one
 
 
 def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
     """The numbers are those of the published steps. The last, the exact Pareto set, is ``pareto_rows``."""
+    if scalarization.sort == "hypervolume":
+        return _whole_front.optimize(study, settings, scalarization)
     approximator = Approximator(study, settings)
     surface = approximator.initialize()  # 1, 2
     initialized = study.count
     start = PowerPenalty(study, scalarization.weighted_sum.score, settings).best()  # 3
-    new_sort = partial(Coverage if scalarization.sort == "hypervolume" else Aim, approximator, scalarization)
-    sort: Sort = new_sort(start)
-    scout = Scout(approximator)
+    new_sort = partial(Aim, approximator, scalarization)
+    sort = new_sort(start)
+    feasibility = FeasibilitySearch(approximator)
     pipeline = Pipeline(approximator) if study.workers.is_asynchronous else None
     for iteration in passes(study, 1, settings.maximum_iterations):
         choose(study, scalarization)
         if settings.is_late():
             return OUT_OF_TIME
-        if scout.is_searching:
-            sort = sort if (found := scout.search(iteration)) is None else new_sort(found)
+        if feasibility.is_searching:
+            sort = sort if (found := feasibility.search(iteration)) is None else new_sort(found)
             continue
         centre, size = sort.local_space()
         if study.count > initialized or iteration > 1:  # 8
@@ -64,20 +56,9 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         else:
             rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
         termination = sort.judge(picks, rows) if rows.size else None  # 7, 9
-        if not scout.takes_over(termination is not None) and termination:
+        if not feasibility.takes_over(termination is not None) and termination:
             return termination
     return MAXIMUM_ITERATIONS  # 10
-
-
-def choose(study: Study, scalarization: Scalarization) -> None:
-    """Name the best compromise in the exact Pareto set; without one, the least violating design."""
-    rows, scores = pareto_rows(study), scalarization.criterion.score(study.objectives)
-    study.answer.candidates = set(rows.tolist())
-    if rows.size and scalarization.sort == "hypervolume":
-        front = study.objectives[rows]
-        study.answer.best = int(rows[np.argmin(Hypervolume.of(front, front).compromise(scalarization.weights))])
-    else:
-        study.answer.best = study.best_by(scores, np.isin(np.arange(study.count), rows) if rows.size else None)
 
 
 class Aim:
@@ -99,7 +80,7 @@ class Aim:
         self._best = ranked[0]
         picks: list[Pick] = []
         for pick in ranked:
-            if len(picks) < self._approximator.room and is_spaced(pick, picks):
+            if len(picks) < self._approximator.room and is_spaced(self._study, pick.x, [other.x for other in picks]):
                 picks.append(pick)
         return picks
 
@@ -131,7 +112,7 @@ class Aim:
         points = []
         for levels in (criterion.levels, front.objectives[best]):
             x = front.x[best]
-            for width in np.multiply(PARAMETERS.kink_widths, min(spans[spans > 0], default=1.0)):
+            for width in np.multiply(KINK_WIDTHS, min(spans[spans > 0], default=1.0)):
                 x = local.optimum(Shortfall(Chebyshev(criterion.factors, levels), width), x)
             points.append(x)
         return points

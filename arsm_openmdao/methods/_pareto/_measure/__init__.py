@@ -1,0 +1,1 @@
+"""How good a front is: its members, the scales that suit it, and its hypervolume."""

@@ -1,0 +1,138 @@
+"""The hypervolume sort: a search for the whole front."""
+
+import numpy as np
+
+from ...problem._study import Study
+from ...problem._termination import MAXIMUM_ITERATIONS, NOT_CONFIRMED, OUT_OF_TIME, Termination
+from .._loop._approximation import Approximator
+from .._loop._pipeline import passes
+from .._loop._settings import CONVERGED, Scalarization, Settings
+from ._answer import choose, confirmed_ends
+from ._end_checks import EndChecks
+from ._gaps import LocalFronts, Midpoints
+from ._infill import InfillRule
+from ._krigings import Krigings
+from ._measure._front import Front
+from ._other_pieces import ExpectedGain, Poll, SpaceFilling
+from ._parameters import PARAMETERS
+from ._portfolio import Portfolio, Proposal
+from ._restoration import Restoration
+from ._searches import Correction, End
+
+
+def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
+    approximator = Approximator(study, settings)
+    approximator.initialize()
+    search = FrontSearch(approximator)
+    for iteration in passes(study, 1, settings.maximum_iterations):
+        choose(study, scalarization)
+        if settings.is_late():
+            return OUT_OF_TIME
+        if termination := search.advance(iteration):
+            return termination
+    return MAXIMUM_ITERATIONS
+
+
+class FrontSearch:
+    """It has converged once no rule predicts a gain, each end is a checked optimum, and runs far off found nothing."""
+
+    def __init__(self, approximator: Approximator) -> None:
+        study, modeller, settings = approximator.study, approximator.modeller, approximator.settings
+        self._study, self._settings, self._tolerance = study, settings, settings.convergence_tolerance
+        self._front = front = Front(study)
+        radius, krigings = settings.initial_design_space_size / 2, Krigings(modeller)
+        kriging, self._far = ExpectedGain(modeller, krigings, front), SpaceFilling(modeller)
+        self._ends = [End(study, front, modeller.options, i, radius) for i in range(study.signs.size)]
+        self._local, self._correction = LocalFronts(approximator, front), Correction(study, front, modeller.options)
+        self._fillers = [self._local, Midpoints(modeller, front), kriging, Poll(modeller, krigings, front), self._far]
+        self._restoration = Restoration(modeller, radius, kriging, self._far)
+        self._portfolio, self._checks = Portfolio(study), EndChecks(approximator, front)
+        self._calm = 0  # iterations in a row without a gain, predicted or true
+        self._fruitless = 0  # runs far from all others, since the last of them that gained
+
+    def advance(self, iteration: int) -> Termination | None:
+        """One batch of runs, or one result of asynchronous ones."""
+        portfolio = self._portfolio
+        if not self._study.feasible.any():
+            return self._restoration.advance(portfolio, iteration)
+        self._front.update()
+        if not self._checks.is_running:
+            if self._settings.always_reinitialize:
+                self._local.reinitialize(iteration)
+            proposal = self._first_proposal()
+            if not (self._is_slow(proposal) and self._are_predictions_small() and self._checks.begin()):
+                return self._fill(proposal, iteration)
+        if portfolio.under_way:  # the check takes all workers
+            self._learn(iteration)
+            return None
+        return self._checks.advance(iteration)
+
+    def _fill(self, proposal: Proposal | None, iteration: int) -> Termination | None:
+        portfolio = self._portfolio
+        self._calm = 0 if proposal else self._calm + 1
+        if self._calm and self._checks.are_passed and self._has_explored and not portfolio.under_way:
+            return CONVERGED if self._calm >= self._settings.converged_cycles else None
+        if proposal:
+            portfolio.submit(proposal, iteration)
+        is_ending = not proposal and self._checks.are_passed
+        while portfolio.has_room and (proposal := self._exploration() if is_ending else self._best(0.0)):
+            portfolio.submit(proposal, iteration)
+        if not portfolio.under_way and not is_ending:
+            return NOT_CONFIRMED
+        self._learn(iteration)
+        return None
+
+    def _first_proposal(self) -> Proposal | None:
+        """The best that predicts more than the tolerance. A front that is whole in the coarse scale gets its own."""
+        proposal = self._best(self._tolerance)
+        if self._front.is_coarse and self._is_slow(proposal):
+            self._front.is_coarse = False
+            self._front.update()
+            for rule in self._rules:
+                rule.prediction = np.inf
+            return self._best(self._tolerance)
+        return proposal
+
+    def _best(self, least: float) -> Proposal | None:
+        return self._portfolio.best(self._rules, self._front.measure, least)
+
+    def _exploration(self) -> Proposal | None:
+        if self._has_explored:
+            return None
+        if infill := self._far.ask(self._front.measure):
+            return Proposal(self._far, infill)
+        self._fruitless = np.iinfo(np.intp).max // 2  # no design is left
+        return None
+
+    def _learn(self, iteration: int) -> None:
+        measure = self._front.measure
+        for (rule, infill), row in self._portfolio.results(iteration):
+            gain = rule.gain_of(row, measure)
+            infill.tell(row, gain)
+            rule.learn(infill.gain, gain)
+            if rule in self._fillers:
+                self._correction.consider(row, infill.radius or self._settings.minimum_design_space_size)
+            self._calm *= gain <= self._tolerance
+            if rule is self._far:
+                self._fruitless = 0 if gain > self._tolerance else self._fruitless + 1
+
+    @property
+    def _rules(self) -> list[InfillRule]:
+        """An end's search takes one step at a time, and none once the end is confirmed."""
+        busy = [rule for rule, _ in self._portfolio.under_way]
+        ends = [end for end, is_done in zip(self._ends, confirmed_ends(self._study), strict=True) if not is_done]
+        return [*(end for end in ends if end not in busy), self._correction, *self._fillers]
+
+    @property
+    def _has_explored(self) -> bool:
+        wanted = PARAMETERS.explorations * (self._study.space.size + 1)
+        return self._fruitless >= wanted or not self._settings.confirm_convergence
+
+    def _is_slow(self, proposal: Proposal | None) -> bool:
+        return proposal is None or proposal.rule.worth <= self._tolerance
+
+    def _are_predictions_small(self) -> bool:
+        """Where the surfaces keep promising much in vain, they are too poor for a check to pass."""
+        return all(
+            rule.prediction <= self._tolerance / PARAMETERS.end_worth for rule in self._rules if not rule.is_guess
+        )
