@@ -1,4 +1,7 @@
-"""The optimization on a surface: first as feasible as the move limits allow, then as good."""
+"""The optimization on a surface: first as feasible as the move limits allow, then as good.
+
+Where they allow no feasible step, those are the normal and the tangential step of Byrd and Omojokun (1989).
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -41,7 +44,7 @@ class Step:
     x: Array
     objective: float  # transformed and signed
     violation: float
-    multiplier_norm: float  # the sum of the multipliers: what the objective gains from a unit of violation
+    multiplier_norm: float  # what the objective gains from a unit of violation
     kept: int  # the constraint limits that were in the working set
     is_cut: bool = False
     weights: Array = field(default_factory=lambda: np.ones(1))  # of the transformed responses, in the Lagrangian
@@ -68,9 +71,9 @@ class Subproblem:
     method: str | Callable[..., Any] = "SLSQP"  # for SciPy's minimize; it must give multipliers
 
     def objective_and_violation(self, z: Array, input_constraint_values: Array) -> tuple[Array, Array]:
-        """The objective and the worst violation, from transformed responses: one row or many."""
+        """The objective and the norm of the violations, from transformed responses: one row or many."""
         shares = np.concatenate([self.limit_shares(z), self.input_constraint_shares(input_constraint_values)], axis=-1)
-        return self.sign * z[..., 0], shares.max(axis=-1, initial=0.0)
+        return self.sign * z[..., 0], np.linalg.norm(np.clip(shares, 0, 1e100), axis=-1)
 
     def predicted(self, x: Array) -> tuple[Array, Array]:
         """``objective_and_violation`` on the surface, for one point or many."""
@@ -108,7 +111,7 @@ class Subproblem:
         objective, violation = self.predicted(x)
         # Summed by response, since only the difference between an equality's two sides is determined.
         columns, count = self.limits.column[working], self.surface.transform.inverse_shift.size
-        multiplier_norm = np.abs(np.bincount(columns, multipliers * self.limits.sign[working], count)).sum()
+        multiplier_norm = np.linalg.norm(np.bincount(columns, multipliers * self.limits.sign[working], count))
         weights = np.bincount(np.r_[0, columns], np.r_[self.sign, multipliers * self.gains[working]], count)
         return Step(
             x, float(objective), float(violation), float(multiplier_norm), working.size, is_cut, weights.astype(float)
@@ -166,11 +169,17 @@ class _Program:
         is_flat, scales[1:] = scales[1:] < FEASIBLE, np.maximum(scales[1:], FEASIBLE)
         equality, soft = self._kinds(values[1:])
         allowed, fallback = np.where(is_flat, FEASIBLE, FEASIBLE * scales[1:] * equality), here
+        # A steep limit's rounding may be more than its tolerance.
+        tolerance = np.broadcast_to(self._problem.tolerance, len(self._problem.limits))[self._kept]
+        np.minimum(allowed[: tolerance.size], tolerance / 10, out=allowed[: tolerance.size], where=tolerance > 0)
         if (worst := values[1:].max(initial=0.0)) > FEASIBLE:
             fallback = self._least_violating(worst, soft, scales[1:])
-            least = self._values(fallback)[1:].max()
-            if least > FEASIBLE + SUBPROBLEM.rounded_relief * worst:
-                allowed = allowed + soft * (least + SUBPROBLEM.traded_feasibility * (worst - least))
+            if self._values(fallback)[1:].max() > FEASIBLE + SUBPROBLEM.rounded_relief * worst:
+                fallback = self._normal_step(fallback, soft, scales[1:])
+                left = self._excess(fallback)
+                relief = max(np.linalg.norm(self._excess(here)) - np.linalg.norm(left), 0.0)
+                traded = SUBPROBLEM.traded_feasibility * relief / np.sqrt(max(np.sum(left > FEASIBLE), 1))
+                allowed = allowed + soft * (left + traded)
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):
                 return self._x(found[0]), *self._split(np.abs(found[1]) * scales[0] / scales[1:])
@@ -183,7 +192,11 @@ class _Program:
         equality[: sum(map(len, parts))] = np.concatenate(parts)
         return equality, equality | (np.arange(shares.size) < self._kept.size) | (shares > FEASIBLE)
 
+    def _excess(self, v: Array) -> Array:
+        return np.maximum(self._values(v)[1:], 0)
+
     def _least_violating(self, worst: float, soft: Mask, scales: Array) -> Array:
+        """Makes the worst violation least, which finds a feasible point quickly if there is one."""
         unit = min(worst, scales[np.argmax(self._values(np.zeros(self._free.size))[1:])])
         scales, slope = np.maximum(scales, unit * soft), np.r_[np.zeros(self._free.size), 1.0]
         constraint = {
@@ -202,6 +215,33 @@ class _Program:
         ).x[:-1]
         # Whatever the status, a point that is less violating will do.
         return found if self._values(found)[1:].max() < worst else np.zeros(found.size)
+
+    def _normal_step(self, start: Array, soft: Mask, scales: Array) -> Array:
+        """Makes the sum of the squared violations least, so that one hopeless limit doesn't excuse the others."""
+
+        def excess(v: Array) -> Array:
+            return soft * self._excess(v)
+
+        if np.sum(excess(start) > FEASIBLE) == 1 and start.any():
+            return start
+        start = min(start, 0 * start, key=lambda v: float(np.linalg.norm(excess(v))))
+        first = np.linalg.norm(excess(start))
+        unit = first * min(first, scales[excess(start) > 0].max(initial=0.0)) or 1.0
+
+        def room(v: Array) -> Array:
+            return -(self._values(v)[1:] / scales)[~soft]
+
+        hard = {"type": "ineq", "fun": room, "jac": lambda v: -(self._jacobian(v)[1:] / scales[:, None])[~soft]}
+        found = minimize(
+            lambda v: excess(v) @ excess(v) / unit,
+            start,
+            jac=lambda v: 2 * excess(v) @ self._jacobian(v)[1:] / unit,
+            method=self._problem.method,
+            bounds=self._bounds,
+            constraints=() if soft.all() else hard,
+            options={"ftol": 1e-6, "maxiter": SUBPROBLEM.slsqp_iterations},
+        ).x
+        return found if np.linalg.norm(excess(found)) < first and np.all(room(found) > -1e-5) else start
 
     def _lowest(self, origin: Array, allowed: Array, scales: Array, rival: Array) -> tuple[Array, Array] | None:
         """The optimum and its multipliers, unless SLSQP ends infeasible or no better than ``rival``."""

@@ -1,6 +1,7 @@
 """The problem as the trust-region search sees it: what to model, what to run, and how a design stands."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,12 +31,18 @@ class Formulation:
 
     def __init__(self, modeller: LocalModeller, solver: Solver = branch_and_bound) -> None:
         self.study, self.modeller, self._solver = modeller.study, modeller, solver
+        self.stale = np.empty(0, np.intp)  # rows that the models leave out until a design is feasible
 
     def model(self, centre: int, cuts: HalfSpaces | None, back_off: float) -> Subproblem:
         """The problem on a ``FittedSurface`` around ``centre``, with its inequalities moved in by ``back_off``."""
-        modeller = self.modeller
-        problem = modeller.subproblem(modeller.fit_objective(centre), back_off=back_off, cuts=cuts)
-        return modeller.balanced(problem, self.study.x[centre])
+        modeller, study = self.modeller, self.study
+        if self.stale.size and not study.feasible.any():
+            y = study.y.copy()
+            y[self.stale[self.stale != centre]] = np.nan
+            surface = modeller.fit_objective(centre, y, has_logs=False)  # each new transform would be a new merit
+        else:
+            surface = modeller.fit_objective(centre)
+        return balanced(modeller.subproblem(surface, back_off=back_off, cuts=cuts), study.x[centre])
 
     def solve(self, problem: Subproblem, centre: int, lower: Array, upper: Array) -> tuple[Subproblem, Step]:
         """The optimum in a box, and the problem that it solves, which may have been refined on the way."""
@@ -80,7 +87,14 @@ class Formulation:
 
         The objective is infinite for a row that can't be a centre.
         """
-        return self.modeller.standing(trial.problem, trial.centre, rows)
+        study, problem = self.study, trial.problem
+        y, transform = self.modeller.responses(rows), problem.surface.transform
+        objective, violation = problem.objective_and_violation(transform.apply(y), study.input_constraint_values[rows])
+        # A logarithm's reward has no end, and would outweigh any violation.
+        is_further_out = study.violation[rows] > max(study.violation[trial.centre], study.tolerance)
+        plain = problem.sign * (y[:, 0] - transform.origin[0])
+        objective = np.where(is_further_out, np.maximum(objective, plain), objective)
+        return np.where(study.eligible[rows], objective, np.inf), np.where(study.eligible[rows], violation, 0.0)
 
     def objectives(self, rows: Indices) -> Array:
         """In the objective's own units, and signed so that smaller is better. A tolerance is a share of these."""
@@ -92,3 +106,18 @@ class Formulation:
 
     def are_feasible(self, rows: Indices) -> Mask:
         return self.study.eligible[rows] & (self.violations(rows) <= self.study.tolerance)
+
+
+def balanced(problem: Subproblem, x: Array) -> Subproblem:
+    """With a larger size for each limit whose response is steep beside it.
+
+    One penalty serves all limits, so a steep one's slightest miss would otherwise reject every step.
+    """
+    slopes = np.linalg.norm(problem.surface.transformed_jacobian(x) / problem.scaling.slope(x), axis=1)
+    growth = np.fmax(slopes[problem.limits.column] / problem.sizes / ENGINE.steepest_limit, 1)
+    return replace(
+        problem,
+        sizes=growth * problem.sizes,
+        tolerance=problem.tolerance / growth,
+        back_off=problem.back_off / growth,
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._note import Note
+from ..problem._scales import first_ranges
 from ..problem._space import Space
 from ..problem._study import Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
@@ -35,7 +36,7 @@ class StartUp:
 
     def moves(self, space: Space) -> Array:
         """Each variable's signed first move, by the documented formulas."""
-        size, span = np.abs(space.start), np.where(space.start == 0, space.widened(space.start).span, space.span)
+        size, span = np.abs(space.start), np.where(space.start == 0, first_ranges(space), space.span)
         share = abs(self.initial_input_perturbation) * self.move_limit_fraction
         least = self.minimal_move_factor * np.where(span < 1, span, np.where(size < 1, 1, np.minimum(span, size)))
         by_start = (size > 0) & (self.initial_linear_move == "by_dv_initial")
@@ -88,12 +89,15 @@ def find_a_success(
 
 def run_all(study: Study, points: Array, note: Note, together: bool) -> list[int | None]:
     """The points' rows. An asynchronous run that is still under way has none."""
+    before = study.answer.evidence
     if note.phase == START.phase:
         study.answer.evidence = evidence.start_up(len(points))
     if study.workers.is_asynchronous:
-        return outrun_start_up(study, points, note)
-    batches = [points] if together else list(points)
-    return [int(row) for batch in batches for row in study.evaluate(batch, note)]
+        rows = outrun_start_up(study, points, note)
+    else:
+        rows = [int(row) for batch in ([points] if together else list(points)) for row in study.evaluate(batch, note)]
+    study.answer.evidence = before
+    return rows
 
 
 def moved(space: Space, variable: int, move: float) -> Array:

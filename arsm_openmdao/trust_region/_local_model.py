@@ -1,6 +1,6 @@
 """Where every local method gets its scaling, its surface and the subproblem on that."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from ..surfaces._summed import Summed
 from ..surfaces._surface import FittedSurface, Surface
 from ..surfaces.local._fit import Fitter
 from ..surfaces.local.composite._fit import fit_study
-from ._parameters import ENGINE
 from ._ranges import WorkingRanges
 
 
@@ -39,32 +38,22 @@ class LocalModeller:
         self.space = self.study.scales.at(x)
         self.scaling = step_scaling(self.space, self.options.has_logs)
 
-    def fit(self, centre: int, y: Array | None = None, sign: float = 0.0) -> FittedSurface:
+    def fit(self, centre: int, y: Array | None = None, sign: float = 0.0, has_logs: bool = True) -> FittedSurface:
         """Around the row ``centre``. With ``y``, from its rows that aren't NaN. ``sign`` is the objective's."""
         study, options = self.study, self.options
-        settings = options.has_logs, options.cross_terms, sign, self.noise_ceiling, self._kinks_due
+        settings = options.has_logs and has_logs, options.cross_terms, sign, self.noise_ceiling, self._kinks_due
         fitter = Fitter(self.space, study.limits, *settings)
         return fit_study(study, fitter, centre, y)
 
-    def fit_objective(self, centre: int) -> FittedSurface:
+    def fit_objective(self, centre: int, y: Array | None = None, has_logs: bool = True) -> FittedSurface:
         """The surface of ``responses``."""
         if self._weights is None:
-            return self.fit(centre, sign=self.study.signs[0])
-        return Summed.over(self.fit(centre), self._weights * self.study.signs)
+            return self.fit(centre, y, self.study.signs[0], has_logs)
+        return Summed.over(self.fit(centre, y, 0.0, has_logs), self._weights * self.study.signs)
 
     def responses(self, rows: Indices | slice) -> Array:
         y = self.study.y[rows]
         return y if self._weights is None else np.c_[self.study.objectives[rows] @ self._weights, y[:, 1:]]
-
-    def standing(self, problem: Subproblem, centre: int, rows: Indices) -> tuple[Array, Array]:
-        """The rows' objectives and violations, transformed as in ``problem``."""
-        study, y, transform = self.study, self.responses(rows), problem.surface.transform
-        objective, violation = problem.objective_and_violation(transform.apply(y), study.input_constraint_values[rows])
-        # A logarithm's reward has no end, and would outweigh any violation.
-        is_further_out = study.violation[rows] > max(study.violation[centre], study.tolerance)
-        plain = problem.sign * (y[:, 0] - transform.origin[0])
-        objective = np.where(is_further_out, np.maximum(objective, plain), objective)
-        return np.where(study.eligible[rows], objective, np.inf), np.where(study.eligible[rows], violation, 0.0)
 
     @property
     def sign(self) -> float:
@@ -90,20 +79,6 @@ class LocalModeller:
         if self._weights is not None:
             ceiling[0] = ceiling[: self._weights.size].max() * self._weights.sum()
         return np.minimum(surface.noise, ceiling)
-
-    def balanced(self, problem: Subproblem, x: Array) -> Subproblem:
-        """With a larger size for each limit whose response is steep beside it.
-
-        One penalty serves all limits, so a steep one's slightest miss would otherwise reject every step.
-        """
-        slopes = np.linalg.norm(problem.surface.transformed_jacobian(x) / self.scaling.slope(x), axis=1)
-        growth = np.fmax(slopes[problem.limits.column] / problem.sizes / ENGINE.steepest_limit, 1)
-        return replace(
-            problem,
-            sizes=growth * problem.sizes,
-            tolerance=problem.tolerance / growth,
-            back_off=problem.back_off / growth,
-        )
 
     def subproblem(self, surface: Surface, **more: Any) -> Subproblem:
         study = self.study

@@ -15,19 +15,21 @@ ROUNDING = 1e-9
 
 @dataclass
 class ExactPenalty:
-    """The objective plus ``weight`` times the worst violation: the l-infinity penalty function."""
+    """The objective plus ``weight`` times the norm of the violations: the l2 penalty function."""
 
     weight: float = 0.0
 
-    def update(self, cost: float, violation: float, relief: float, multiplier_norm: float, is_feasible: bool) -> float:
+    def update(self, cost: float, violation: float, relief: float, multiplier_norm: float, tolerance: float) -> float:
         """Suit the weight to a step, and return that step's predicted reduction.
 
         The model expects the step to raise the objective by ``cost``, and to take ``relief`` off the centre's
         ``violation``. The weight makes that a reduction, with a margin, and it falls only gradually.
+        It doesn't fall while the step stays infeasible, or the objective would undo the restoration.
         """
         needed = cost / relief if relief > 1e-12 else 0.0
-        self.weight = max(ENGINE.penalty_margin * max(multiplier_norm, needed), ENGINE.penalty_decay * self.weight)
-        if not is_feasible and not self.weight:
+        decay = 1.0 if violation - relief > tolerance else ENGINE.penalty_decay
+        self.weight = max(ENGINE.penalty_margin * max(multiplier_norm, needed), decay * self.weight)
+        if violation > tolerance and not self.weight:
             self.weight = max(abs(cost), 1e-12) / violation
         return self.weight * relief - cost
 

@@ -13,6 +13,7 @@ class EngineParameters:
 
     # The radius
     good_ratio: float = 0.5  # of the actual reduction to the predicted one: above it the radius may grow
+    poor_ratio: float = 0.1  # below it a restoration step counts as a failure of the model
     expansion: float = 2.0  # times the step (CSV)
     contraction: float = 0.7
     disaster: float = 30.0  # a ratio below minus this cuts the radius by the square root of the excess
@@ -49,6 +50,7 @@ class EngineParameters:
     # The geometry
     least_poisedness: float = 0.1  # the information matrix's smallest eigenvalue, in units of the radius
     rejections_before_geometry: int = 2
+    renewal_reach: float = 0.03  # of the radius: how far off the runs lie that measure the slopes anew
     most_fruitless_steps: int = 2  # geometry steps in a row that add no direction, before the rest count as barred
     joint_directions: int = 60  # tried for a geometry step that serves several solvers
     nearly_best_leverage: float = 0.7  # of the greatest: among such points, the most promising is taken

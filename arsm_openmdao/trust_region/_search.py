@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from ._geometry import geometry_points, untried_neighbour
 from ._hidden_constraints import HiddenConstraints
 from ._local_model import LocalModeller
 from ._merit import ExactPenalty
-from ._noise import NoiseGauge, noise_ceiling
 from ._parameters import ENGINE
 from ._radius import RatioRule, reduction_ratio
+from ._restoration import SlopeRenewal
 from ._trial import Trial
 
 
@@ -41,7 +40,7 @@ class TrustRegionSearch:
         self._rejections = 0  # steps in a row that gained nothing
         self._fruitless = 0  # geometry steps in a row that added no direction
         self._overshoots: list[float] = []
-        self._gauge = NoiseGauge(self.modeller.limit_noise)
+        self._renewal = SlopeRenewal(self.x.size)
         self.modeller.measure_from(self.x)
 
     @property
@@ -66,7 +65,7 @@ class TrustRegionSearch:
         """Whether the rejections may be the fault of where the points lie, and not of the radius."""
         if self.modeller.options.cross_terms and self.lacks_a_direction:
             return True
-        is_stuck = self._rejections >= ENGINE.rejections_before_geometry
+        is_stuck = self._rejections >= ENGINE.rejections_before_geometry and self.centre != self._renewal.centre
         return is_stuck and not self.formulation.is_poised(self.centre, self.radius)
 
     def ask(self) -> Trial:
@@ -87,8 +86,7 @@ class TrustRegionSearch:
         assert isinstance(surface, FittedSurface)
         objectives, violations = formulation.predicted(problem, self.centre, step)
         cost, violation, relief = map(float, (np.diff(objectives)[0], violations[0], -np.diff(violations)[0]))
-        is_inside = violation <= self.study.tolerance
-        reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, is_inside)
+        reduction = self._penalty.update(cost, violation, relief, step.multiplier_norm, self.study.tolerance)
         length, is_feasible = float(self.scaling.distance(step.x, self.x)), self._is_feasible(self.centre)
         origin = self.centre, self.x, self.radius, self._penalty.weight
         flags = formulation.was_run(step.x), is_doubtful, is_feasible
@@ -119,6 +117,9 @@ class TrustRegionSearch:
 
     def iterate(self, trial: Trial, iteration: int, count: int = 1) -> int | None:
         """Take the trial, unless a geometry step is due. Returns its row if it ran."""
+        if self._renewal.is_due and self.modeller.options.cross_terms and not self.study.feasible.any():
+            self._renew_slopes(trial, iteration)
+            return None
         if not (trial.is_repeat or self.needs_geometry_step):
             return self.take(trial, iteration, count)
         self.improve_geometry(trial, iteration, count)
@@ -175,15 +176,6 @@ class TrustRegionSearch:
         step = untried_neighbour(self.study, replace(trial.problem, ellipsoid=None), self.x, self.study.x)
         return replace(self.rate(trial.problem, step), phase="neighbour") if step else None
 
-    def measure_noise(self, trial: Trial, iteration: int) -> bool:
-        """False if no run was due."""
-        return self._gauge.measure(trial, partial(self._noise_within, trial, iteration))
-
-    def confirm_noise(self, trial: Trial, iteration: int) -> bool:
-        """Before a verdict rests on it. False if no run was due."""
-        within = partial(self._noise_within, trial, iteration)
-        return self._gauge.confirm(trial, self.modeller.noise_ceiling, within)
-
     def run(self, points: Array, trial: Trial, iteration: int, phase: str, may_fail: bool = False) -> Indices:
         """Run points that only measure, and leave the centre where it is."""
         return self._run(points, replace(trial, phase=phase), iteration, may_fail)
@@ -219,12 +211,6 @@ class TrustRegionSearch:
     def _run(self, points: Array, trial: Trial, iteration: int, may_fail: bool = False) -> Indices:
         return self.formulation.run(trial, points, replace(self.note(points, trial, iteration), may_fail=may_fail))
 
-    def _noise_within(self, trial: Trial, iteration: int, radius: float) -> Array:
-        (near,) = self.geometry_points(trial, self.x, radius, 1)
-        points = np.where(self.study.space.discrete, self.x, [(self.x + near) / 2, near])
-        rows = self._run(points, replace(trial, phase="noise check"), iteration)
-        return noise_ceiling(self.study, np.r_[self.centre, rows])
-
     def _adapt(self, trial: Trial, rows: Indices) -> None:
         study = self.study
         before, *after = self.merit(trial, np.r_[trial.centre, rows])
@@ -236,6 +222,7 @@ class TrustRegionSearch:
             ratio > ENGINE.good_ratio and length > ENGINE.at_the_boundary * trial.radius and is_telling
         )
         self.region.update(ratio, *((length,) if ratio > 0 else (trial.length, trial.noise_floor(self.x))))
+        self._renewal.record(trial, ratio, self.radius)
         violation = float(self.formulation.violations(rows[:1])[0])
         is_overshoot = violation > study.tolerance and trial.step.violation <= NEARLY_FEASIBLE
         self._overshoots = [*self._overshoots, violation + trial.back_off] if is_overshoot else []
@@ -245,6 +232,17 @@ class TrustRegionSearch:
         near = np.r_[self.centre, trial.surface.rows]
         rows = np.r_[near[self.scaling.distance(self.study.x[near], self.x) <= ENGINE.expansion * self.radius], rows]
         self.centre = int(rows[np.argmin(self.merit(trial, rows))])
+
+    def _renew_slopes(self, trial: Trial, iteration: int) -> None:
+        stale, count = (
+            np.flatnonzero(np.arange(self.study.count) != self.centre),
+            max(map(len, self.study.blocks), default=1),
+        )
+        self.region.widen_to(self._renewal.radius)
+        reach = max(ENGINE.renewal_reach * self.radius, trial.noise_floor(self.x))
+        self.sample(self.geometry_points(trial, self.x, reach, count), trial, iteration, "spreading")
+        self.formulation.stale = stale
+        self._renewal.renewed_at(self.centre)
 
     def _step_back(self, trial: Trial, iteration: int) -> None:
         rows = self._run((trial.step.x + self.x)[None] / 2, replace(trial, phase="step back"), iteration)

@@ -5,17 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problem._arrays import Array, Indices
+from ..problem._arrays import Array
 from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
 from ._evidence import Offer
-from ._local_model import LocalModeller
 from ._parameters import ENGINE
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The merit is the objective plus ``penalty`` times the worst violation."""
+    """The merit is the objective plus ``penalty`` times the norm of the violations."""
 
     surface: FittedSurface
     problem: Subproblem
@@ -32,6 +31,11 @@ class Trial:
     response_noise: Array  # what the fit finds, as far as a measurement allows
     phase: str = "optimum"
     back_off: float = 0.0  # how far inside the limits the step aims, as a share of their sizes
+
+    @property
+    def is_restoration(self) -> bool:
+        """Whether the trust region holds no feasible step."""
+        return not self.is_feasible and self.step.violation > np.max(self.problem.tolerance, initial=0.0)
 
     @property
     def noise(self) -> float:
@@ -52,11 +56,6 @@ class Trial:
     @property
     def offer(self) -> Offer:
         return Offer(self.radius, self.predicted_gain, None if self.is_feasible else self.predicted_violations)
-
-    def merit(self, modeller: LocalModeller, rows: Indices) -> Array:
-        """From the true results. Infinite for a row that can't be a centre."""
-        objective, violation = modeller.standing(self.problem, self.centre, rows)
-        return objective + self.penalty * violation
 
     def predicted_merit(self, x: Array) -> Array:
         objective, violation = self.problem.predicted(x)

@@ -68,7 +68,7 @@ def test_the_loops_size_follows_its_ninth_step(size, has_improved, is_accurate, 
 @given(sizes, sizes, shares, sizes)
 def test_a_step_that_lessens_the_violation_is_a_predicted_reduction_whatever_it_costs(cost, violation, share, norm):
     penalty = ExactPenalty()
-    assert penalty.update(cost, violation, share * violation, norm, False) > 0
+    assert penalty.update(cost, violation, share * violation, norm, 0.0) > 0
     assert penalty.weight > norm
 
 

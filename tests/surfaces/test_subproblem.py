@@ -62,7 +62,7 @@ def test_a_linear_program_is_solved_from_any_start_with_any_screening(seed, scre
 def test_contradicting_limits_get_their_least_violation():
     problem = linear_program(np.array([[0.0, 1.0], [1.0, 0.0], [-1.0, 0.0]]), [-1.0, -1.0])
     step = problem.solve(np.array([2.0, 0.0]), problem.space.lower, problem.space.upper)
-    assert step.violation == pytest.approx(1.0, abs=0.11)
+    assert step.violation == pytest.approx(np.sqrt(2), abs=0.11)  # each is missed by 1
     assert step.x[1] == -3
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._view import View
+from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._parameters import ENGINE
 from ...trust_region._search import TrustRegionSearch
@@ -49,7 +50,10 @@ class Descent:
         return self._combination == self._standings.leader
 
     def _on_shared_surface(self) -> Iterator[None]:
-        standings, search = self._standings, TrustRegionSearch(self._shared, self._centre, CHOICES.first_radius)
+        standings, search = (
+            self._standings,
+            TrustRegionSearch(Formulation(self._shared), self._centre, CHOICES.first_radius),
+        )
         is_checked = needs_step = False  # the curvature is the others', and only a step shows if it is too high
         for _ in range(self._most_steps):
             trial = search.ask()
@@ -72,7 +76,7 @@ class Descent:
             else:
                 self._check_slopes(trial, gap)
                 is_checked = needs_step = True
-            self._centre = search.centre = int(self._rows[np.argmin(trial.merit(self._shared, self._rows))])
+            self._centre = search.centre = int(self._rows[np.argmin(search.merit(trial, self._rows))])
             yield
 
     def _on_own_surface(self) -> Iterator[None]:
@@ -81,7 +85,7 @@ class Descent:
         own = View(study, study.x[self._centre], ~indicators(study.space))
         centre = own.best_by(own.objectives[:, 0]) if study.feasible[rows].any() else own.row_of(own.space.start)
         assert centre is not None
-        search = TrustRegionSearch(LocalModeller(own, self._shared.options), centre, CHOICES.first_radius)
+        search = TrustRegionSearch(Formulation(LocalModeller(own, self._shared.options)), centre, CHOICES.first_radius)
         miss = np.inf
         for _ in range(self._most_steps):
             yield
@@ -98,7 +102,7 @@ class Descent:
         row = search.take(replace(trial, phase=PHASE), self._standings.note().iteration, self._count)
         if row is None:
             return 1.0, np.inf
-        reduction = -float(np.diff(trial.merit(search.modeller, np.array([trial.centre, row])))[0])
+        reduction = -float(np.diff(search.merit(trial, np.array([trial.centre, row])))[0])
         return reduction / max(trial.predicted_reduction, 1e-300), abs(reduction - trial.predicted_reduction)
 
     def _is_settled(self, search: TrustRegionSearch, trial: Trial) -> bool:
