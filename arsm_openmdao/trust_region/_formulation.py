@@ -1,6 +1,6 @@
 """The problem as the trust-region search sees it: what to model, what to run, and how a design stands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +69,15 @@ class Formulation:
         """Where the slopes of the trial's surface are taken."""
         study, rows = self.study, np.flatnonzero(self.study.informative)
         apart = subspaces(study, trial.problem.scaling, trial.origin) if study.structure else None
-        return [Site(np.arange(trial.response_noise.size), study.x[rows], self.modeller.responses(rows), None, apart)]
+        return [Site(np.arange(trial.response_noise.size), study.x[rows], self.modeller.responses(rows), apart)]
+
+    def run_at_sites(self, trial: Trial, designs: Mapping[int, Array], note: Note) -> bool:
+        """In one batch, the runs for ``designs`` by the number of their site. False leaves them to the search."""
+        return False
+
+    def resolution(self, trial: Trial) -> float:
+        """A gain that is lost in how precisely the limits are met, and so not worth a run of the check."""
+        return 0.0
 
     def was_run(self, x: Array) -> bool:
         return was_run(self.study, self.modeller.scaling, x)
