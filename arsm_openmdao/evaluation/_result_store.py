@@ -34,7 +34,7 @@ class ResultStore:
         self.estimated: set[int] = set()  # the study's rows that no run has given
         self.verdict = Verdict(task.tolerance, np.empty(0))
         self.history = History(task.statement, self.verdict)
-        self._model, self._world, self._show = model, world, show
+        self._model, self._storage, self._world, self._show = model, storage, world, show
         self._origin: list[Array] = []  # the design whose state the present batch starts from
         self._positions: dict[int, int] = {}  # of each row of the study in the history
         self._planned: dict[int, Evaluation] = {}
@@ -186,8 +186,9 @@ class ResultStore:
                 self.journal.write(journal_format.end_line(self.verdict, self.history._evaluations))
 
     def _record(self, run: Evaluation, state: State | None, replayed: bool) -> None:
-        if self._model.is_watched and not run._held_elsewhere:
-            self.show_in_model(run, state or self.states.get(run._x))
+        if self._model.is_watched:
+            saved = self._storage.state_elsewhere(run) if run._held_elsewhere else state or self.states.get(run._x)
+            self.show_in_model(run, saved)
             self._model.record(run.number, not run.failure, _message(run) | {"replayed": replayed})
 
     def _possible_answers(self) -> Iterator[Array]:
@@ -203,6 +204,7 @@ class ResultStore:
 
 def _message(run: Evaluation) -> dict[str, Any]:
     about = {"run": run.number, "iteration": run.iteration, "phase": run.phase, "failure": run.failure, **run._details}
+    about |= {"held_elsewhere": dict(run._held_elsewhere)} if run._held_elsewhere else {}
     return about | (
         {"single_pass": run._coupling is not None, "mismatch": run.mismatch} if run._statement.coupling else {}
     )

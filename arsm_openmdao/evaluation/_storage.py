@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..problem._history import Evaluation
 from ..problem._task import Task
+from ._model import State
 from .backends._ranks import World
 from .earlier_data._inclusion import Included, include
 from .earlier_data._sources import from_contents
@@ -17,7 +18,7 @@ from .journal._outputs import OutputReader
 from .journal._receipts import Receipt
 from .journal._recompute import StateRenewer
 from .journal._resuming import MOST_NAMED, changes_of_the_model, check_inputs, check_responses, resume
-from .journal._states import States, find_states
+from .journal._states import States, find_states, load_state
 
 
 class Storage:
@@ -51,6 +52,14 @@ class Storage:
             nbytes,
             self._reader.places,
         )
+
+    def state_elsewhere(self, run: Evaluation) -> State | None:
+        """Of a run that gives a held input another value. It is filed under the inputs that the run had then."""
+        if not (self._path and self.past):
+            return None
+        then = next(each._x for each in self.past.written if each.number == run.number)
+        state = load_state(states_folder(self._path, self._world.place), then)
+        return state if state and state.layout == self._reader.layout else None
 
     def receipt(self, run: Evaluation) -> Receipt | None:
         if self._path is None:

@@ -126,3 +126,16 @@ def test_every_driver_starts_from_the_best_of_such_runs(make):
     first = prob.driver.history[20]
     assert (first.number, first.design["x"], first.design["y"]) == (1, best.design["x"], best.design["y"])
     assert prob.get_val("f") == pytest.approx(8, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*now held another value")
+def test_a_recorder_gets_such_runs_with_their_own_values():
+    formula = "f = 10 + (x - 3)**2 + (y - 2)**2 + z"
+    old = survey(formula, runs=4).driver.history.to_dict()
+    driver = arsm(resume=True, number_of_evaluations=6)
+    driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    driver.recording_options["includes"] = ["*"]
+    prob = study(driver, formula, z=1.0)
+    prob.cleanup()
+    cases = om.CaseReader("study_out/cases.sql").get_cases("driver")
+    assert [case.get_val("z").item() for case in cases] == [*old["z"], 1.0, 1.0, 1.0]
