@@ -13,6 +13,7 @@ import numpy as np
 from ._arrays import Array, Mask
 from ._files import replaced_whole
 from ._inequalities import Inequalities
+from ._network import pass_variables
 from ._selection import allowed_designs, best_row
 from ._statement import Statement, Table, by_name, cells_of, labels_of
 from ._termination import Termination
@@ -74,6 +75,12 @@ class Evaluation:
     def responses(self) -> dict[str, Any]:
         """The objectives and constraints by name, NaN after a failure."""
         return by_name(self._statement.responses, self._y)
+
+    @property
+    def _pass_values(self) -> Array:
+        """For ``pass_variables``: NaN for a whole run."""
+        count = len(labels_of(self._statement.coupling))
+        return np.r_[np.nan if self.mismatch is None else self.mismatch, _or_nan(self._coupling, count)]
 
     @property
     def _is_design(self) -> bool:
@@ -217,7 +224,9 @@ class History(Sequence[Evaluation]):
             columns.setdefault(label, [e._held_elsewhere.get(label) for e in self])
         if statement.coupling:
             columns["single_pass"] = [e._coupling is not None for e in self]
-            columns["loop_mismatch"] = [e.mismatch for e in self]
+            labels, table = labels_of(pass_variables(statement)), np.array([e._pass_values for e in self])
+            cells = np.where(np.isfinite(table), table.astype(object), np.array(None)).T.tolist()
+            columns |= dict(zip(labels, cells or [[] for _ in labels], strict=True))
         about = {}
         for key in ("number", "iteration", "phase", "failure", "time"):
             taken = key in {label.lower() for label in columns}
