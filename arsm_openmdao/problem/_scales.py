@@ -34,6 +34,7 @@ class Scales:
         self._space, self._ranges, self._origin = space, first_ranges(space), space.start
         self._widest = np.maximum(np.where(space.lower < space.upper, space.upper - space.lower, 0), space.span)
         self.is_unproven = self.are_guessed  # no run has yet shown that a variable matters over its guessed range
+        self.first_changes = np.zeros(space.size)  # of the objective, over a typical move of each variable
 
     @property
     def are_guessed(self) -> Mask:
@@ -44,6 +45,10 @@ class Scales:
         return replace(
             self._space, span=np.minimum(np.maximum(self._ranges, 2 * np.abs(x - self._origin)), self._widest)
         )
+
+    def doubt(self, variable: int) -> None:
+        """After a run in which it changed far less than it should have."""
+        self.is_unproven[variable], self.first_changes[variable] = True, 0.0
 
     def learn(self, ranges: Array, x: Array) -> None:
         """Take the ``ranges`` that were measured at ``x``, which are NaN for the other variables."""

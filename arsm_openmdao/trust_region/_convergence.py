@@ -29,7 +29,6 @@ UNTESTED, CAME_TRUE, FELL_SHORT = 1e3, 20.0, 1.0  # the first also if that step 
 PATIENCE = 6  # runs without progress, for each variable and three more, before the check gives up
 LEAST_RELIEF = 0.01  # of a violation: the tolerance at a design that is infeasible
 FAINT = 0.1  # of the height: a run that changes less leaves its variable's range in doubt
-TOLERANCES_IN_SIZE = 2e3  # the objective's size, where that is more than its value
 JUMP = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
 
 
@@ -90,7 +89,7 @@ class ConvergenceCheck:
             return self._tighten(surface_bound, designs, trial, iteration)
         if is_due:
             return self._take(step, iteration, count)
-        if (unproven := study.scales.is_unproven & ~self._looked_at & self._are_free(surface_bound)).any():
+        if (unproven := self._unproven(surface_bound, trial)).any():
             return self._look_further(unproven, trial, iteration)
         if trial.is_feasible and (neighbour := search.untried_neighbour(trial)):
             search.take(neighbour, iteration)
@@ -145,19 +144,20 @@ class ConvergenceCheck:
         self._forecasts += news
         self._doubt = UNTESTED
         for forecast in news:
-            if abs(forecast.change) < FAINT * surface_bound.bound.height:
-                variable = surface_bound.variable_moved_by(forecast.design)
-                self._study.scales.is_unproven = self._study.scales.is_unproven | (np.arange(search.x.size) == variable)
+            is_faint = abs(forecast.change) < FAINT * surface_bound.bound.height
+            if is_faint and (variable := surface_bound.variable_moved_by(forecast.design)) >= 0:
+                self._study.scales.doubt(variable)
 
-    def _are_free(self, surface_bound: SurfaceBound) -> Mask:
-        """All but the variables that a bound surely holds."""
-        return ~surface_bound.bound.held_variables & ~self._study.space.discrete
+    def _unproven(self, surface_bound: SurfaceBound, trial: Trial) -> Mask:
+        """The variables whose ranges may hide a gain."""
+        unproven = scales.unproven(self._study, self._negligible(trial, self.tolerance))
+        return unproven & ~self._looked_at & ~surface_bound.bound.held_variables
 
     def _look_further(self, variables: Mask, trial: Trial, iteration: int) -> None:
         search, first = self._search, self._study.count
         tolerance = self._negligible(trial, self.tolerance)
         run = partial(search.run, trial=trial, iteration=iteration, phase=scales.PHASE, may_fail=True)
-        scales.look_further(self._study, trial.centre, variables, TOLERANCES_IN_SIZE * tolerance, run)
+        scales.look_further(self._study, trial.centre, variables, tolerance, run)
         rows = np.r_[trial.centre, first : self._study.count]
         merits = search.merit(trial, rows) - tolerance * (
             rows == trial.centre
@@ -196,7 +196,7 @@ class ConvergenceCheck:
         tolerance = self._negligible(trial, self.tolerance.as_stated or self.tolerance)
         if trial.is_feasible and not trial.problem.cuts and not self._offers(widest, tolerance / CAME_TRUE):
             surface_bound = self._bound(trial, tolerance)
-            is_unproven = self._study.scales.is_unproven & ~self._looked_at & self._are_free(surface_bound)
+            is_unproven = self._unproven(surface_bound, trial)
             if (hidden := surface_bound.bound.hidden) <= tolerance and not is_unproven.any():
                 return replace(self._rule, evidence=evidence.cut_short(widest.offer, hidden, tolerance))
         return replace(cap, evidence=evidence.unchecked(widest.offer))

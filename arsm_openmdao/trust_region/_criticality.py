@@ -107,9 +107,14 @@ class GainBound:
         return np.bincount(self.active.variables[is_free], self.lengths[is_free], len(self._levels))
 
     @property
+    def free_directions(self) -> Array:
+        """Those in which no multiplier of any weight holds the design."""
+        return self.active.directions[:, ~self._is_held]
+
+    @property
     def held_variables(self) -> Mask:
-        """Those that only held directions move."""
-        return ~np.any(np.abs(self.active.directions[:, ~self._is_held]) > 1e-12, axis=1)
+        """Those that no free direction moves."""
+        return ~np.any(np.abs(self.free_directions) > 1e-12, axis=1)
 
     def tightening_moves(self) -> list[tuple[Array, list[int]]]:
         """Moves that bring ``hidden`` well under ``allowed``, each with the fits that need it. None if it is under."""

@@ -3,7 +3,8 @@
 An effect is the largest change of any response, as a share of that response's size.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,45 +14,65 @@ from ..problem._study import Study
 
 PHASE = "scale"
 SHARE = 0.15
+SIZE = 2e3  # of the objective at an optimum, in tolerances
+CROWD = 10  # with more variables than this, each is expected to do less
 PLAUSIBLE = (1e-3, 30.0)  # the effects in the first runs that leave a range as it is
 CLEAR, AIM = (0.02, 2.0), 0.3  # the effects that end a measurement, and the one that it aims at
 LEAST_LEVEL, USUAL_LEVEL = 1e-6, 1e-3  # of a range: the move that changes the objective by a tolerance
 FARTHEST = 1e6  # times the first move, for a variable that changes nothing
 LEAST_FARTHEST = 2.0  # the range for a start of 0, for which a tiny start may stand
+STEP = 10.0  # how closely that move is found
 MOST_MOVES, MOST_FAILURES = 7, 2  # to one side
 
 Run = Callable[[Array], Indices]
 Moves = Generator[float, float, float]  # gives a move, is sent its effect, and returns the move with a clear one or NaN
 
 
-def learn_from_first_runs(study: Study, has_logs: bool = True, slopes: Array | None = None) -> None:
-    """Measure the ranges that the first slopes make implausible. A logarithm needs none."""
-    space, scales, centre = study.space, study.scales, int(np.argmax(study.succeeded))
-    if slopes is None and study.succeeded.sum() <= np.sum(space.lower < space.upper):
-        return
-    x, slopes = study.x[centre], _first_slopes(study) if slopes is None else slopes
+def learn_from_first_runs(study: Study, has_logs: bool = True) -> None:
+    """``learn_from_slopes``, with those of a start-up."""
+    if study.succeeded.sum() > np.sum(study.space.lower < study.space.upper):
+        learn_from_slopes(study, int(np.argmax(study.succeeded)), _first_slopes(study), has_logs)
+
+
+def learn_from_slopes(
+    study: Study,
+    centre: int,
+    slopes: Array,
+    has_logs: bool = True,
+    plausible: Sequence[float] = PLAUSIBLE,
+    iteration: int = 0,
+) -> None:
+    """Measure the ranges over which ``slopes``, a row per variable, give no ``plausible`` effect. A logarithm needs none."""
+    space, scales, x = study.space, study.scales, study.x[centre]
     moves, sizes = SHARE * scales.at(x).span, _sizes(study, centre, np.abs(study.y[centre, : study.signs.size]))
     effects = _effects(moves[:, None] * slopes, sizes)
+    scales.is_unproven = scales.is_unproven & (effects < CLEAR[0])
+    scales.first_changes = np.where(scales.first_changes > 0, scales.first_changes, moves * np.abs(slopes[:, 0]))
+    is_faint = scales.is_unproven & (effects > 0) & (effects < plausible[0])
+    is_wild = effects > plausible[1]
     is_plain = ~space.discrete & (space.lower < space.upper) & ~((space.lower > 0) & has_logs)
-    is_faint, is_wild = scales.are_guessed & (effects < PLAUSIBLE[0]), effects > PLAUSIBLE[1]
     searches = {
-        i: _to_one_side(_next_move(moves[i], effects[i]), _rooms(study, x, i, -study.signs[0] * slopes[i, 0])[0])
-        for i in np.flatnonzero(is_plain & (is_faint & (effects > 0) | is_wild)).tolist()
+        i: _search(moves[i], _rooms(study, x, i, -study.signs[0] * slopes[i, 0])[0], effects[i])
+        for i in np.flatnonzero(is_plain & (is_faint | is_wild)).tolist()
     }
-    found = _run_together(
-        study, centre, searches, sizes, lambda points: study.evaluate(points, Note(0, PHASE, may_fail=True))
-    )
+    run = partial(study.evaluate, note=Note(iteration, PHASE, may_fail=True))
+    found = _run_together(study, centre, searches, sizes, run)
     scales.learn(found / SHARE, x)
-    scales.is_unproven = scales.is_unproven & (effects < CLEAR[0]) & np.isnan(found)
+    scales.is_unproven = scales.is_unproven & np.isnan(found)
 
 
-def look_further(study: Study, centre: int, variables: Mask, objective_size: float, run: Run) -> None:
+def unproven(study: Study, tolerance: float) -> Mask:
+    """The variables that have not yet changed a response clearly, by the objective's size at an optimum."""
+    return study.scales.is_unproven & (study.scales.first_changes < CLEAR[0] * SIZE * tolerance * _share(study))
+
+
+def look_further(study: Study, centre: int, variables: Mask, tolerance: float, run: Run) -> None:
     """Move the ``variables`` until they matter, and widen the ranges that prove too narrow."""
     x, scales = study.x[centre], study.scales
-    ranges, sizes = scales.at(x).span, _sizes(study, centre, np.full(study.signs.size, objective_size))
+    ranges, sizes = scales.at(x).span, _sizes(study, centre, np.full(study.signs.size, SIZE * tolerance))
     searches = {i: _to_both_sides(SHARE * ranges[i], _rooms(study, x, i)) for i in np.flatnonzero(variables).tolist()}
     found = _run_together(study, centre, searches, sizes, run) / SHARE
-    scales.learn(np.where(found > ranges, found, np.nan), x)
+    scales.learn(np.where(found > 1.01 * ranges, found, np.nan), x)
     scales.is_unproven = scales.is_unproven & ~variables
 
 
@@ -75,7 +96,11 @@ def _sizes(study: Study, centre: int, of_objectives: Array) -> Array:
     """Infinite for a response that has none."""
     sizes, limits = np.r_[of_objectives, np.abs(study.y[centre, of_objectives.size :])], study.limits
     np.maximum.at(sizes, limits.column, study.sizes)
-    return np.where(sizes > 0, sizes, np.inf)
+    return np.where(sizes > 0, sizes * _share(study), np.inf)
+
+
+def _share(study: Study) -> float:
+    return min(CROWD / study.space.size, 1)
 
 
 def _effects(changes: Array, sizes: Array) -> Array:
@@ -88,38 +113,39 @@ def _rooms(study: Study, x: Array, variable: int, downhill: float = 0.0) -> list
     return sorted(filter(None, rooms), key=lambda room: (-abs(room), -np.sign(room) * downhill))
 
 
-def _next_move(move: float, effect: float) -> float:
-    """A faint effect may be that of a slope, and a wild one that of a curvature."""
-    return float(move * (AIM / effect) ** (1 if effect < AIM else 0.5))
-
-
 def _to_both_sides(move: float, rooms: list[float]) -> Moves:
     for room in rooms:
-        if np.isfinite(found := (yield from _to_one_side(move, room, may_be_wild=True))):
+        effect = yield float(np.copysign(first := min(move, abs(room)), room))
+        if effect >= CLEAR[0]:
+            return first
+        if first < abs(room) and np.isfinite(found := (yield from _search(first, room, effect))):
             return found
     return np.nan
 
 
-def _to_one_side(move: float, room: float, may_be_wild: bool = False) -> Moves:
-    short, long, last, failures = 0.0, np.inf, 0.0, 0
+def _search(move: float, room: float, effect: float) -> Moves:
+    """From a move and its effect, to about the shortest move with a clear one. It goes to the side of ``room``."""
+    short, faint, long, found, failures = 0.0, 0.0, np.inf, np.nan, 0
     farthest = max(FARTHEST * move, LEAST_FARTHEST)
-    for _ in range(MOST_MOVES):
-        move = min(move, abs(room))
-        effect = yield float(np.copysign(move, room))
-        if CLEAR[0] <= effect <= CLEAR[1] or (may_be_wild and not short and effect > CLEAR[1]):
-            return move
+    for tried in range(MOST_MOVES + 1):
         if effect < CLEAR[0]:
-            has_levelled_off = effect <= 2 * last and (effect > 0 or move >= farthest) and np.isinf(long)
-            if move == abs(room) or has_levelled_off:
-                return move if effect > 2 * last and short else np.nan
-            short, last, move = move, effect, min(_next_move(move, effect), FARTHEST**2 * move) if effect else farthest
-        elif np.isnan(effect) and (failures := failures + 1) == MOST_FAILURES:
-            break
+            has_levelled_off = effect <= 2 * faint and (faint > 0 or move >= farthest) and np.isinf(long)
+            if tried and (has_levelled_off or move == abs(room)):
+                return move if effect > 2 * faint else np.nan
+            short, faint, move = move, effect, move * min(AIM / effect, FARTHEST**2) if effect else farthest
+        elif np.isnan(effect):
+            long, move, failures = move, move / 10, failures + 1
         else:
-            long, move = move, move / 10 if np.isnan(effect) else _next_move(move, effect)
-        if short and np.isfinite(long):
-            move = np.sqrt(short * long)
-    return np.nan
+            found = move if effect <= CLEAR[1] else found
+            # An effect that the last faint one did not foretell may have set in far sooner.
+            if found == move and (move <= STEP * short or effect * short <= STEP * faint * move):
+                break
+            long, move = move, move * np.sqrt(min(AIM / effect, 1))
+        if tried == MOST_MOVES or failures == MOST_FAILURES:
+            break
+        move = min(np.sqrt(short * long) if short and np.isfinite(long) else move, abs(room))
+        effect = yield float(np.copysign(move, room))
+    return found
 
 
 def _run_together(study: Study, centre: int, searches: dict[int, Moves], sizes: Array, run: Run) -> Array:

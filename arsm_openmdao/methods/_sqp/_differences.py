@@ -31,19 +31,10 @@ def documented_steps(space: Space, x: Array, size: float) -> Array:
     return size * np.where(np.abs(x) >= 1, np.abs(x), np.minimum(width, 1))
 
 
-def working_ranges(space: Space, x: Array) -> Array:
-    """The ranges that steps are shares of. Where bounds are missing or far apart, they grow as the design moves."""
-    size = np.maximum(np.maximum(np.abs(x), np.abs(space.start)), 1)
-    has_range = np.isfinite(space.upper - space.lower)
-    travelled = PARAMETERS.open_range * np.abs(x - space.start)
-    bounded = np.minimum(space.span, PARAMETERS.widest_range * size)
-    return np.where(has_range, bounded, np.maximum(space.span, travelled))
-
-
-def typical_sizes(space: Space, x: Array) -> Array:
+def typical_sizes(study: Study, x: Array) -> Array:
     """What an automatic step is a share of: the variable's size, held away from 0 and within its range."""
+    space, ranges = study.space, study.scales.at(x).span
     start = np.where(space.start == 0, np.inf, np.abs(space.start))
-    ranges = working_ranges(space, x)
     least, most = PARAMETERS.least_typical_size * ranges, PARAMETERS.highest_size_floor * ranges
     floor = np.clip(np.where(space.lower > 0, 0, start), least, most)
     return np.clip(np.abs(x), floor, space.upper - space.lower)
@@ -68,11 +59,12 @@ def differentiate(study: Study, row: int, scheme: str, steps: Array, note: Note)
     return Derivatives(np.where(zeroed, 0.0, jacobian), zeroed, not all(stencils))
 
 
-def input_constraint_jacobian(space: Space, x: Array) -> Array:
+def input_constraint_jacobian(study: Study, x: Array) -> Array:
     """The input constraints cost nothing, so they get central differences, or one side where the other is undefined."""
+    space = study.space
     here = space.input_constraints.values(x)
     jacobian = np.zeros((here.size, x.size))
-    for i, move in enumerate(np.diag(PARAMETERS.input_constraint_step * typical_sizes(space, x)) if here.size else ()):
+    for i, move in enumerate(np.diag(PARAMETERS.input_constraint_step * typical_sizes(study, x)) if here.size else ()):
         sides = [side for side in space.snap(np.array([x + move, x - move])) if side[i] != x[i]]
         slopes = [(space.input_constraints.values(side) - here) / (side[i] - x[i]) for side in sides]
         jacobian[:, i] = np.ma.masked_invalid(slopes).mean(axis=0).filled(0.0)

@@ -96,7 +96,7 @@ class Gradients:
         """The perturbations at ``x``: 0 with analytical derivatives."""
         if self._size is not None:
             return documented_steps(self._study.space, x, self._size)
-        return self._schemes[0].step * typical_sizes(self._study.space, x)
+        return self._schemes[0].step * typical_sizes(self._study, x)
 
     def runs_each(self) -> int:
         """The runs that one gradient takes."""
@@ -121,7 +121,7 @@ class Gradients:
         """The first call measures the noise, and narrows the differences as far as that allows."""
         if self._is_smooth is None and len(self._schemes) > 1:
             count, first = self._study.y.shape[1], PARAMETERS.forward_step[0]
-            steps, note = first * typical_sizes(self._study.space, here.x), Note(iteration, "noise")
+            steps, note = first * typical_sizes(self._study, here.x), Note(iteration, "noise")
             factor = best_step_factor(self._study, here.row, here.jacobian[:count], steps, weights[:count], note)
             self._is_smooth = factor is not None
             if factor is not None:
@@ -138,21 +138,21 @@ class Gradients:
             steps = self._sides * self.steps(x)
             found = differentiate(study, row, self._schemes[0].name, steps, Note(iteration, "gradient"))
             self._sides[found.zeroed] *= -1  # the model may run on the other side
-        jacobian = np.vstack([found.jacobian, input_constraint_jacobian(study.space, x)])
+        jacobian = np.vstack([found.jacobian, input_constraint_jacobian(study, x)])
         scheme = self.steps(x), self._schemes[0].name == "forward"
         return Iterate(row, x, values_at(study, row), jacobian, found.zeroed, found.is_blocked, *scheme)
 
     def _disagree(self, before: Iterate, after: Iterate, weights: Array) -> bool:
         """Whether the trapezoidal rule on the slopes fails to explain what a short step did."""
         step = after.x - before.x
-        if np.any(np.abs(step) > self._schemes[0].short_step * typical_sizes(self._study.space, after.x)):
+        if np.any(np.abs(step) > self._schemes[0].short_step * typical_sizes(self._study, after.x)):
             return False
         unexplained = after.values - before.values - (before.jacobian + after.jacobian) @ step / 2
         effect = (np.abs(before.jacobian) + np.abs(after.jacobian)) @ np.abs(step) / 2
         return bool(np.abs(weights) @ np.abs(unexplained) > PARAMETERS.most_unexplained * np.abs(weights) @ effect)
 
     def _difference(self, one: Iterate, other: Iterate, weights: Array) -> float:
-        sizes = typical_sizes(self._study.space, other.x)
+        sizes = typical_sizes(self._study, other.x)
         return float(np.linalg.norm(weights @ (one.jacobian - other.jacobian) * sizes))
 
     def _forget_pairs_within(self, error: float, weights: Array) -> None:

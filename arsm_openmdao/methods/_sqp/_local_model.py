@@ -10,10 +10,10 @@ from ...problem._arrays import Array, Mask
 from ...problem._inequalities import Inequalities
 from ...problem._study import Study
 from ._gradients import Iterate, values_at
+from ._logarithms import choose_scales
 from ._parameters import PARAMETERS
 from ._quadratic_program import QuadraticProgram
 from ._quasi_newton import damped_bfgs
-from ._scales import choose_scales
 
 
 def all_limits(study: Study) -> Inequalities:
@@ -31,7 +31,7 @@ class LocalModel:
     def __init__(self, study: Study, here: Iterate, pairs: Sequence[tuple[Iterate, Iterate]], weights: Array) -> None:
         self.study, self.here = study, here
         self.limits = limits = all_limits(study)
-        self._scales = choose_scales(study.space, limits, here, [before for before, _ in pairs], weights)
+        self._scales = choose_scales(study.scales.at(here.x), limits, here, [before for before, _ in pairs], weights)
         self.scaling = self._scales.scaling
 
         slopes = self._scales.slopes(here)

@@ -12,10 +12,13 @@ class Parameters:
     # Finite differences
     least_typical_size: float = 1e-3  # of the range: a perturbation near 0 must not vanish
     highest_size_floor: float = 0.1  # of the range: how far a large start can hold the typical size up
-    widest_range: float = 200.0  # of a variable's size, or of 1: bounds further apart say nothing of its scale
-    open_range: float = 4.0  # of the way that a variable without a range has come
     least_independence: float = 1e-3  # the share of a perturbation that must point in a new direction
     input_constraint_step: float = 1e-6  # of the typical size, for the differences that cost no run
+
+    # Ranges
+    faint_iterations: int = 3  # in which a variable's slope is faint, before its range is measured
+    most_step_change: float = 100.0  # a difference that was so much too wide is taken again
+    telling_move: float = 0.01  # of the range: the Hessian tells the scale of a variable that has come so far
 
     # Gradients, and how they give way to noise
     forward_step: tuple[float, float] = (1e-4, 0.2)  # a Scheme's step and short_step, as shares of the typical size
@@ -73,24 +76,10 @@ class Parameters:
     penalty_margin: float = 1.5  # a limit's penalty over its multiplier
     least_penalty: float = 0.1  # of the penalty at which a limit's slope would match the objective's
     restart_radius: float = 0.05  # of the range, around a start that fails
-    near_zero: float = 1e-3  # of the objective's variation: a smaller value is no measure of its size
-    heading_for_zero: float = 0.5  # of the objective's value: the Kuhn-Tucker sum of one that is about to vanish
-    vanishing: float = 0.1  # takes the place of near_zero for such an objective
     endless_variable: float = 1e30  # OpenMDAO's infinity
     endless_objective: float = 1e70  # a step four times as long still leaves an exponential finite
+    bound_allowance: float = 50.0  # times the tolerance: by how much an earlier design may beat the last
     least_restoration: float = 1e-3  # of the violation, in an iteration whose limits contradict each other
-
-    # Confirmation
-    reach_of_range: float = 0.05  # how far from the design the check looks
-    reach_of_size: float = 0.1  # the same as a share of a variable's size, or of 1; the shorter reach counts
-    bound_allowance: float = 50.0  # times the tolerance, for the first-order bound, which ignores all curvature
-    steepest_probe: float = 4.0  # times the tolerance: its predicted reduction, of which a parabola keeps a half
-    died_away: float = 0.05  # of the steepest that it has been: a variable with more slope left gets a probe of its own
-    far_probe: float = 100.0  # times the tolerance: the predicted reduction of that probe
-    explored: float = 0.02  # of the reach: a direction in which the search moved this far needs no probe
-    most_probes: int = 3  # in directions that it never took
-    least_pull: float = 1e-3  # of the strongest limit's multiplier times slope, for a limit to count as active
-    parallel: float = 1e-2  # limits whose normals differ by a smaller angle count as one
 
 
 PARAMETERS = Parameters()

@@ -9,8 +9,9 @@ from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import BUDGET, INFEASIBLE, MAXIMUM_ITERATIONS, UNBOUNDED, Stop, Termination
 from ...surfaces._scaling import step_scaling
+from ...trust_region import _scales as scales
 from ...trust_region._initial_designs import find_a_success
-from ._confirmation import Confirmation, Neighbourhood
+from ._check import Check, Neighbourhood
 from ._gradients import Analytical, Gradients, Iterate, values_at
 from ._line_search import LineSearch, SearchResult
 from ._local_model import LocalModel, all_limits
@@ -24,7 +25,7 @@ from ._stopping import (
     NO_DESCENT,
     has_run_off,
     kuhn_tucker_sum,
-    objective_size,
+    tolerance_at,
 )
 
 
@@ -62,7 +63,7 @@ class SQP:
         self._first_length = 1.0
         self._starts: set[int] = set()
         self._small_moves = self._incomplete_stalls = 0
-        self._confirmation, self._is_met = Confirmation(study), False  # whether the last iteration met a stopping rule
+        self._check, self._is_met = Check(study), False  # whether the last iteration met a stopping rule
         self._left: float | None = None  # the predicted reduction of the latest subproblem that was sound
 
     def optimize(self) -> Termination:
@@ -75,7 +76,7 @@ class SQP:
     def _iterate(self) -> Termination:
         row = self._start()
         for iteration in range(1, self._settings.maximum_iterations + 1):
-            here = self._gradients.at(row, iteration, self._weights)
+            here = self._take_gradient(row, iteration)
             if here.zeroed.all():
                 return FAILED_GRADIENT
             model, solution = self._solve_subproblem(here)
@@ -85,7 +86,7 @@ class SQP:
                 return UNBOUNDED
             termination = self._judge(model, solution, found, row, iteration)
             if self._settings.confirm_convergence:
-                termination, row = self._confirm(termination, Neighbourhood(model, solution), row, iteration)
+                termination, row = self._confirm(termination, model, solution, row, iteration)
             if termination and self._has_passed_a_better_design(model, solution, row, termination):
                 row = self._start()
             elif termination:
@@ -94,26 +95,42 @@ class SQP:
                 return termination
         return MAXIMUM_ITERATIONS
 
+    def _take_gradient(self, row: int, iteration: int) -> Iterate:
+        """Its slopes show which ranges are far off. If that changes a perturbation much, it is taken again.
+
+        A slope may also be faint by chance or by symmetry, so only one that stays so has its range widened.
+        """
+        study, here = self._study, self._gradients.at(row, iteration, self._weights)
+        faint, wild = scales.PLAUSIBLE
+        plausible = faint * (iteration == PARAMETERS.faint_iterations), wild if iteration == 1 else np.inf
+        scales.learn_from_slopes(study, row, here.jacobian[: study.y.shape[1]].T, True, plausible, iteration)
+        if np.all(PARAMETERS.most_step_change * self._gradients.steps(here.x) >= here.steps):
+            return here
+        self._gradients.forget()
+        return self._gradients.at(row, iteration, self._weights)
+
     def _confirm(
-        self, termination: Termination | None, near: Neighbourhood, row: int, iteration: int
+        self, termination: Termination | None, model: LocalModel, solution: Solution, row: int, iteration: int
     ) -> tuple[Termination | None, int]:
         """The termination if it stands the check, and the row to go on from if not."""
-        study, model = self._study, near.model
-
         was_met, self._is_met = self._is_met, bool(termination and termination.converged)
-        is_stuck = termination in (INFEASIBLE, NO_DESCENT) and not study.feasible[row]
+        is_stuck = termination in (INFEASIBLE, NO_DESCENT) and not self._study.feasible[row]
         if termination is None or not (termination.converged or is_stuck):
             return termination, row
-        negligible = self._threshold(model, near.solution)
+        tolerance = self._threshold(model)
         if termination is DESIGN_VARIABLE:
-            negligible = max(negligible, near.first_order_bound(self._small_move() * model.scaling.slope(model.here.x)))
-        tolerance = PARAMETERS.least_restoration * near.first_order_bound(0 * near.reach) if is_stuck else negligible
+            slopes = model.program.gradient + solution.multipliers @ model.program.normals + solution.bound_multipliers
+            tolerance = max(tolerance, np.abs(slopes) @ (self._small_move() * model.scaling.slope(model.here.x)))
+        if is_stuck:
+            tolerance = max(
+                tolerance, PARAMETERS.least_restoration * solution.multipliers @ np.abs(model.program.excess)
+            )
+        near = Neighbourhood(model, solution, tolerance)
         # A step across a narrow valley hides the slope along it, which only the next gradient shows.
         may_go_on = row != model.here.row and iteration < self._settings.maximum_iterations
-        if termination.converged and may_go_on and not was_met and not near.is_level(tolerance):
+        if termination.converged and may_go_on and not was_met and not near.is_level:
             return None, row
-        far = self._confirmation.look_far(termination, near, negligible, iteration)
-        outcome = self._confirmation.check(termination, near, tolerance, iteration) if far is None else far
+        outcome = self._check(termination, near, iteration)
         if isinstance(outcome, Termination):
             return outcome, row
         # The Hessian misled, and so may the multipliers and penalties that came from it.
@@ -128,7 +145,7 @@ class SQP:
             evidence = f"Not confirmed: the stopping rule alone decided, with a gain of about {self._left:.2g} left."
         elif self._left is not None:
             evidence = f"The last subproblem predicted a further gain of about {self._left:.2g}."
-        elif termination.status == BUDGET.status and not self._confirmation.visited:
+        elif termination.status == BUDGET.status and not self._check.visited:
             runs = 2 + self._gradients.runs_each()
             evidence = f"The cap ended the start-up: the start, its gradient and a first step need {runs} runs."
         else:
@@ -156,11 +173,15 @@ class SQP:
         if best in self._starts or not study.feasible[best]:
             return False
         is_checked = termination.converged and self._settings.confirm_convergence
-        allowance = PARAMETERS.bound_allowance * self._threshold(model, solution)
+        allowance = PARAMETERS.bound_allowance * self._threshold(model)
         return not study.feasible[row] or (is_checked and self._lead(model, best, row) > allowance)
 
     def _solve_subproblem(self, here: Iterate) -> tuple[LocalModel, Solution]:
         model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
+        has_moved = np.abs(model.step_to(self._study.space.start)) > PARAMETERS.telling_move
+        levels = np.sqrt(2 * self._threshold(model) / np.diag(model.program.hessian))
+        if scales.narrow(self._study, here.x, levels * has_moved * ~model.scaling.logs):
+            model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
         solution = model.program.solve()
         if not solution.is_relaxed:  # those multipliers are penalties, which grow with the Hessian that they weight
             self._weights[1:] = model.net(solution.multipliers)[1:]
@@ -171,25 +192,21 @@ class SQP:
         is_sound = not (solution.is_relaxed or here.zeroed.any() or here.is_blocked)
         self.multipliers = Multipliers(model.net(solution.multipliers), on_bounds) if is_sound else None
         self._left = kuhn_tucker_sum(model, solution) / 2 if is_sound else None
-        self._confirmation.note(here)
+        self._check.visited.append(here.x)
         return model, solution
 
     def _search(self, model: LocalModel, solution: Solution, iteration: int) -> SearchResult:
         """The step is taken even where the conditions are met: it adds digits, and checks the Hessian."""
         slopes = np.linalg.norm(model.program.normals, axis=1)
         least = PARAMETERS.least_penalty * np.linalg.norm(model.program.gradient) / np.where(slopes > 0, slopes, np.inf)
-        is_closing = (
-            kuhn_tucker_sum(model, solution) <= self._threshold(model, solution)
-            and self._study.feasible[model.here.row]
-        )
+        is_closing = kuhn_tucker_sum(model, solution) <= self._threshold(model) and self._study.feasible[model.here.row]
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
         if is_closing and self._settings.confirm_convergence:
-            near = Neighbourhood(model, solution)
-            refines &= not near.is_level(self._threshold(model, solution))
+            refines &= not Neighbourhood(model, solution, self._threshold(model)).is_level
         penalties, negligible = (
             np.maximum(self._penalties, least),
-            self._threshold(model, solution) if is_closing else -np.inf,
+            self._threshold(model) if is_closing else -np.inf,
         )
         search = LineSearch(model, solution, penalties, self._gradients.steps(model.here.x), refines, negligible)
         found = search.run(iteration, self._first_length)
@@ -223,7 +240,7 @@ class SQP:
         # Where no trial gained, the sum is that of a Hessian as stiff as the first trial found the model to be.
         curvature_ratio = found.curvature_ratio if found.row is None else 1.0
         left = max(kuhn_tucker_sum(model, solution, curvature_ratio), found.reduction)
-        if left <= self._threshold(model, solution, curvature_ratio):
+        if left <= self._threshold(model, curvature_ratio):
             return KUHN_TUCKER
         return DESIGN_VARIABLE if self._small_moves >= 2 else None
 
@@ -236,8 +253,8 @@ class SQP:
             return INFEASIBLE if is_slight and not (is_held_back and change > 0) else None
         return NO_DESCENT if row == here.row else None
 
-    def _threshold(self, model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
-        return self._settings.termination_criteria * objective_size(model, solution, curvature_ratio)
+    def _threshold(self, model: LocalModel, curvature_ratio: float = 1.0) -> float:
+        return tolerance_at(model, self._settings.termination_criteria, curvature_ratio)
 
     def _small_move(self) -> Array:
         space = self._study.space
@@ -249,13 +266,8 @@ class SQP:
         return bool(is_small) and row != here.row and not here.zeroed.any()
 
     def _may_be_biased(self, model: LocalModel, solution: Solution) -> bool:
-        """A forward difference is off by half its step times the curvature, which moves the apparent optimum."""
-        if not (self._settings.confirm_convergence and model.here.is_forward):
-            return False
-        program, x = model.program, model.here.x
-        bias = np.diag(program.hessian) * model.here.steps * model.scaling.slope(x) / 2
-        shift = replace(program, gradient=program.gradient - bias).solve().step - solution.step
-        return bool(shift @ program.hessian @ shift / 2 > self._threshold(model, solution))
+        near = Neighbourhood(model, solution, self._threshold(model))
+        return self._settings.confirm_convergence and near.may_be_biased
 
     def _may_be_rounded_away(self, here: Iterate) -> bool:
         """A solver that prints few digits answers a small perturbation with the very same numbers."""

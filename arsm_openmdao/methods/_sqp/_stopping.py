@@ -4,6 +4,7 @@ import numpy as np
 
 from ...problem._study import Study
 from ...problem._termination import TIGHTEN, Termination
+from ...trust_region._tolerance import Tolerance
 from ._local_model import LocalModel
 from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
@@ -45,12 +46,10 @@ def kuhn_tucker_sum(model: LocalModel, solution: Solution, curvature_ratio: floa
     return float(slope + solution.multipliers @ np.abs(program.excess))
 
 
-def objective_size(model: LocalModel, solution: Solution, curvature_ratio: float = 1.0) -> float:
-    """What ``termination_criteria`` is a share of, so that units and offsets don't matter."""
-    program = model.program
+def tolerance_at(model: LocalModel, share: float, curvature_ratio: float = 1.0) -> float:
+    """Differences lie too close to show how the objective varies, so the model's variation counts as a result too."""
+    study, program = model.study, model.program
     variation = np.linalg.norm(program.gradient) + curvature_ratio * np.diag(program.hessian).mean()
-    value = abs(model.here.values[0])
-    # No share of a value that keeps vanishing is ever met.
-    is_vanishing = kuhn_tucker_sum(model, solution, curvature_ratio) >= PARAMETERS.heading_for_zero * value
-    least = (PARAMETERS.vanishing if is_vanishing else PARAMETERS.near_zero) * variation
-    return float(np.clip(value, min(least, 1.0), variation))
+    value = study.objectives[model.here.row, 0]
+    others = np.r_[study.objectives[study.succeeded, 0], value + variation]
+    return Tolerance(share, share).at(value, others, study.objective_units[0])

@@ -14,7 +14,6 @@ from ...problem._arrays import Array, Indices
 from ...problem._inequalities import Inequalities
 from ...problem._space import Space
 from ...surfaces._scaling import VariableScaling
-from ._differences import working_ranges
 from ._gradients import Iterate
 from ._parameters import PARAMETERS
 
@@ -68,7 +67,7 @@ def choose_scales(
     space: Space, limits: Inequalities, here: Iterate, earlier: Sequence[Iterate], weights: Array
 ) -> Scales:
     """Logarithms where they may be taken, unless the ``earlier`` designs speak against them."""
-    space, witnesses = replace(space, span=working_ranges(space, here.x)), earlier[-PARAMETERS.witnesses :]
+    witnesses = earlier[-PARAMETERS.witnesses :]
     plain = Scales(here, VariableScaling.linear(space), np.zeros(here.values.size))
     if not np.any(space.lower > 0):
         return plain
