@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..problem._arrays import Array, Mask
+from ..problem._note import Note
 from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
 from . import _evidence as evidence
 from . import _scales as scales
@@ -77,7 +78,7 @@ class ConvergenceCheck:
             return None
         self.is_limited_by_noise = noise > tolerance
 
-        worthwhile = max(tolerance / self._doubt, noise)
+        worthwhile = max(tolerance / self._doubt, noise, min(self._formulation.resolution(trial), tolerance))
         step = self._shortest_step(trial, worthwhile)
         is_due = trial.is_doubtful or self._offers(step, max(tolerance, noise) if step.is_repeat else worthwhile)
         if is_due and (step is trial or self._doubt > FELL_SHORT):
@@ -133,12 +134,9 @@ class ConvergenceCheck:
         return SurfaceBound(self._study, trial, self._formulation.sites(trial), self._forecasts, tolerance, noise)
 
     def _tighten(self, surface_bound: SurfaceBound, designs: dict[int, Array], trial: Trial, iteration: int) -> None:
-        search, sites = self._search, self._formulation.sites(trial)
-        for number, own in designs.items():
-            if run := sites[number].run:
-                run(own, search.note(own, trial, iteration))
-            else:
-                search.sample(own, trial, iteration, CHECK)
+        search = self._search
+        if not self._formulation.run_at_sites(trial, designs, Note(iteration, CHECK, search.radius)):
+            search.sample(designs[0], trial, iteration, CHECK)
         sites = self._formulation.sites(trial)
         news = [one for number, own in designs.items() for one in surface_bound.forecasts(number, sites[number], own)]
         self._forecasts += news

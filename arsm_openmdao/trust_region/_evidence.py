@@ -18,7 +18,7 @@ class Offer:
         if self.violations is None:
             return f"puts the gain left in the objective at {max(self.gain, 0):.2g} {reach}"
         before, after = self.violations
-        return f"lessens the worst violation by {100 * max(1 - after / before, 0) if before else 100:.3g} % {reach}"
+        return f"lessens the violation by {100 * max(1 - after / before, 0) if before else 100:.3g} % {reach}"
 
 
 def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool, hidden: float = 0.0) -> str:

@@ -42,7 +42,7 @@ def learn_from_slopes(
     plausible: Sequence[float] = PLAUSIBLE,
     iteration: int = 0,
 ) -> None:
-    """Measure the ranges over which ``slopes``, a row per variable, give no ``plausible`` effect. A logarithm needs none."""
+    """Measure the ranges over which ``slopes``, a row per variable, give no ``plausible`` effect."""
     space, scales, x = study.space, study.scales, study.x[centre]
     moves, sizes = SHARE * scales.at(x).span, _sizes(study, centre, np.abs(study.y[centre, : study.signs.size]))
     effects = _effects(moves[:, None] * slopes, sizes)

@@ -1,10 +1,9 @@
 """Where a formulation takes its slopes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..problem._arrays import Array, Indices
-from ..problem._note import Note
 from ..surfaces.local.composite._subspaces import Subspace
 
 
@@ -18,5 +17,4 @@ class Site:
     columns: Indices  # of the surface
     designs: Array  # a row per run: the design that it stands for
     values: Array  # the runs' results, in those columns
-    run: Callable[[Array, Note], object] | None = None  # makes the runs for more designs, if the search's own won't do
     subspaces: Sequence[Subspace] | None = None  # where several solvers are fitted apart

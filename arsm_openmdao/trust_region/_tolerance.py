@@ -7,7 +7,7 @@ import numpy as np
 from ..problem._arrays import Array
 
 ROUNDING = 1e-13
-VANISHING = 1e-3  # of its fall from the first results: the size of an objective that heads for 0
+VANISHING = 1e-3  # of its fall from the first result: the size of an objective that heads for 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,10 @@ class Tolerance:
     def at(self, objective: float, others: Array, unit: float) -> float:
         """``others`` are the results so far. Their spread bounds the size, so that an offset can't hide a gain.
 
-        An optimum of 0 has no size. There the way down from the first results gives one, whatever the units.
+        An optimum of 0 has no size. There the way down from the first result gives one, whatever the units.
         """
         changes = np.abs(others - objective)
-        spread, fall = float(changes.max()) or np.inf, float(np.median(changes[:3])) or np.inf
-        sizes = self.relative * min(abs(objective), spread), self.near_zero * min(VANISHING * fall, spread, unit)
+        spread = float(changes.max()) or np.inf
+        fall = max(float(changes[0]), VANISHING * spread)
+        sizes = self.relative * min(abs(objective), spread), self.near_zero * min(VANISHING * fall, unit)
         return max(*sizes, self.absolute, ROUNDING * abs(objective))

@@ -27,6 +27,7 @@ LEVEL = 50.0  # times the tolerance: what the slopes alone may allow within that
 WIDE = 10.0  # times the tolerance: what the errors of the slopes may hide, at the worst
 PROBE = 4.0  # times the tolerance: the gain that a probe's slope predicts, of which a parabola keeps a half
 EXPLORED = 0.02  # of the reach: a direction in which the search moved this far needs no probe for a saddle
+ON_BOUND = 1e-9
 MOST_PROBES = 3  # of each kind
 
 
@@ -37,7 +38,7 @@ class Neighbourhood:
         self.model, self.solution, self.tolerance = model, solution, tolerance
         program, here, axes = model.program, model.here, np.eye(model.here.x.size)
         is_active = (solution.multipliers > 0) | model.limits.equality & ~program.is_redundant
-        is_on = [solution.step == side for side in (program.lower, program.upper)]
+        is_on = [np.abs(solution.step - side) < ON_BOUND for side in (program.lower, program.upper)]
         bounds = np.vstack([-axes[is_on[0]], axes[is_on[1]]])
         normals = np.vstack([program.normals[is_active], bounds])
         is_bound = np.arange(len(normals)) >= is_active.sum()
