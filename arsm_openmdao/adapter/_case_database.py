@@ -33,12 +33,21 @@ def read_cases(path: Path, adapter: Adapter) -> Columns:
             "random inputs, and are left out. Its journal has them all.",
             stacklevel=2,
         )
-    if not cases:
+    whole = [case for case in cases if not (case.msg and '"single_pass": true' in case.msg)]
+    if len(whole) < len(cases):
+        warnings.warn(
+            f"The case database '{path}': {len(cases) - len(whole)} cases are single passes of a model whose loops "
+            "were cut, and are left out. Its journal has all that is needed to use them.",
+            stacklevel=2,
+        )
+    if not (cases := whole):
         raise ValueError(f"The case database '{path}' holds no usable case.")
     values: dict[str, Array] = {}
     failed = np.array([not case.success for case in cases])
     for port in adapter.input_ports + adapter.response_ports + adapter.fitted_ports:
-        if name := _recorded_name(cases[0], recorded.source_of(port.path), port.path, _lasting(port.source)):
+        if port.source and (
+            name := _recorded_name(cases[0], recorded.source_of(port.path), port.path, _lasting(port.source))
+        ):
             try:
                 rows = [case.get_val(name, units=port.variable.units) for case in cases]
                 columns = by_label(port.variable, rows, len(cases), whole=True)

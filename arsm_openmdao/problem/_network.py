@@ -5,11 +5,23 @@ that some component reads before they are computed, and the states that only a s
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ._arrays import Array, Indices, Mask
 from ._note import Note
+from ._statement import Statement, Variable
+
+MISMATCH = "loop_mismatch"  # the column in which only a single pass has a value
+
+
+def pass_variables(statement: Statement) -> tuple[Variable, ...]:
+    """The columns of a table that tell a single pass: its mismatch, and the coupling values that it was given."""
+    unknown = np.full(1, np.nan)
+    given = (replace(variable, name=f"given {variable.name}") for variable in statement.coupling)
+    return Variable(MISMATCH, (), unknown, unknown, unknown), *given
 
 
 class Discipline(NamedTuple):
@@ -44,6 +56,7 @@ class Cut:
     balances: Sequence[str]  # the components that then only compute their residuals
     places: Indices  # among the model's outputs: first the coupling values, then other outputs
     values: Array  # that are predicted there
+    is_extrapolated: bool = False  # whether a single pass is given values unlike any that have run well
 
 
 class Network(Protocol):
@@ -76,7 +89,8 @@ class Loops(Protocol):
     def is_repeat(self, row: int, note: Note) -> bool:
         """Whether a known design is to be run again."""
 
-    def cut_for(self, x: Array, note: Note) -> Cut | None: ...
+    def cut_for(self, x: Array, note: Note, coupling: Array | None = None) -> Cut | None:
+        """With ``coupling``, a single pass at just those values."""
 
     def enter(
         self, x: Array, y: Array | None, candidate: bool, fitted: Array | None, coupling: Array | None, is_open: bool

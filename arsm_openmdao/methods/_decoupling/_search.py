@@ -48,8 +48,8 @@ def _settle_the_start(study: DecoupledStudy) -> None:
     if study.calls.all:
         return
     for number in range(DECOUPLING.most_passes):
-        row = study.evaluate(start, Note(0, AGAIN if number else "start-up", may_fail=True))[0]
-        if row not in study.passes:
+        row = study.evaluate(start, Note(0, AGAIN if number else "start-up", may_fail=number > 0))[0]
+        if row not in study.passes or len(study.calls.all) <= number:
             break
         if study.mismatches[row] < DECOUPLING.settled:
             return

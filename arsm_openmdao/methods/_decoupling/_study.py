@@ -52,26 +52,28 @@ class DecoupledStudy(Study):
         return is_eligible
 
     def is_repeat(self, row: int, note: Note) -> bool:
-        if note.phase == CONVERGE:
-            return row in self.passes or not self.succeeded[row]
-        return note.phase == AGAIN or (row in self.passes and not self.is_cut)
+        return note.phase == AGAIN or (row in self.passes and (note.phase == CONVERGE or not self.is_cut))
 
-    def cut_for(self, x: Array, note: Note) -> Cut | None:
-        is_single_pass = self.is_cut and note.phase not in WHOLE
-        if not self.network.is_state.size or not (self.calls.all or is_single_pass):
-            return None
-        if self.forced is not None or not self.calls.all:
-            coupling = self.network.coupling_in(self.network.initial) if self.forced is None else self.forced
-            return self.network.cut(coupling, None, is_single_pass)
-        if (row := self.row_of(x)) is not None and self.informative[row]:
-            return self.network.cut(self.network.coupling_in(self.fitted[row]), self.fitted[row], is_single_pass)
-        fit = self.calls.fitted_around(self._centre_for(x))
-        coupling, fitted, is_converged = fit.converged(self._structure.inputs(x[None]))
-        if not (is_converged[0] and np.isfinite(fitted).all()):
-            rows = np.flatnonzero(self.informative)
-            fitted = self.fitted[[rows[np.argmin(self._distances(x)[rows])]]]
-            coupling = self.network.coupling_in(fitted)
-        return self.network.cut(coupling[0], fitted[0], is_single_pass)
+    def cut_for(self, x: Array, note: Note, coupling: Array | None = None) -> Cut | None:
+        network, row = self.network, self.row_of(x)
+        if (coupling := self.forced if coupling is None else coupling) is not None:
+            return network.cut(coupling, None, True)
+        has_failed = row is not None and not self.succeeded[row]
+        is_single_pass = self.is_cut and note.phase not in WHOLE and not has_failed
+        if not network.is_state.size or not self.informative.any():
+            first = network.cut(network.coupling_in(network.initial), None, True)
+            return dataclasses.replace(first, is_extrapolated=True) if is_single_pass else None
+        rows = np.flatnonzero(self.informative)
+        fitted = self.fitted[rows[np.argmin(self._distances(x)[rows])]]
+        if not has_failed and row not in rows:
+            fit = self.calls.fitted_around(self._centre_for(x))
+            _, predicted, is_converged = fit.converged(self._structure.inputs(x[None]))
+            fitted = predicted[0] if is_converged[0] and np.isfinite(predicted).all() else fitted
+        coupling, known = np.clip(network.coupling_in(fitted), *network.bounds), network.coupling_in(self.fitted[rows])
+        margin = DECOUPLING.settled * np.abs(known).max(axis=0)
+        is_beyond = np.any((coupling < known.min(axis=0) - margin) | (coupling > known.max(axis=0) + margin))
+        cut = network.cut(coupling, fitted, is_single_pass)
+        return dataclasses.replace(cut, is_extrapolated=bool(is_single_pass and is_beyond))
 
     def enter(
         self, x: Array, y: Array | None, candidate: bool, fitted: Array | None, coupling: Array | None, is_open: bool
@@ -100,11 +102,13 @@ class DecoupledStudy(Study):
         return row
 
     def runs_owed(self, note: Note) -> int:
-        return 0 if note.phase in WHOLE or not self.is_cut else len(self.unconverged_answers()) + 1
+        if note.phase in WHOLE or not self.is_cut:
+            return 0
+        return 1 + (len(self.unconverged_answers()) if self.seeks_front else 0)
 
     def conclude(self, converge: Callable[[Array], bool]) -> None:
         self.correct()
-        is_any = False
+        is_any = not self.count and converge(self.admit(self.space.start))  # the cap left no room for a pass
         while (rows := self.unconverged_answers()) and converge(self.x[rows[0]].copy()) and rows[0] not in self.passes:
             is_any = True
         # An estimate is a better answer than a converged run from long before, if the summary says what it is.
