@@ -21,6 +21,8 @@ from .earlier_data._rerun import RESTORE
 from .journal._receipts import Receipt
 from .journal._states import load_state
 
+EXTRAPOLATED = "extrapolated"  # such a single pass may fail by its coupling values, so a whole run has the last word
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -49,6 +51,7 @@ class Request:
     note: Note
     place: int = 0  # in the note's batch
     attempt: int = 0
+    coupling: Array | None = None  # of the single pass that it repeats
 
     def again(self) -> "Request":
         return replace(self, attempt=self.attempt + 1)
@@ -110,8 +113,11 @@ class Dispatcher:
         policy = self._policy
         number = next(n for n in itertools.count(1) if n not in self._numbers and n not in self._under_way)
         folder = policy.new_folder(number)
-        cut = loops.cut_for(request.x, request.note) if (loops := self._store.study.loops) else None
-        run = self._store.plan(number, request.x, request.note, request.place, folder, cut.coupling if cut else None)
+        cut = loops.cut_for(request.x, request.note, request.coupling) if (loops := self._store.study.loops) else None
+        note = request.note
+        if cut and cut.is_extrapolated:
+            note = replace(note, details={**note.details, EXTRAPOLATED: True})
+        run = self._store.plan(number, request.x, note, request.place, folder, cut.coupling if cut else None)
         receipt = policy.new_receipt(run)
         self._under_way[number] = (request, receipt)
         keep = receipt.fill if receipt else None
@@ -163,7 +169,7 @@ class Dispatcher:
         """A failure that ended an earlier call gets another try too, since its cause may be mended."""
         request, run = arrival.request, arrival.run
         is_last = request.note.may_fail or (self._is_survived(run) and request.attempt >= self._policy.retries)
-        return bool(run.failure) and not is_last
+        return bool(run.failure) and (not is_last or (EXTRAPOLATED in run._details and not request.note.may_fail))
 
     def _full_disk(self, outcome: Outcome) -> OSError | None:
         """Such a run is not saved, or a resumed study would shun its design."""
@@ -195,7 +201,7 @@ class Dispatcher:
 
     def _is_fatal(self, request: Request, run: Evaluation) -> bool:
         is_last = request.attempt >= self._policy.retries and request.note.phase != RESTORE
-        return is_last and not (request.note.may_fail or self._is_survived(run))
+        return is_last and not (request.note.may_fail or self._is_survived(run) or EXTRAPOLATED in run._details)
 
     def _is_survived(self, run: Evaluation) -> bool:
         """A solver with ``err_on_non_converge=False`` was told to carry on, so the study does too."""

@@ -89,7 +89,7 @@ class Evaluator:
         store = self._store
 
         def converge(x: Array) -> bool:
-            note = Note(store.history[-1].iteration, RESTORE)
+            note = Note(store.history[-1].iteration if store.history else 0, RESTORE)
             if is_possible := may_run and self.dispatcher.room(note) > 0:
                 self._rerun(Request(x, note), store.states.get(store.task.expand(x)))
             return is_possible
@@ -156,7 +156,8 @@ class Evaluator:
             if (run := self._repeat(row)) is None:
                 return False
             self._confirmation.note_repeat(row)
-            if not run.failure and not at_the_end:  # a finite difference would magnify the file's rounding
+            # A finite difference would magnify the file's rounding.
+            if not (run.failure or at_the_end or self._store.study.loops):
                 self._store.study.y[row] = run._y
         return True
 
@@ -167,6 +168,7 @@ class Evaluator:
 
         def find(runs: Iterable[Evaluation]) -> Evaluation | None:
             own = (run for run in runs if run.number and run.number not in in_doubt and not run._held_elsewhere)
+            own = (run for run in own if np.array_equal(run._pass_values[1:], included._pass_values[1:], True))
             return next((run for run in own if run._x.tobytes() in designs), None)
 
         note = Note(store.history[-1].iteration, RESTORE)
@@ -174,7 +176,7 @@ class Evaluator:
             if replayed := find(self._earlier):
                 store.enter(replayed)
             elif not self._replay and self.dispatcher.room(note) > 0 and self.dispatcher.is_idle:
-                self._rerun(Request(store.study.x[row].copy(), note))
+                self._rerun(Request(store.study.x[row].copy(), note, coupling=included._coupling))
         if (run := find(store.history)) and (difference := contradiction(included, run, store.study, True)):
             raise Contradicted(difference, in_doubt)
         return run

@@ -11,6 +11,7 @@ import numpy as np
 from ...problem._arrays import Array, Mask
 from ...problem._choices import UNKNOWN
 from ...problem._history import Evaluation
+from ...problem._network import pass_variables
 from ...problem._statement import Statement, choices_of, joined, labels_of
 from ...problem._structure import Structure
 from ...problem._task import Task
@@ -18,7 +19,7 @@ from .._parameters import EARLIER_DATA
 from ..journal._comparison import SAME_VALUE, held_texts, held_variables
 from ..journal._recompute import recomputed
 from ._estimates import is_elsewhere
-from ._sources import Columns, required_labels
+from ._sources import Columns, required_labels, warn_of_passes
 from .csv._body import check_row_count
 
 
@@ -51,10 +52,19 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     results: dict[Hashable, Evaluation] = {}
     to_run, elsewhere = [], 0
     other_case |= _with_another_choice(inputs, task.statement, where)
+    passes = _table(columns, labels_of(pass_variables(task.statement)))
+    is_pass = np.isfinite(passes[:, 0]) & ~failed
+    is_lost = is_pass & ~(is_whole & np.isfinite(passes).all(axis=1) & bool(task.statement.coupling))
+    warn_of_passes(where, int(is_lost.sum()))
+    other_case |= is_lost
     for row in np.flatnonzero(~other_case).tolist():
         x, frozen = task.reduce(inputs[row]), columns.held_elsewhere and columns.held_elsewhere[row]
         is_guide = frozen is not None and (bool(frozen) or x is None)  # a journal's run, at another value of a variable
-        if (failed[row] or is_to_run[row] or not is_elsewhere(inputs[row], task)) if is_guide else x is None:
+        if (
+            (failed[row] or is_to_run[row] or is_pass[row] or not is_elsewhere(inputs[row], task))
+            if is_guide
+            else x is None
+        ):
             elsewhere += 1
         elif is_to_run[row]:
             to_run.append(x)
@@ -67,8 +77,14 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
                 _fitted=fitted[row] if is_whole[row] and fitted.size else None,
                 _monitored=monitored[row] if monitored.size and not failure else None,
                 _held_elsewhere=frozen or {},
+                _coupling=passes[row, 1:] if is_pass[row] else None,
+                mismatch=float(passes[row, 0]) if is_pass[row] else None,
             )
-            if (key := design_of(run)) not in results or results[key].failure:
+            if (
+                (key := design_of(run)) not in results
+                or results[key].failure
+                or (results[key].mismatch is not None and not failure)
+            ):
                 results[key] = run
     if task.statement.fitted and (lacking := sum(not run.failure and run._fitted is None for run in results.values())):
         warnings.warn(

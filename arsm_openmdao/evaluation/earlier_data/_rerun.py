@@ -175,6 +175,7 @@ def is_borne_out(history: History, study: Study) -> bool:
     if best is None:
         return True
     reruns = [run for run in history if run.phase == RESTORE and np.array_equal(run._x, best._x)]
+    reruns = [run for run in reruns if (run._coupling is None) == (best._coupling is None)]
     if not reruns:
         return bool(best.number)
     if reruns[-1].failure:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Mask
 from ...problem._history import Evaluation
+from ...problem._network import pass_variables
 from ...problem._statement import Statement, Variable, labels_of, units_of
 from ...problem._task import Task
 from ..journal import _format as journal_format
@@ -115,7 +116,10 @@ def from_contents(contents: Contents, path: Path, statement: Statement, with_fai
             raise ValueError(_other_units(path, variable, units[variable.name]))
     unknown_parameters = {variable.name for variable in theirs.parameters} - statement.sources.keys()
     runs = [run for run in contents.written if run._candidate or run._held_elsewhere or not unknown_parameters]
-    runs = [run for run in runs if (with_failures or not run.failure) and run._coupling is None and not run.level]
+    runs = [run for run in runs if (with_failures or not run.failure) and not run.level]
+    if labels_of(theirs.coupling) != labels_of(statement.coupling):
+        warn_of_passes(f"The journal '{path}'", sum(run._coupling is not None for run in runs))
+        runs = [run for run in runs if run._coupling is None]
     runs = _recomputable(runs, statement, path)
     serving = [new for _, new in converted(runs, statement)]
     for _, change in list(comparison.changed_settings(with_parameters=False))[:1]:
@@ -129,18 +133,27 @@ def from_contents(contents: Contents, path: Path, statement: Statement, with_fai
         )
     kept = _with_all_responses(serving, theirs, statement, path)
     outputs = statement.monitored + statement.fitted + statement.responses
-    labels = labels_of(outputs + statement.inputs)
-    rows = [np.r_[recorded(run, outputs), run._x] for run in kept]
+    labels = labels_of(outputs + statement.inputs + pass_variables(statement))
+    rows = [np.r_[recorded(run, outputs), run._x, run._pass_values] for run in kept]
     columns = dict(zip(labels, np.reshape(rows, (len(rows), len(labels))).T, strict=True))
     is_changed = any(any(each.changed_model()) for each in contents.comparisons(statement))
     return Columns(
         {label: column for label, column in columns.items() if label not in comparison.lacking},
         np.array([bool(run.failure) for run in kept], bool),
         is_of_this_model=not (comparison.unknowns or is_changed or contents.has_unconfirmed_data),
-        has_left_out=len(kept) < len(runs),
+        has_left_out=len(kept) < len(runs) or bool(theirs.coupling),
         is_of_changed_model=is_changed,
         held_elsewhere=[run._held_elsewhere for run in kept],
     )
+
+
+def warn_of_passes(where: str, count: int) -> None:
+    if count:
+        warnings.warn(
+            f"{where}: {count} runs are single passes, and are left out. They serve only with decouple=True, where "
+            "the same loops are cut.",
+            stacklevel=2,
+        )
 
 
 def _with_all_responses(runs: list[Evaluation], theirs: Statement, ours: Statement, path: Path) -> list[Evaluation]:
@@ -193,7 +206,7 @@ def _from_csv(path: Path, task: Task, conversion: Conversion, further: tuple[Var
     optional = [label for label in labels_of(statement.inputs) if label not in required]
     held = held_variables(statement)
     named = {variable.name: variable.choices for variable in statement.design if variable.choices}
-    outputs = statement.responses + further + statement.fitted
+    outputs = statement.responses + further + statement.fitted + pass_variables(statement)
     variables = (*held, *statement.monitored, *outputs, *statement.inputs)
     own_units = dict(zip(labels_of(variables), units_of(variables), strict=True))
     # Read as loosely as the held inputs, since a monitored output that is no number doesn't fail its run.
@@ -215,7 +228,8 @@ def _from_csv(path: Path, task: Task, conversion: Conversion, further: tuple[Var
 def _from_mapping(source: Any, statement: Statement, further: tuple[Variable, ...]) -> Columns:
     values: dict[str, Array] = {}
     count = None
-    for variable in (*statement.monitored, *statement.inputs, *statement.responses, *further, *statement.fitted):
+    outputs = (*statement.responses, *further, *statement.fitted, *pass_variables(statement))
+    for variable in (*statement.monitored, *statement.inputs, *outputs):
         for key in [key for key in dict.fromkeys([variable.name, *variable.labels]) if key in source]:
             try:
                 count = len(source[key]) if count is None else count
