@@ -18,7 +18,7 @@ from ._workers import Workers
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
 FAR, SAME_PROJECTION = 1e-4, 1e-8  # of the range
-SIGNIFICANT_BITS = 42  # of 53: designs that agree in these are one
+SIGNIFICANT_BITS = 34  # of 53: designs that agree in these are one
 
 
 class Study:
