@@ -7,7 +7,7 @@ from scipy.special import erfcx
 
 from ...problem._arrays import Array
 from .._scaling import VariableScaling
-from ._form import FIRST_WEIGHT, SHARED_LENGTH
+from ._form import FIRST_WEIGHT, SHARED_LENGTH, Form
 from ._inputs import Inputs
 from ._kriging import Kriging
 from ._parameters import MULTIMODAL
@@ -19,17 +19,22 @@ SHORTER = log(0.25)
 
 
 def fit_multimodal(
-    scaling: VariableScaling, x: Array, y: Array, has_logs: bool, parameters: Array | None = None
+    scaling: VariableScaling,
+    x: Array,
+    y: Array,
+    has_logs: bool,
+    parameters: Array | None = None,
+    form: Form = MULTIMODAL,
 ) -> Kriging:
     """To the columns of ``y``, with the likeliest parameters unless these are given."""
     transforms = beyond_the_results(y, POLES if has_logs else ())
-    usual = Kriging(MULTIMODAL, Inputs.of(scaling, x), y, transforms, parameters)
+    usual = Kriging(form, Inputs.of(scaling, x), y, transforms, parameters)
     if parameters is not None:
         return usual
     # Ripples look like noise from the prior's lengths, so tuning also starts below them.
     short = usual.parameters.copy()
     short[SHARED_LENGTH] += SHORTER
-    short[FIRST_WEIGHT + list(MULTIMODAL.terms).index(ADDITIVE)] = 0.0
+    short[FIRST_WEIGHT + list(form.terms).index(ADDITIVE)] = 0.0
     return max(usual.tuned(), usual.with_parameters(short).tuned(), key=lambda kriging: kriging.evidence)
 
 

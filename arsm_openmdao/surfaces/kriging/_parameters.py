@@ -1,5 +1,6 @@
 """The forms of kriging in use. Their priors were chosen on the benchmarks."""
 
+from dataclasses import replace
 from math import log
 
 from ._form import Form, Prior, fixed
@@ -14,6 +15,13 @@ MULTIMODAL = Form(
     shared_length=Prior(log(0.2), 1.0, log(0.02), log(2.0)),
     counts_each_response=True,
     tuning={"maxiter": 12, "ftol": 1e-3},
+)
+
+# The same above a plane, for a search that follows a trend beyond its runs.
+TILTED = replace(
+    MULTIMODAL,
+    trend={PLANE: fixed(0.0), CONSTANT: fixed(log(10.0))},
+    correlation={MATERN_5: Prior(log(0.2), 3.0, -12.0, 7.0), ADDITIVE: Prior(log(0.1), 3.0, -12.0, 7.0)},
 )
 
 # For one that is close to a plane or a quadratic in some power of its variables, as limit states often are. It is
