@@ -134,7 +134,8 @@ class Study:
         ):
             # Many points are moved to one corner, each with a rounding of its own.
             x = self._projections.setdefault((np.rint(x / self.space.span / SAME_PROJECTION) + 0.0).tobytes(), x).copy()
-        if self.row_of(x) is None and (row := self._designs.get(_without_last_bits(x))) is not None:
+        row = self._designs.get(_without_last_bits(x)) if self.row_of(x) is None else None
+        if row is not None and np.all(np.abs(x - self._x[row]) <= SAME_PROJECTION * self.space.span):
             x = self._x[row].copy()  # another way to a known design, such as a step there and back, rounds otherwise
         if self._anchor is None and self.space.input_constraints.are_met(x):
             self._anchor = x
