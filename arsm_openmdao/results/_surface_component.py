@@ -16,12 +16,12 @@ class Estimator(Protocol):
     """What the component needs of a ``ResponseSurface``."""
 
     _inputs: tuple[Variable, ...]
-    _responses: tuple[Variable, ...]
+    _estimated: tuple[Variable, ...]
     _best: Array
 
     def __call__(self) -> dict[str, Any]: ...
     def _values(self, inputs: Array) -> Array: ...
-    def _jacobian(self, inputs: Array) -> Array: ...
+    def _partials(self, inputs: Array) -> Array: ...
     def _changed(self, changes: Mapping[str, Any]) -> Array: ...
     def _moved_though_fixed(self, inputs: Array) -> str | None: ...
     def _doubt(self, inputs: Array) -> str | None: ...
@@ -36,7 +36,7 @@ class SurfaceComponent(om.ExplicitComponent):
         self._continuous = [variable for variable in surface._inputs if not (variable.integer or variable.choices)]
         # A design variable that is also a response is there already, as an input.
         taken = {variable.name for variable in surface._inputs}
-        self._estimated = [variable for variable in surface._responses if variable.name not in taken]
+        self._estimated = [variable for variable in surface._estimated if variable.name not in taken]
 
     def setup(self) -> None:
         surface = self._surface
@@ -63,14 +63,14 @@ class SurfaceComponent(om.ExplicitComponent):
         values = surface._values(point)
         if self.under_complex_step:  # the step is carried by the exact slopes
             steps = (inputs[_name(v)].imag if v in self._continuous else np.zeros(v.size) for v in self._variables)
-            values = values + 1j * (surface._jacobian(point) @ joined(steps))
-        responses = by_name(surface._responses, values)
+            values = values + 1j * (surface._partials(point) @ joined(steps))
+        responses = by_name(surface._estimated, values)
         for variable in self._estimated:
             outputs[_name(variable)] = responses[variable.name]
 
     def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any = None) -> None:
-        jacobian = self._surface._jacobian(self._point(inputs, discrete_inputs))
-        rows, columns = slices_of(self._surface._responses), slices_of(self._variables)
+        jacobian = self._surface._partials(self._point(inputs, discrete_inputs))
+        rows, columns = slices_of(self._surface._estimated), slices_of(self._variables)
         for response in self._estimated:
             for variable in self._continuous:
                 partials[_name(response), _name(variable)] = jacobian[rows[response.name], columns[variable.name]]

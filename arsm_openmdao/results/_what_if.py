@@ -48,7 +48,7 @@ class ResponseSurface:
 
     __module__ = "arsm_openmdao"  # so that a pickle names no private module
 
-    _responses: tuple[Variable, ...]
+    _estimated: tuple[Variable, ...]
     _best: Array  # every input at the design that a call changes
     _best_responses: Array
     _surface: Surface | StoredQuadratic | WholeFit | None
@@ -127,7 +127,7 @@ class ResponseSurface:
         inputs = self._asked(changes, more)
         if doubt := self._doubt(inputs):
             warnings.warn(doubt, stacklevel=2)
-        return by_name(self._responses, self._values(inputs))
+        return by_name(self._estimated, self._values(inputs))
 
     def error(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, Any]:
         """Estimate how far off a survey's surface is. Any other surface raises ValueError.
@@ -145,12 +145,12 @@ class ResponseSurface:
             For each estimate of that call, the standard deviation of its error. Any noise of the model comes on top.
         """
         x = self._coordinates.point(self._asked(changes, more))
-        return by_name(self._responses, self._whole.deviations(x))
+        return by_name(self._estimated, self._whole.deviations(x))
 
     @property
     def r_squared(self) -> dict[str, float]:
         """Of a survey's surface, for each element: the share of its variance that is foretold of left-out runs."""
-        return dict(zip(labels_of(self._responses), self._whole.r_squared.tolist(), strict=True))
+        return dict(zip(labels_of(self._estimated), self._whole.r_squared.tolist(), strict=True))
 
     def as_component(self) -> "om.ExplicitComponent":
         """Make an OpenMDAO component that computes the surface and its exact partials.
@@ -195,7 +195,7 @@ class ResponseSurface:
         has_failed = (np.abs(change) > RULED_OUT / 2) & (self._fit_with_model is not None)
         return self._best_responses + np.where(has_failed, np.nan, change)
 
-    def _jacobian(self, inputs: Array) -> Array:
+    def _partials(self, inputs: Array) -> Array:
         jacobian = np.zeros((self._best_responses.size, inputs.size))
         if self._surface:
             jacobian[:, self._coordinates.columns] = self._surface.jacobian(self._coordinates.point(inputs))
@@ -239,7 +239,7 @@ class ResponseSurface:
                 f"{labels_of(self._inputs)[column]} = {inputs[column]:g} is outside the bounds of the survey. {CHECK}"
             )
         for column in np.flatnonzero(fit.is_poor)[:1]:
-            return f"The fit of '{labels_of(self._responses)[column]}' foretells left-out runs badly. {CHECK}"
+            return f"The fit of '{labels_of(self._estimated)[column]}' foretells left-out runs badly. {CHECK}"
         return None
 
     def _too_far(self, inputs: Array) -> str | None:
@@ -276,7 +276,7 @@ def _of_local_fit(fit: LocalFit) -> dict[str, Any]:
     # The dependent inputs are the input constraints that follow the user's own.
     own = len(labels_of(task.statement.input_constraints)) + np.arange(task.coordinates.dependent.size)
     return {
-        "_responses": task.statement.responses,
+        "_estimated": task.statement.responses,
         "_best": task.expand(study.x[fit.best]),
         "_best_responses": study.y[fit.best],
         "_surface": fit.responses if has_model else _stored(fit.responses),
@@ -291,7 +291,7 @@ def _of_survey(survey: Survey) -> dict[str, Any]:
     if np.isnan(values := survey.whole_fit.values(x)).all():
         raise TooFewResults(f"A survey's surface takes {SURVEY.fewest_runs} results. Go on with resume=True for more.")
     return {
-        "_responses": survey.outputs,
+        "_estimated": survey.outputs,
         "_best": survey.design,
         "_best_responses": values,
         "_surface": survey.whole_fit,
@@ -311,7 +311,7 @@ def _migrated(old: dict[str, Any]) -> dict[str, Any]:
     kept = ("_coordinates", "_span", "_best", "_best_responses", "_runs", "_fit_with_model")
     return {name: old[name] for name in kept} | {
         "_inputs": stated["design"] + stated["parameters"],
-        "_responses": stated["objectives"] + stated["constraints"],
+        "_estimated": stated["objectives"] + stated["constraints"],
         "_surface": _stored(old["_surface"]),
         "_dependent": _stored(old["_dependent"]),
     }

@@ -1,4 +1,4 @@
-"""Wrote the pickles in this folder, with the release c6a2905 on the path: python write_pickles.py FOLDER."""
+"""Writes a folder of pickles with whichever release is on the path: python write_pickles.py FOLDER."""
 
 import json
 import pickle
@@ -62,6 +62,9 @@ def studies():
     yield "kink", run(local(), formulas("f = 1 + sum((x - 3)**2)", worst), limit=6.0)
     parts = formulas("s = x**2", s=np.ones(2)) | {"sum": om.ExecComp("f = 1 + sum((s - 4)**2)", s=np.ones(2))}
     yield "cheap", run(local(cheap=["sum"]), parts)
+    if hasattr(arsm, "SurveyDriver"):
+        rippled = "g = sin(2 * x[0]) * x[1] + abs(x[1] - 2)"
+        yield "survey", run(arsm.SurveyDriver(disp=False), formulas("f = x[0] * x[1]**2", rippled), limit=4.0)
     driver = arsm.SORAARSMDriver(disp=False)
     driver.add_random_var("x", std=0.05)
     driver.add_random_var("load", "lognormal", std=0.05)
@@ -83,7 +86,6 @@ if __name__ == "__main__":
     folder, expected = Path(sys.argv[1]), {}
     for name, driver in studies():
         (folder / f"{name}.pickle").write_bytes(data := pickle.dumps(driver.surface))
-        assert (b"LogSumExp" in data) or name != "kink"
         expected[name] = list(answers(pickle.loads(data), driver.history.best.design))
         if name in ("choices", "sora"):
             results = {"history": driver.history, "best": driver.history.best, "effects": driver.effects}
