@@ -19,7 +19,7 @@ class Effects:
     ----------
     changes : dict of dict
         For each objective and each active or violated constraint, its change when one variable is raised by 1 % of
-        its range. The largest effect comes first.
+        its range, or a random input by one standard deviation. The largest effect comes first.
     slopes : dict of dict
         The derivatives, in the declared units and in the same order.
     gains : dict
@@ -30,6 +30,8 @@ class Effects:
         each choice, or NaN. The best comes first. Only the winner was optimized to the end.
     notes : list of str
         What the fit can't tell, and why.
+    are_local : bool
+        False right after the start-up: the slopes and changes are then those over the first moves.
     """
 
     changes: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -37,6 +39,7 @@ class Effects:
     gains: dict[str, float] = field(default_factory=dict)
     choices: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    are_local: bool = True
 
 
 @plainly_pickled()

@@ -12,7 +12,7 @@ OPEN_RESPONSES, OPEN_ROWS = 4, 8
 MOST_RESPONSES, MOST_VARIABLES = 25, 50
 NEGLIGIBLE = 1e-4  # of the largest effect: a fit tells no less from none
 UNCLEAR = "can't tell"
-CHANGES = "The change in each response when one variable is raised by 1 % of its range, as the surface estimates it."
+CHANGES = "The change in each response when one variable is raised by 1 % of its range{}, as the surface estimates it."
 CHOICES = "The best feasible run with each choice. A choice was given up as soon as it could no longer win."
 GAINS = "What the objective gains if one active limit is loosened by 1 % and the design is optimized again."
 
@@ -28,7 +28,10 @@ def effect_parts(history: History, effects: Effects) -> Iterator[Markup]:
         ranks = (_ranking(name, _headed(objective, units[objective]), best) for name, best in effects.choices.items())
         yield tag("div", *ranks, class_="side-by-side")
     if tables:
-        yield tag("p", CHANGES)
+        yield tag(
+            "p",
+            CHANGES.format(", or a random one by a standard deviation" * ("random inputs" in history._verdict.tables)),
+        )
         yield tag("div", *tables[:OPEN_RESPONSES], class_="side-by-side")
     if rest := tables[OPEN_RESPONSES:]:
         summary = f"{len(rest)} more responses, of {len(effects.changes)}"

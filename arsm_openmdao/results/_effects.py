@@ -14,6 +14,7 @@ from ..problem._statement import choices_of, labels_of
 from ..reporting._margins import LEAST_ACTIVE_MARGIN, Judge
 from ..subproblem._sensitivity import Prices, Slopes
 from ._local_fit import LocalFit, TooFewResults
+from ._slopes import are_local, first_slopes, local_slopes
 
 STEP = 0.01  # of a variable's range, and of a limit's size
 CLEAR, SLIGHT = 0.25, 0.05  # a number is given if its error is within this share of itself, or of the largest
@@ -21,6 +22,10 @@ CLEAR_PRICE, NO_PRICE = 0.1, 0.01  # the same for a price, which must then be th
 MOST_IMBALANCE = 0.2  # of the objective's slope
 AT_BOUND = 1e-4  # of the range
 MOST_LIMITS, MOST_NAMED = 200, 5
+FIRST_MOVES = (
+    "These are the slopes over the first moves from the start, and not those at the best design: the runs are too few "
+    "to tell a curvature."
+)
 
 
 def effects_of(history: History, make_fit: Callable[[], LocalFit]) -> Effects:
@@ -50,12 +55,12 @@ def _of_small_steps(history: History, make_fit: Callable[[], LocalFit]) -> Effec
         return Effects(notes=[f"No surface could be fitted to tell what matters: {error}"])
     if fit.task.coordinates.is_indicator.all():
         return Effects(notes=["No variable can move by a small step."])
-    study, effects = fit.study, Effects()
+    study, effects = fit.study, Effects(are_local=are_local(fit))
     active = _active(study.limits, study.y[fit.best], study.sizes, study.tolerance)
     if active.size > MOST_LIMITS:
         effects.notes.append(f"Of {active.size} active limits, the {MOST_LIMITS} tightest are looked at.")
     columns = [*range(study.signs.size), *study.limits.column[active[:MOST_LIMITS]], *_reliable_columns(history)]
-    _add_changes(effects, fit, np.array(list(dict.fromkeys(columns))))
+    _add_changes(effects, history, fit, np.array(list(dict.fromkeys(columns))))
     if dependent := fit.task.statement.dependent:
         effects.notes.append(f"The equalities are kept by {_listed(dependent)}: each effect includes that move.")
     if reason := _why_no_gains(history, fit, active.size):
@@ -79,29 +84,47 @@ def _reliable_columns(history: History) -> list[int]:
     return [labels.index(name) for name in names[:MOST_LIMITS] if name in labels]
 
 
+def _standard_deviations(history: History) -> dict[str, float]:
+    """Of the random inputs, whose range may be no more than their mean."""
+    table = history._verdict.tables.get("random inputs")
+    return {row[0]: row[table.columns.index("std")] for row in table.rows} if table else {}
+
+
 def _why_no_gains(history: History, fit: LocalFit, active_count: int) -> str | None:
     reasons = {
         "there are several objectives": fit.study.signs.size > 1,
         "they bind under scatter, and not at the design itself": "reliability" in history._verdict.tables,
         "no design is feasible": not history._verdict.feasible,
+        "the slopes are not those of the best design": not are_local(fit),
         "every variable is discrete": fit.task.space.discrete.all(),
         "too many are active": active_count > MOST_LIMITS,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def _add_changes(effects: Effects, fit: LocalFit, columns: Indices) -> None:
+def _add_changes(effects: Effects, history: History, fit: LocalFit, columns: Indices) -> None:
     assert fit.responses
     space, x, is_ordered = fit.task.space, fit.study.x[fit.best], ~fit.task.coordinates.is_indicator
-    names = list(itertools.compress(fit.task.labels, is_ordered))
-    slopes, surface = Slopes.of(fit.responses, columns, fit.study.x, space.span), fit.responses.select(columns)
-    # A finite move, because at an optimum inside the bounds every slope is 0. It stays inside them if it can.
-    sides = np.where(x + STEP * space.span > space.upper, -1.0, 1.0)
-    changes = (surface.values(x + np.diag(sides * STEP * space.span)) - surface.values(x)).T * sides
+    names, surface = list(itertools.compress(fit.task.labels, is_ordered)), fit.responses.select(columns)
+    deviations = _standard_deviations(history)
+    steps = np.array(
+        [deviations.get(label, step) for label, step in zip(fit.task.labels, STEP * space.span, strict=True)]
+    )
+    if effects.are_local:
+        slopes, errors = local_slopes(fit, columns)
+        # A finite move, because at an optimum inside the bounds every slope is 0. It stays inside them if it can.
+        sides = np.where((x + steps > space.upper) & (space.lower < space.upper), -1.0, 1.0)
+        changes = (surface.values(x + np.diag(sides * steps)) - surface.values(x)).T * sides
+    else:
+        slopes = first_slopes(history, fit, columns)
+        changes, errors = np.nan_to_num(slopes) * steps / space.span, 0 * slopes
+        effects.notes.append(FIRST_MOVES)
+    if random := [name for name in names if name in deviations]:
+        effects.notes.append(f"A random input is raised by one standard deviation: {_listed(random)}.")
     labels, unclear = labels_of(fit.task.statement.responses), []
-    tables = (table[:, is_ordered] for table in (changes, slopes.values / space.span, slopes.errors))
+    tables = (table[:, is_ordered] for table in (changes, slopes / space.span, errors * steps / space.span))
     for column, change, slope, error in zip(columns, *tables, strict=True):
-        is_clear = _is_clear(change, STEP * error)
+        is_clear = _is_clear(change, error)
         effects.changes[labels[column]] = ranked = _ranked(names, change, is_clear)
         derivatives = dict(zip(names, np.where(is_clear, slope, np.nan).tolist(), strict=True))
         effects.slopes[labels[column]] = {name: derivatives[name] for name in ranked}

@@ -1,13 +1,14 @@
 """``driver.effects``, against derivatives and optima that are known."""
 
 import numpy as np
+import openmdao.api as om
 import pytest
 from scipy.optimize import brentq
 
 import ibeam
-from arsm_openmdao import ARSMDriver, SQPDriver
+from arsm_openmdao import ARSMDriver, SORAARSMDriver, SQPDriver
 from arsm_openmdao._command import main
-from models import bowl, calls, from_function
+from models import bowl, bowl_outputs, calls, from_function, of_parts, solved
 from pages import Page
 
 OPTIMUM = {"h": 80.0, "b": 50.0, "tw": 0.9}
@@ -73,9 +74,27 @@ def test_loosening_one_of_two_limits_that_bar_the_same_move_gains_nothing():
 @pytest.mark.filterwarnings("ignore:number_of_evaluations")
 def test_too_few_runs_tell_nothing():
     assert "too few" in effects_after(bowl(ARSMDriver(disp=False, number_of_evaluations=2))).notes[0]
-    effects = effects_after(bowl(ARSMDriver(disp=False, number_of_evaluations=3)))
-    assert np.isnan(list(effects.changes["f"].values())).all()
-    assert "too poor" in effects.notes[0]
+
+
+@pytest.mark.filterwarnings("ignore:number_of_evaluations")
+@pytest.mark.parametrize("runs", [3, 4])
+def test_after_the_start_up_the_slopes_are_those_over_the_first_moves_and_say_so(runs):
+    prob = bowl(ARSMDriver(disp=False, number_of_evaluations=runs))
+    effects, (start, *moved) = effects_after(prob), calls(prob)[:3]
+    secants = [(bowl_outputs(x)["f"] - bowl_outputs(start)["f"]) / np.sum(x - start) for x in moved]
+    assert effects.slopes["f"] == pytest.approx({"x[0]": secants[0], "x[1]": secants[1]})
+    assert not effects.are_local and "first moves" in effects.notes[0] and not effects.gains
+
+
+def test_a_random_inputs_effect_is_for_one_standard_deviation():
+    driver = SORAARSMDriver(disp=False)
+    driver.add_random_var("load", std=0.2)
+    driver.set_reliability("g", beta=2.0)
+    prob = of_parts(driver, part=om.ExecComp(["f = 1 + (x - 4)**2", "g = x + 3 * load - 3000"], load=1000.0))
+    prob.model.add_constraint("g", upper=4.0)
+    solved(prob)
+    assert driver.effects.changes["g"] == pytest.approx({"load": 0.6, "x": 0.05}, rel=0.02)
+    assert "standard deviation: 'load'" in driver.effects.notes[0]
 
 
 def test_an_objective_that_is_only_noise_has_no_effects():
