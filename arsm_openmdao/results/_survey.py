@@ -51,6 +51,7 @@ class Survey:
         self._x = np.reshape([x for x, _ in runs], (len(runs), task.space.size))
         self._inputs = np.array([run._x for _, run in runs])
         self._y = results_of(task.statement, [run for _, run in runs])
+        self._is_hurried = self._y.shape[1] > SURVEY.many_outputs
         self.design = (history.best or history[0])._x if history else task.expand(task.space.start)
 
     @classmethod
@@ -74,7 +75,7 @@ class Survey:
 
     @cached_property
     def sensitivity(self) -> dict[str, Sensitivity]:
-        pairs = Pairs(self._factors, self._x, np.random.default_rng(0)) if self._fits else None
+        pairs = Pairs(self._factors, self._x, np.random.default_rng(0), self._is_hurried) if self._fits else None
         found = {}
         for column, label in enumerate(labels_of(self.outputs)):
             fit = self._fits.get(column)
@@ -105,7 +106,9 @@ class Survey:
         fits = {}
         for column, y in enumerate(table.T):
             if can_be_fitted(y[has := np.isfinite(y)]) and self._factors.size:
-                fits[column] = fit_response(inputs_of(self.task.space, self._x[has]), y[has], np.random.default_rng(0))
+                fits[column] = fit_response(
+                    inputs_of(self.task.space, self._x[has]), y[has], np.random.default_rng(0), self._is_hurried
+                )
         return fits
 
     def _whole(self, table: Array, fits: dict[int, Fit]) -> WholeFit:

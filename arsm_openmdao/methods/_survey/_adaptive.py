@@ -63,7 +63,9 @@ class Refinement:
         fits = {}
         for column in usable[:MOST_TUNED]:
             rows = _rows(y[:, column])
-            fits[column] = fit_response(inputs_of(study.space, study.x[rows]), y[rows, column], None)
+            fits[column] = fit_response(
+                inputs_of(study.space, study.x[rows]), y[rows, column], None, len(usable) > MOST_FOLLOWED
+            )
         worst = sorted(fits, key=lambda column: fits[column].r_squared)[:MOST_FOLLOWED]
         self._tuned = {column: fits[column] for column in worst}
 

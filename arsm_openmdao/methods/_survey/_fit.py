@@ -10,7 +10,7 @@ from ...problem._arrays import Array
 from ...problem._space import Space
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._surface import ShiftedLog
-from ...surfaces.kriging._form import NUGGET, Form, fixed
+from ...surfaces.kriging._form import NUGGET, POWER, Form, fixed
 from ...surfaces.kriging._inputs import Inputs
 from ...surfaces.kriging._kriging import Kriging
 from ._parameters import FORMS, SURVEY
@@ -20,7 +20,7 @@ from ._screening import likeliest_variables
 WIDEST_RATIO = 100  # of a variable's bounds, for its power to be tuned
 FIRST_NUGGET, LONG, SHORT = 1e-3, 2.0, 0.3  # where tuning starts
 IDLE = 100.0  # how much longer the length of a variable is taken to be that screening has left out
-SCREENED_FROM, SCREENED_RUNS = 8, 4  # variables, and runs for each
+SCREENED_FROM = 8  # variables
 ADDITIVE_WORK = 4e5  # runs squared, times variables
 CLEAR_GAIN = 0.8  # the share of the squared errors to which a later kind must bring them
 LARGEST_DEVIATIONS = 6.0
@@ -66,13 +66,13 @@ def can_be_fitted(y: Array) -> bool:
     return y.size >= SURVEY.fewest_runs and bool(y.max() / 2 - y.min() / 2 > ROUNDING * np.abs(y).max())
 
 
-def fit_response(inputs: Inputs, y: Array, rng: np.random.Generator | None) -> Fit:
+def fit_response(inputs: Inputs, y: Array, rng: np.random.Generator | None, is_hurried: bool) -> Fit:
     """Without ``rng`` the parameters are not sampled, which is quicker but too sure of the fit."""
     y = y / (unit := 2.0 ** (math.frexp(np.abs(y).max())[1] - 1))
     few = np.linspace(0, y.size - 1, min(y.size, SURVEY.tuned_runs)).round().astype(np.intp)
     few = np.union1d(few, [y.argmin(), y.argmax()])
     part = replace(inputs, points=inputs.points[few], remoteness=inputs.remoteness[few])
-    kind, tuned = _choose(part, y[few])
+    kind, tuned = _choose(part, y[few], is_hurried)
     kriging = refitted(tuned, inputs.points, y)
     if rng is None or y.size > SURVEY.sampled_runs:
         return Fit(kind, unit, kriging.lightened(), [kriging.parameters], *_left_out([kriging]))
@@ -92,22 +92,29 @@ def form_of(kind: str, has_pole: bool) -> Form:
     return FORMS[kind] if has_pole else replace(FORMS[kind], response_power=fixed(1.0))
 
 
-def _choose(inputs: Inputs, y: Array) -> tuple[str, Kriging]:
+def _choose(inputs: Inputs, y: Array, is_hurried: bool) -> tuple[str, Kriging]:
     """First the likely lengths, then the transform, and then the kind."""
     (count, size), middle = inputs.points.shape, np.median(y, keepdims=True)
 
-    def tuned(kind: str, inputs: Inputs, lengths: Array | float, has_pole: bool = False) -> Kriging:
+    def tuned(
+        kind: str, inputs: Inputs, lengths: Array | float, has_pole: bool = False, plain: Kriging | None = None
+    ) -> Kriging:
         form = form_of(kind, has_pole)
         start = form.priors(inputs.scaling.logs)[:, 0]
         start[NUGGET], start[-2 * size : -size] = np.log(FIRST_NUGGET), np.log(lengths)
         transform = ShiftedLog(middle, 1 / middle[None] if has_pole else np.zeros((1, 1)))
+        if is_hurried:
+            goes_on = plain is not None and start.size == plain.parameters.size
+            form = replace(form, tuning={**form.tuning, "maxiter": SURVEY.hurried_steps[goes_on]})
+            if plain and goes_on:
+                start = np.where(np.arange(start.size) == POWER, start, plain.parameters)
         return Kriging(form, inputs, y[:, None], transform, start).tuned()
 
     def error(kriging: Kriging) -> float:
         return float(np.sum(((_left_out([kriging])[0] - y) / np.ptp(y)) ** 2))
 
     plain = tuned("smooth", inputs, LONG)
-    if size >= SCREENED_FROM and count <= min(SCREENED_RUNS * size, SURVEY.sampled_runs):
+    if size >= SCREENED_FROM and count <= min(SURVEY.screened_runs * size, SURVEY.sampled_runs):
         chosen = likeliest_variables(inputs.offsets(inputs.points) / inputs.widths, y / np.ptp(y))
         widths = inputs.widths * np.where(np.isin(np.arange(size), chosen), 1.0, IDLE)
         sparse = tuned("smooth", replace(inputs, widths=widths), 1.0)
@@ -118,10 +125,10 @@ def _choose(inputs: Inputs, y: Array) -> tuple[str, Kriging]:
 
     inputs, lengths, found = plain.inputs, np.sqrt(plain.kernel.lengths), [(error(plain), "smooth", plain)]
     if middle.item() and np.all(np.sign(y) == np.sign(middle)):
-        found.append((error(own := tuned("smooth", inputs, lengths, has_pole=True)), "smooth", own))
+        found.append((error(own := tuned("smooth", inputs, lengths, True, plain)), "smooth", own))
     has_pole, has_sums = found[-1][0] < found[0][0], size > 1 and count**2 * size <= ADDITIVE_WORK
     for kind in ["rough"] + ["additive"] * has_sums + ["rippled"] * (has_sums and size < SCREENED_FROM):
-        found.append((error(own := tuned(kind, inputs, lengths, has_pole)) / CLEAR_GAIN, kind, own))
+        found.append((error(own := tuned(kind, inputs, lengths, has_pole, plain)) / CLEAR_GAIN, kind, own))
     return min(found, key=lambda item: item[0])[1:]
 
 

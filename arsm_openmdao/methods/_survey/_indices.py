@@ -20,7 +20,6 @@ from ._parameters import SURVEY
 DEGREE = 10  # of a main effect
 CURVE_POINTS = 25
 POINTS_PER_SHARE = 32768
-MANY_RUNS = 400  # from which a fit is costly enough to take fewer points
 TAIL = 0.025
 MISFIT = 0.4
 TELLING_RUNS = 20  # for each variable, from which noise is told from ripples ever better
@@ -39,9 +38,9 @@ class Indices:
 class Pairs:
     """The points at which every response of a survey is compared."""
 
-    def __init__(self, factors: Factors, runs: Array, rng: np.random.Generator) -> None:
-        thrift = 2 if len(runs) > MANY_RUNS else 1
-        self._factors, self._per_share = factors, POINTS_PER_SHARE / thrift**2
+    def __init__(self, factors: Factors, runs: Array, rng: np.random.Generator, is_hurried: bool) -> None:
+        thrift = 4 if is_hurried else 1
+        self._factors, self._per_share = factors, POINTS_PER_SHARE / thrift**1.5
         self._least = 2 ** int(np.clip(np.log2(SURVEY.drawn_points / factors.size), 6, 8))
         shares = qmc.Sobol(2 * factors.size, rng=rng).random(SURVEY.most_points // thrift)
         self._a, self._b = shares[:, 0::2], shares[:, 1::2]
@@ -50,6 +49,8 @@ class Pairs:
                 for own in (self._a, self._b):
                     own[:, factor] = np.quantile(column, own[:, factor], method="hazen")
         self._x = factors.points(self._a)
+        self._mean_bases = [self._basis(factor, column).mean(axis=0) for factor, column in enumerate(self._a.T)]
+        self._bases: dict[tuple[int, int], tuple[Array, Array]] = {}
 
     def indices(self, fit: Fit, rng: np.random.Generator) -> Indices:
         size, least = self._factors.size, self._least
@@ -76,12 +77,13 @@ class Pairs:
             found, coefficients = self._estimate(factor, base, moved)
             values[:, factor], sampling[factor] = found[:, 0], np.sqrt(0.5 / count) * found[1, 0]
             grid = self._grid(factor)
-            effect = (self._basis(factor, grid) - self._basis(factor, self._a[:, factor]).mean(axis=0)) @ coefficients
+            effect = (self._basis(factor, grid) - self._mean_bases[factor]) @ coefficients
             curves.append((grid, unit * (base.mean() + effect[:, 0])))
         drawn = np.quantile(rough[:, 1:] - rough[:, :1], [TAIL, 1 - TAIL], axis=1)
         # What the fit leaves unexplained may be no noise, but an effect that its kernel rules out.
         rest, doubt = np.clip(1 - fit.r_squared, 0, 1), np.sqrt(min(1.0, TELLING_RUNS * size / len(y)))
-        margin = sampling + doubt * rest * (MISFIT * np.sqrt(np.clip(values, 0, 1)) + rest)
+        missed = 1.0 if len(y) <= SURVEY.screened_runs * size else rest  # with so few runs, all may be one variable's
+        margin = sampling + doubt * rest * (MISFIT * np.sqrt(np.clip(values, 0, 1)) + missed)
         lower, upper = values + np.minimum(drawn[0], 0) - margin, values + np.maximum(drawn[1], 0) + margin
         return Indices(*np.clip([values, lower, upper], 0, 1), curves)
 
@@ -93,10 +95,13 @@ class Pairs:
     def _estimate(self, factor: int, base: Array, moved: Array) -> tuple[Array, Array]:
         """For each column of values: both indices, and the main effect's coefficients."""
         count = len(moved)
-        before, after = (self._basis(factor, shares[:count, factor]) for shares in (self._a, self._b))
+        if (factor, count) not in self._bases:
+            before, after = (self._basis(factor, shares[:count, factor]) for shares in (self._a, self._b))
+            self._bases[factor, count] = after - before, np.linalg.pinv(after - before, 1e-6)
+        basis, inverse = self._bases[factor, count]
         changes, variance = moved - base[:count], base.var(axis=0) + 1e-30
-        coefficients = np.linalg.lstsq(after - before, changes, rcond=1e-6)[0]
-        explained, total = (np.mean(part**2, axis=0) / 2 for part in ((after - before) @ coefficients, changes))
+        coefficients = inverse @ changes
+        explained, total = (np.mean(part**2, axis=0) / 2 for part in (basis @ coefficients, changes))
         return np.array([explained, total]) / variance, coefficients
 
     def _basis(self, factor: int, shares: Array) -> Array:

@@ -21,9 +21,12 @@ class SurveyParameters:
     refit_growth: float = 1.2  # of the runs
     # The fit
     fewest_runs: int = 5
+    screened_runs: int = 4  # for each variable: up to so many, a few variables are looked for that explain the runs
     tuned_runs: int = 200  # the parameters are tuned on so many
     sampled_runs: int = 150  # up to so many, they are uncertain enough to be sampled too
     members: int = 20
+    many_outputs: int = 20  # past so many, each gets less tuning and fewer points
+    hurried_steps: tuple[int, int] = (20, 5)  # of the first tuning, and of each that goes on from it
     # The indices
     draws: int = 200
     drawn_points: int = 4096  # about so many serve all variables together

@@ -155,7 +155,7 @@ class Kriging(Surface):
 
     def _blocks(self, points: Array) -> list[Array]:
         t = self.kernel.warp(np.atleast_2d(points))
-        return np.array_split(t, 1 + len(t) // BLOCK)
+        return np.array_split(t, 1 + len(t) // min(BLOCK, 1 + BLOCK**2 // (2 * len(self._t))))
 
     def _unit_deviations(self, t: Array, cross: Array) -> Array:
         known = cross @ self._whitening
