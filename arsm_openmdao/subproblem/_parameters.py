@@ -14,8 +14,9 @@ class SubproblemParameters:
     least_redundancy: float = 1e-3  # the least by which that normal is taken to be off
     redundancy_deviations: float = 3.0
     redundant_slack: float = 0.4  # of the feasibility tolerance: the most by which a step may miss such an equality
-    limits_per_variable: int = 3  # no more start in the working set, since few more than one can be active
+    limits_per_variable: int = 2  # no more start in the working set, since few more than one can be active
     most_take_backs: int = 8  # rounds of adding broken limits to it
+    first_curvature: float = 0.02  # over the slope, which SLSQP starts from: along active limits little slope is left
     slsqp_iterations: int = 80
     most_nodes: int = 40  # of branch and bound
     population: int = 60  # of differential evolution

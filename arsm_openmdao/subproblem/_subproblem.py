@@ -182,7 +182,7 @@ class _Program:
                 allowed = allowed + soft * (left + traded)
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):
-                return self._x(found[0]), *self._split(np.abs(found[1]) * scales[0] / scales[1:])
+                return self._x(found[0]), *self._split(np.abs(found[1]) / scales[1:])
         return self._x(fallback), np.zeros(self._kept.size), False
 
     def _kinds(self, shares: Array) -> tuple[Mask, Mask]:
@@ -245,24 +245,25 @@ class _Program:
 
     def _lowest(self, origin: Array, allowed: Array, scales: Array, rival: Array) -> tuple[Array, Array] | None:
         """The optimum and its multipliers, unless SLSQP ends infeasible or no better than ``rival``."""
+        unit = scales[0] * (SUBPROBLEM.first_curvature if self._problem.method == "SLSQP" else 1.0)
         constraint = {
             "type": "ineq",
             "fun": lambda v: (allowed - self._values(v)[1:]) / scales[1:],
             "jac": lambda v: -self._jacobian(v)[1:] / scales[1:, None],
         }
         result = minimize(
-            lambda v: self._values(v)[0] / scales[0],
+            lambda v: self._values(v)[0] / unit,
             origin,
-            jac=lambda v: self._jacobian(v)[0] / scales[0],
+            jac=lambda v: self._jacobian(v)[0] / unit,
             method=self._problem.method,
             bounds=self._bounds,
             constraints=constraint if allowed.size else (),
-            options={"ftol": 1e-10, "maxiter": SUBPROBLEM.slsqp_iterations, **self._problem.slsqp_options},
+            options={"ftol": 1e-7, "maxiter": SUBPROBLEM.slsqp_iterations, **self._problem.slsqp_options},
         )
         to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
         is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
         multipliers = np.nan_to_num(result.multipliers[: allowed.size]) * (result.get("status") not in SLSQP_BREAKDOWNS)
-        return (result.x, multipliers) if is_good else None
+        return (result.x, unit * multipliers) if is_good else None
 
     def _split(self, multipliers: Array) -> tuple[Array, bool]:
         first_cut, cuts = self._kept.size + len(self._problem.space.input_constraints.limits), self._problem.cuts

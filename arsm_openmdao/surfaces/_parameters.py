@@ -16,15 +16,17 @@ class SurfaceParameters:
     least_knee: float = 1e-3  # of the upper bound
 
     # The data and the work of a fit. The nearer a response is to its limit, the more work it gets.
-    points_per_variable: int = 4
+    points_per_variable: int = 3
     points_per_coefficient: int = 3  # of a full quadratic
     most_for_curvature: int = 120
     fewest_points: int = 20
     most_points: int = 400
     outlier_slope: float = 1e6  # times the usual slope: a round result that is so far off stands in for a failure
-    careful_responses: int = 80  # these try every prior and pole; the rest get linear and square terms
+    careful_responses: int = (
+        60  # or one for each variable: these try every prior and pole; the rest get linear and square terms
+    )
     most_coefficients: float = 4e6  # of the careful ones together
-    tailoring_work: float = 2e5  # responses that get a prior of their own, times the size of the matrices for each
+    tailoring_work: float = 1e5  # responses that get a prior of their own, times the size of the matrices for each
     responses_per_chunk: int = 500
 
     # The priors on the Taylor coefficients. A shape is a curvature and a growth: the last two are all but quadratic.
@@ -36,11 +38,10 @@ class SurfaceParameters:
         (1.5, 0.05),
         (6.0, 0.08),
     )
-    zoomed_shapes: tuple[tuple[float, float], ...] = ((1.0, 0.5), (8.0, 0.5), (8.0, 0.02))  # per length of the data
-    zoom_quantiles: Numbers = (0.25, 0.75)  # of the distances from the centre: those lengths
+    zoomed_shapes: tuple[tuple[float, float], ...] = ((1.0, 0.5), (8.0, 0.5), (8.0, 0.02))  # per median distance
     longest_zoom: float = 0.1
     couplings: Numbers = (0.01, 1.0)
-    noises: Numbers = (0.0, 1e-5, 1e-4, 1e-3, 1e-2)
+    noises: Numbers = (0.0, 1e-4, 1e-3, 1e-2)
     noise_penalty: float = 2.0  # nats: noise has to earn its place, since it can explain anything
     least_weight: float = 0.02  # a prior with less posterior weight is left out
     sure_of_noise: float = 0.75  # the posterior weight from which noise is believed
@@ -52,7 +53,7 @@ class SurfaceParameters:
     unusual_pole_penalty: float = 1.0  # nats, for a pole on the side that the response's limit speaks against
     free_pole_penalty: float = 2.0  # nats, for a pole that is fitted
     nearest_pole: float = 7.0  # in e-foldings of the distance from the centre to the edge of the data
-    pole_zooms: int = 4  # of the grid search for it
+    pole_zooms: int = 3  # of the grid search for it
 
     # Kinks. Their fit is slow, so they are looked for where they arise: in models that aggregate to few responses.
     most_kinked_responses: int = 12

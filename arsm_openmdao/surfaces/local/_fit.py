@@ -16,7 +16,7 @@ from ._priors import Kernels, Prior, all_priors
 from ._quadratic import Piece, Quadratic, Taylor
 from ._transform_candidates import TransformCandidates, limit_values, log_jacobian
 
-QUICK_PRIORS = tuple(Prior(*shape, 0.0, noise) for shape in SURFACES.shapes[:3] for noise in (0.0, 1e-3))
+QUICK_PRIORS = (*(Prior(*shape, 0.0, 0.0) for shape in SURFACES.shapes[:3]), Prior(*SURFACES.shapes[1], 0.0, 1e-3))
 LINEAR = Prior(0.0, 0.0, 0.0, 0.0)
 
 
@@ -43,7 +43,8 @@ class Fitter:
         scalings, pieces = fit_scalings(self.space, self.has_logs), []
         inverse_shift, noise = np.zeros((2, order.size))
         ceiling = np.full(order.size, np.inf) if self.noise_ceiling is None else self.noise_ceiling
-        careful = int(np.clip(SURFACES.most_coefficients / self.space.size**2, 1, SURFACES.careful_responses))
+        affordable = max(int(SURFACES.most_coefficients / self.space.size**2), 1)
+        careful = min(max(SURFACES.careful_responses, self.space.size), affordable)
         for chunk, columns in enumerate(np.split(order, range(careful, order.size, SURFACES.responses_per_chunk))):
             if chunk < 2:
                 priors = self._priors(x, is_quick=chunk > 0)

@@ -24,8 +24,8 @@ class Prior(NamedTuple):
 def all_priors(cross_terms: bool, distances: Array) -> tuple[Prior, ...]:
     """The shapes are relative to a variable's range. A response may vary on a far shorter length, as the steps do."""
     couplings = SURFACES.couplings if cross_terms else (0.0,)
-    lengths = np.maximum(np.quantile(distances, SURFACES.zoom_quantiles), 1e-12)
-    zooms = sorted({2.0 ** round(-np.log2(length)) for length in lengths if length < SURFACES.longest_zoom})
+    length = max(float(np.median(distances)), 1e-12)
+    zooms = [2.0 ** round(-np.log2(length))] * (length < SURFACES.longest_zoom)
     zoomed = [(zoom * curvature, zoom * growth) for zoom in zooms for curvature, growth in SURFACES.zoomed_shapes]
     return tuple(Prior(*shape, coupling, 0.0) for shape in zoomed for coupling in couplings) + tuple(
         Prior(*shape, coupling, noise)
@@ -59,7 +59,7 @@ class Kernels:
         """A row per prior: the likeliest variance of a linear coefficient, for each column of ``z``."""
         z = np.asfortranarray(z)
         whitened = (dtrtrs(factor, z, lower=True)[0] for factor in self._factors)
-        return np.array([(item * item).sum(axis=0) for item in whitened]) / len(z) + 1e-300
+        return np.array([np.einsum("ij,ij->j", item, item) for item in whitened]) / len(z) + 1e-300
 
     def likelihoods(self, variances: Array) -> Array:
         """The log marginal likelihoods that go with ``variances``, up to a constant."""
@@ -78,11 +78,13 @@ class Kernels:
         diagonal = squares.T @ scaled**2 + np.outer(bowl.T @ (d * scaled).sum(axis=1), relevance.curved)
         curvature = diagonal
         if any(prior.coupling for prior in self.priors):
-            curvature = (crossed.T[:, None, :] * scaled.T) @ scaled + diagonal[:, None, :] * np.eye(d.shape[1])
+            curvature = (crossed.T[:, None, :] * scaled.T) @ scaled
+            np.einsum("kii->ki", curvature)[:] += diagonal
         gradient_covariance = None
         if variances is not None:
-            known = d @ relevance.linear
-            left = [relevance.linear - known.T @ dpotrs(self._factors[i], known, lower=True)[0] for i in used]
+            known = np.asfortranarray(d @ relevance.linear)
+            whitened = (dtrtrs(self._factors[i], known, lower=True)[0] for i in used)
+            left = [relevance.linear - item.T @ item for item in whitened]
             gradient_covariance = np.tensordot((weights * variances)[used].T, left, 1)
         return Taylor(noise.sum(axis=0), linear.T @ d @ relevance.linear, curvature, gradient_covariance)
 

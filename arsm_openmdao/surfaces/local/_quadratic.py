@@ -62,8 +62,10 @@ class Piece:
         return (self.taylor.slopes(d) + folded) * self.scaling.slope(x)
 
     def select(self, columns: Indices) -> "Piece":
-        places, own = np.nonzero(columns[:, None] == self.columns)
-        return replace(self, columns=places, taylor=self.taylor[own])
+        own = np.full(max(columns.max(initial=0), self.columns.max(initial=0)) + 1, -1)
+        own[self.columns] = np.arange(self.columns.size)
+        places = np.flatnonzero(own[columns] >= 0)
+        return replace(self, columns=places, taylor=self.taylor[own[columns[places]]])
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ class TransformCandidates:
         seen = np.vstack([y, *(np.where(np.isfinite(limit), limit, y[0]) for limit in (lower, upper))])
         self._least, self._most = seen.min(axis=0), seen.max(axis=0)
         self._rounding = ROUNDING * (self._most - self._least)
+        self._transformed: dict[bytes, tuple[Array, Array]] = {}
 
     def named(self) -> tuple[Array, Array]:
         """Rows of inverse shifts, and of their log priors: none, a plain logarithm, and those of ``ratio - 1``."""
@@ -55,10 +56,14 @@ class TransformCandidates:
 
     def likelihoods(self, kernels: Kernels, inverse_shifts: Array) -> tuple[Array, Array]:
         """The log likelihood and the variance, by prior, row of ``inverse_shifts`` and response."""
-        z = ShiftedLog(self.y[0], inverse_shifts).apply(self.y[1:, None])
-        variances = kernels.variances(z.reshape(len(z), -1))
+        key = inverse_shifts.tobytes()
+        if key not in self._transformed:  # each scaling asks for the same
+            z = ShiftedLog(self.y[0], inverse_shifts).apply(self.y[1:, None])
+            self._transformed[key] = np.asfortranarray(z.reshape(len(z), -1)), log_jacobian(inverse_shifts, z)
+        z, jacobian = self._transformed[key]
+        variances = kernels.variances(z)
         shape = (-1, *inverse_shifts.shape)
-        return kernels.likelihoods(variances).reshape(shape) + log_jacobian(inverse_shifts, z), variances.reshape(shape)
+        return kernels.likelihoods(variances).reshape(shape) + jacobian, variances.reshape(shape)
 
     def _inverse_shift_at(self, place: Array) -> Array:
         """The pole comes in from infinity as ``place`` leaves 0: from below if it is positive."""
