@@ -4,7 +4,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices, Mask
 from .._parameters import SURFACES
-from .._surface import ShiftedLog
+from .._surface import ShiftedLog, saturated_size
 from ._priors import Kernels, Relevance, weigh
 from ._quadratic import Taylor
 from ._transform_candidates import TransformCandidates
@@ -51,19 +51,40 @@ class Posterior:
         return taylor
 
     def _tailored(self, response: int, taylor: Taylor) -> Taylor:
-        """Fit again with a prior that follows the fit: a variable that matters little also bends little."""
+        """Fit again with a prior that follows the fit: a direction that matters little also bends little.
+
+        The directions are first the variables. With points enough they are then the curvature's principal axes, in
+        which a narrow valley is as easy as a round bowl.
+        """
         shared, z, level = self._kernels, self._z[:, [response]], self._levels[response]
         priors = tuple(prior for prior in shared.priors if prior.noise in (0.0, level))
         best, to_beat = taylor, weigh(shared.likelihoods(self._variances[:, [response]]))[1]
-        for _ in range(SURFACES.tailorings):
-            kernels = Kernels(shared.offsets, priors, _relevance(taylor, shared.offsets))
-            variances = kernels.variances(z)
-            weights, evidence = weigh(kernels.likelihoods(variances))
-            taylor = kernels.taylor(z, weights, variances)
-            if evidence > to_beat:
-                best, to_beat = taylor, evidence
-                self.noise[response] *= weights[[prior.noise > 0 for prior in priors]].sum() >= SURFACES.sure_of_noise
+        points, size = shared.offsets.shape
+        stages = [(_relevance, priors, 0.0)]
+        if size > 1 and points >= max(2 * size, saturated_size(size) / 2) and taylor.curvature.ndim == 3:
+            coupled = tuple(prior for prior in priors if prior.coupling == max(SURFACES.couplings))
+            stages.append((_principal_relevance, coupled, size / 2))  # the axes are fitted too, at a price in nats
+        for relevance, priors, penalty in stages:
+            taylor = best
+            for _ in range(SURFACES.tailorings):
+                kernels = Kernels(shared.offsets, priors, relevance(taylor, shared.offsets))
+                variances = kernels.variances(z)
+                weights, evidence = weigh(kernels.likelihoods(variances) - penalty)
+                taylor = kernels.taylor(z, weights, variances)
+                if evidence > to_beat:
+                    best, to_beat = taylor, evidence
+                    is_noisy = weights[[prior.noise > 0 for prior in priors]].sum() >= SURFACES.sure_of_noise
+                    self.noise[response] *= is_noisy
         return best
+
+
+def _principal_relevance(taylor: Taylor, offsets: Array) -> Relevance:
+    def shares(values: Array) -> Array:
+        return np.abs(values) / (np.sqrt(np.mean(values**2)) or 1.0) + SURFACES.least_relevance**2
+
+    _, spreads, directions = np.linalg.svd(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))[:, 0], False)
+    curvatures, axes = np.linalg.eigh(taylor.curvature[0])
+    return Relevance(directions.T * shares(spreads) @ directions, shares(curvatures), axes)
 
 
 def _relevance(taylor: Taylor, offsets: Array) -> Relevance:

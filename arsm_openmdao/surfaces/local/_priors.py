@@ -38,7 +38,11 @@ def all_priors(cross_terms: bool, distances: Array) -> tuple[Prior, ...]:
 @dataclass(frozen=True, eq=False)
 class Relevance:
     linear: Array  # the covariance of the linear terms
-    curved: Array  # per variable, a factor on its part in the higher terms
+    curved: Array  # per axis, a factor on its part in the higher terms
+    axes: Array | None = None  # orthonormal columns, if they are not the variables' own
+
+    def along_axes(self, offsets: Array) -> Array:
+        return offsets if self.axes is None else offsets @ self.axes
 
 
 class Kernels:
@@ -74,12 +78,13 @@ class Kernels:
         used = np.flatnonzero(weights.any(axis=1))
         duals = np.array([dpotrs(self._factors[i], z, lower=True)[0] * weights[i] for i in used])
         linear, crossed, squares, bowl, *_, noise = np.tensordot(_term_weights(self.priors)[used].T, duals, 1)
-        scaled = d * relevance.curved
-        diagonal = squares.T @ scaled**2 + np.outer(bowl.T @ (d * scaled).sum(axis=1), relevance.curved)
+        scaled = (turned := relevance.along_axes(d)) * relevance.curved
+        diagonal = squares.T @ scaled**2 + np.outer(bowl.T @ (turned * scaled).sum(axis=1), relevance.curved)
         curvature = diagonal
         if any(prior.coupling for prior in self.priors):
             curvature = (crossed.T[:, None, :] * scaled.T) @ scaled
             np.einsum("kii->ki", curvature)[:] += diagonal
+            curvature = curvature if relevance.axes is None else relevance.axes @ curvature @ relevance.axes.T
         gradient_covariance = None
         if variances is not None:
             known = np.asfortranarray(d @ relevance.linear)
@@ -105,7 +110,7 @@ def _even_relevance(points: int, size: int) -> Relevance:
 
 def _terms(offsets: Array, relevance: Relevance) -> Array:
     """The kernel's parts, in the order of ``_term_weights``."""
-    scaled = offsets * np.sqrt(relevance.curved)
+    scaled = relevance.along_axes(offsets) * np.sqrt(relevance.curved)
     gram, squared = scaled @ scaled.T, scaled * scaled
     squares, cubes, fourths = (power @ power.T for power in (squared, squared * scaled, squared * squared))
     length, coupled = gram.diagonal(), gram * gram
