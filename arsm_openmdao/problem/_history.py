@@ -36,6 +36,10 @@ class Evaluation:
         The cause, if it failed.
     time : float
         The seconds that it took.
+    level : int
+        0 for the model itself. Coarse models count up from 1, and earlier models down from -1.
+    cost : float
+        In runs of the model itself.
     design : dict
         The design variables, and any random parameters, by name.
     responses : dict
@@ -228,7 +232,8 @@ class History(Sequence[Evaluation]):
             cells = np.where(np.isfinite(table), table.astype(object), np.array(None)).T.tolist()
             columns |= dict(zip(labels, cells or [[] for _ in labels], strict=True))
         about = {}
-        for key in ("number", "iteration", "phase", "failure", "time"):
+        levels = ("level", "cost") if any(e.level for e in self) else ()
+        for key in ("number", "iteration", "phase", "failure", "time", *levels):
             taken = key in {label.lower() for label in columns}
             about[f"run_{key}" if taken else key] = [getattr(e, key) for e in self]
         return about | columns

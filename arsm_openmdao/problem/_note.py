@@ -19,6 +19,7 @@ class Note:
     candidate: bool = True  # False for points that are no designs: they are run as given, and never best
     extras: Mapping[int, str] = field(default_factory=dict)  # such points in a batch of designs: place and phase
     may_fail: bool = False  # so far out that a failure is no fault of the model's, and ends no study
+    level: int = 0  # of the model that is to run them, which the schedule fills in
 
     def is_design(self, place: int) -> bool:
         return self.candidate and place not in self.extras

@@ -1,6 +1,7 @@
 """What a method works with: the problem, the results so far, and one way to get more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +22,25 @@ FAR, SAME_PROJECTION = 1e-4, 1e-8  # of the range
 SIGNIFICANT_BITS = 34  # of 53: designs that agree in these are one
 
 
+@dataclass(frozen=True)
+class Level:
+    """A version of the model: 0 is the model itself, coarse ones count up from 1, and earlier ones down from -1."""
+
+    number: int = 0
+    cost: float = 1.0  # of a run, in runs of the model itself
+    label: str = "the model"
+    key: str | None = None  # a digest of what makes a coarse one
+
+
+@dataclass
+class Guide:
+    """The results of a related model, on which a study's surfaces rest."""
+
+    study: "Study"
+    scales: Array = field(default_factory=lambda: np.ones(1))  # per response in the latest fit: 0 if left aside
+    kinks_due: dict[tuple[int, int], float] = field(default_factory=dict)  # for the fits of its results
+
+
 class Study:
     """The table of results, one row per distinct point.
 
@@ -32,6 +52,10 @@ class Study:
 
     workers: Workers  # given by whoever runs the model
     loops: Loops | None = None  # where runs may be single passes
+    level = Level()
+    related: Sequence["Study"] = ()  # of the other levels. No row of theirs is an answer, or evidence for one
+    guide: Guide | None = None
+    gate: Callable[[Array, Note], None] | None = None  # is told of points before they are asked for
 
     def __init__(
         self,
@@ -81,6 +105,12 @@ class Study:
     def informative(self) -> Mask:
         """The rows that a fit can use. Earlier data may have the responses, but lack the fitted outputs."""
         return self._informative[: self.count]
+
+    @property
+    def covered(self) -> Array:
+        """The designs that give a fit its slopes: the informative ones, and a guide's while it serves all responses."""
+        own = self.x[self.informative]
+        return np.vstack([own, self.guide.study.covered]) if self.guide and self.guide.scales.all() else own
 
     @property
     def blocks(self) -> list[Indices]:
@@ -152,7 +182,7 @@ class Study:
             self.count += 1
         self._x[row], self._y[row] = x, np.nan if y is None else y
         self._input_constraint_values[row] = self.space.input_constraints.values(x)
-        self._fitted[row] = np.nan if fitted is None or self.structure is None else fitted
+        self._fitted[row] = np.nan if fitted is None or not self._fitted.size else fitted
         self._informative[row] = y is not None and (fitted is not None or not self._fitted.size)
         self._candidate[row] = False
         if candidate:

@@ -14,7 +14,7 @@ from ._note import Note
 from ._space import InputConstraints, Space
 from ._statement import Statement, joined, labels_of
 from ._structure import Structure
-from ._study import Study
+from ._study import Level, Study
 
 INDICATOR_SPAN = 2.0  # so another choice lies as far off as half a variable's range
 ROUNDED = 2e-3  # of the range: earlier data may give a dependent input to three digits
@@ -37,6 +37,7 @@ class Task:
     tolerance: float
     seed: int
     structure: Structure | None = None  # with the option cheap
+    levels: tuple[Level, ...] = ()  # the coarse ones
 
     @classmethod
     def of(

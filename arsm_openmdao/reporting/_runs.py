@@ -17,7 +17,7 @@ class Runs:
         self.objectives = np.clip(objectives, -LARGEST, LARGEST)
         self.violation = np.minimum([judge.violation(run) for run in history], LARGEST)
         self.failed = np.array([bool(run.failure) for run in history], bool)
-        is_design = np.array([run._candidate for run in history], bool)
+        is_design = np.array([run._candidate and not run.level for run in history], bool)
         self.feasible = history._feasible()
         self.infeasible = is_design & ~self.feasible & ~self.failed
         self.probe = ~is_design & ~self.failed  # run for what it tells, and never an answer

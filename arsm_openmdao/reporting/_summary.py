@@ -40,6 +40,8 @@ def headline(history: History) -> str:
 def count_runs(history: History) -> str:
     runs = [run for run in history if run.number]
     text = f"{len(runs)} model runs, {sum(bool(run.failure) for run in runs)} failed"
+    if coarse := sum(bool(run.level) for run in runs):
+        text += f", {coarse} of them coarse, at a cost of {sum(run.cost for run in runs):.4g} fine runs"
     if len(runs) < len(history):
         text += f", and {len(history) - len(runs)} included results"
     if not history._statement.objectives:

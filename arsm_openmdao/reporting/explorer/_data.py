@@ -86,6 +86,7 @@ def _statuses(history: History, positions: list[int]) -> list[str]:
     status[[not run._candidate for run in runs]] = "not a design"
     status[[run.mismatch is not None for run in runs]] = "single pass"
     status[[run.level > 0 for run in runs]] = "coarse model"
+    status[[run.level < 0 for run in runs]] = "earlier model"
     status[[bool(run.failure) for run in runs]] = "failed"
     return list(status[positions])
 
