@@ -90,6 +90,7 @@ def test_the_plan_is_even_within_the_input_constraints(size):
     assert x.mean(axis=0) == pytest.approx(np.full(size, 1 / (size + 1)), rel=0.25)
 
 
+@pytest.mark.slow
 def test_an_equality_holds_in_every_run_and_the_surface_warns_off_it():
     driver = SurveyDriver()
     driver.add_input_constraint("sum", lambda dv: dv["x"].sum(), equals=1.5)
@@ -125,6 +126,7 @@ def test_a_choice_is_dealt_evenly_and_ranked_as_one_variable():
     )
 
 
+@pytest.mark.slow
 def test_a_small_grid_is_run_once_and_its_levels_count_equally(no_matplotlib):
     prob = with_a_choice(50, [0.0, 1.0, 2.0, 5.0])
     assert len(prob.driver.history) == 12 and prob.driver.result.exit_status == "NO_NEW_DESIGNS"
@@ -135,8 +137,9 @@ def test_a_small_grid_is_run_once_and_its_levels_count_equally(no_matplotlib):
 
 @pytest.mark.parametrize(
     ("name", "tolerance"),
-    [("wing weight", 0.02), ("piston", 0.04), pytest.param("Ishigami", 0.04, marks=pytest.mark.slow)],
+    [("wing weight", 0.02), ("piston", 0.04), ("Ishigami", 0.04)],
 )
+@pytest.mark.slow
 def test_the_indices_are_scipys_of_the_function_itself(name, tolerance):
     found, truth = of_known(name).sensitivity["y"], FUNCTIONS[name].truth()
     for values, ends, true in zip(
@@ -219,6 +222,7 @@ def test_adaptive_runs_gather_where_the_response_is_hard():
     assert near_the_peak(adaptive=True, points_per_iteration=2) > 1.3 * near_the_peak()
 
 
+@pytest.mark.slow
 def test_the_report_shows_what_matters_and_where_runs_failed():
     def function(x):
         return np.nan if x[1] > 0.8 else x[0] + 0.5 * x[1]
