@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .results._reliability import Reliability
     from .results._what_if import ResponseSurface
 
+__version__ = "0.2.0"
 __all__ = [
     "ARSMDriver",
     "ApproximationLoopDriver",

@@ -1,4 +1,4 @@
-"""Reproduce Tables 1 and 2 of Wang (2003) with GlobalARSMDriver.
+"""Reproduce Table 1 of Wang (2003), and its I-beam, with GlobalARSMDriver.
 
 Prints the table, writes it to wang_tables.md, and draws the shrinking box in wang_boxes.png.
 """
@@ -150,7 +150,9 @@ def draw_boxes(case: Case, path: str, panels: int) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one function and two seeds")
-    parser.add_argument("--rewrite", type=Path, metavar="PAGE", help="replace the table in this page: docs/global.md")
+    parser.add_argument(
+        "--rewrite", type=Path, metavar="PAGE", help="replace the table in this page: docs/published.md"
+    )
     options = parser.parse_args(arguments)
     page = options.rewrite
     if page and not (page.is_file() and MARKED.search(page.read_text("utf-8"))):

@@ -126,3 +126,8 @@ def test_only_the_adapter_touches_openmdaos_private_attributes():
     ]
     ours = {node.attr for _, node in attributes if isinstance(node.ctx, ast.Store)} | {"_declare_options"}
     assert [f"{path.name}: {node.attr}" for path, node in attributes if node.attr in theirs - ours] == []
+
+
+def test_the_changelog_begins_with_this_version():
+    changelog = (PACKAGE.parent / "docs" / "changelog.md").read_text(encoding="utf-8")
+    assert changelog.split("\n## ")[1].startswith(arsm_openmdao.__version__ + "\n")

@@ -5,8 +5,9 @@ import pytest
 import wisdem_tower
 
 
-def test_the_tower_is_as_light_as_long_gradient_based_searches_make_it(capsys):
-    pytest.importorskip("wisdem", reason='WISDEM is large, and CI goes without it: pip install ".[wisdem]"')
+@pytest.mark.wisdem
+def test_the_tower_is_as_light_as_long_gradient_based_searches_make_it(need, capsys):
+    need(module="wisdem", install='pip install ".[wisdem]"')
     wisdem_tower.main()
     printed = capsys.readouterr().out
     assert "ARSMDriver succeeded" in printed
