@@ -29,6 +29,7 @@ SUITES = (
     "sampling",
     "global_search",
     "sqp",
+    "survey",
     "explorer",
     "earlier_rows",
 )

@@ -58,7 +58,7 @@ def next_step(history: History) -> str:
         return "If it was killed, run it again with resume=True."
     if history and all(run.failure for run in history):
         return f"Find out why the runs fail. The last said: {history[-1].failure}. {verdict.termination.advice}"
-    if history.best and not verdict.feasible:
+    if history.best and not (verdict.feasible or verdict.success):  # a survey needs no feasible design
         check = "Check that the violated constraints can be met within the bounds, or try another start."
         return check if verdict.termination.converged else f"{verdict.termination.advice} {check}"
     return verdict.termination.advice
