@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import Termination
+from ...surfaces.local.composite._fit import fit_study
 from ._parameters import DECOUPLING
 from ._study import AGAIN, CONVERGE, DecoupledStudy
 
@@ -48,12 +50,13 @@ def _settle_the_start(study: DecoupledStudy) -> None:
     if study.calls.all:
         return
     for number in range(DECOUPLING.most_passes):
-        row = study.evaluate(start, Note(0, AGAIN if number else "start-up", may_fail=number > 0))[0]
+        row = int(study.evaluate(start, Note(0, AGAIN if number else "start-up", may_fail=number > 0))[0])
         if row not in study.passes or len(study.calls.all) <= number:
             break
         if study.mismatches[row] < DECOUPLING.settled:
             return
-    study.evaluate(start, Note(0, CONVERGE))
+    if study.mismatches.get(row, 0.0) > DECOUPLING.unsettled:
+        study.evaluate(start, Note(0, CONVERGE))
 
 
 def _move_each_state(study: DecoupledStudy) -> None:
@@ -67,31 +70,57 @@ def _move_each_state(study: DecoupledStudy) -> None:
     call = study.calls.all[int(np.argmin(study.calls.distances(start)))]
     sizes, (_, upper) = study.calls.fitted_around(call.x).sizes, network.bounds
     for state in np.flatnonzero(network.is_state):
-        move = DECOUPLING.state_move * sizes * (np.arange(sizes.size) == state)
-        study.forced = call.coupling + np.where(call.coupling + move > upper, -move, move)
-        try:
-            study.evaluate(call.x, Note(0, AGAIN, may_fail=True))
-        finally:
-            study.forced = None
+        move = DECOUPLING.probe * sizes * (np.arange(sizes.size) == state)
+        study.probe(call.x, call.coupling + np.where(call.coupling + move > upper, -move, move))
 
 
 def _is_borne_out(study: DecoupledStudy, best: int) -> bool:
-    if best not in study.passes:
-        return True
-    row = np.array([best])
-    estimate, shares, was_feasible = study.objectives[best].copy(), study.shares(row)[0], study.feasible[best]
-    study.evaluate(study.x[best], Note(study.iteration, CONVERGE))
-    if not study.succeeded[best]:
+    """By a probe of the loops beside the best design, and by a converged run at it."""
+    noise = fit_study(study, replace(study.calls.fitter, limits=study.limits), best).noise
+    if not _slopes_hold(study, best, noise):
         return False
-    found = study.shares(row)[0]
-    matters = np.maximum(shares, found) > -study.tolerance
-    size = np.maximum(np.abs(estimate), DECOUPLING.agreement * np.ptp(study.objectives[study.succeeded], axis=0))
-    is_same = np.all(np.abs(study.objectives[best] - estimate) <= DECOUPLING.agreement * size)
-    if (
-        is_same
-        and np.all(np.abs(found - shares)[matters] <= study.tolerance / 2)
-        and study.feasible[best] >= was_feasible
-    ):
-        study.answer.best = best
+    if best in study.passes:
+        estimate, was_feasible = study.y[best].copy(), study.feasible[best]
+        study.evaluate(study.x[best], Note(study.iteration, CONVERGE))
+        if not study.succeeded[best] or study.feasible[best] < was_feasible:
+            return False
+        if not _agree(study, best, study.y[best] - estimate, DECOUPLING.noise_allowance * noise):
+            return False
+    study.answer.best = best
+    return True
+
+
+def _slopes_hold(study: DecoupledStudy, best: int, noise: Array) -> bool:
+    """A loop shows how much it amplifies a mismatch only once its coupling values are moved by themselves."""
+    distances = study.distances(study.x[best])
+    rows = sorted(set(study.mismatches) & set(study.passes) - {best}, key=distances.__getitem__)
+    rows = rows[: max(map(len, study.blocks), default=0) + 1]
+    row = max(rows, key=lambda row: study.mismatches[row] / distances[row], default=None)
+    if row is None or study.mismatches[row] <= DECOUPLING.exact * distances[row]:
         return True
-    return False
+    before, given = study.y[rows] - study.y[best], study.passes[row].coupling
+    if np.isfinite(study.mismatches[row]):
+        move = study.network.coupling_in(study.fitted[row]) - given
+        study.probe(study.x[row], given + move * max(DECOUPLING.probe / study.mismatches[row], 1))
+    if np.isinf(study.mismatches[row]):  # the fits have no solution there
+        study.evaluate(study.x[row], Note(study.iteration, CONVERGE, candidate=False, may_fail=True))
+    changes = np.nan_to_num(study.y[rows] - study.y[best] - before)
+    slacks = DECOUPLING.slope_change * np.abs(before) + DECOUPLING.noise_allowance * noise
+    shares = np.minimum(distances[rows], DECOUPLING.slope_change)
+    return all(_agree(study, best, *each) for each in zip(changes, slacks, shares, strict=True))
+
+
+def _agree(study: DecoupledStudy, best: int, change: Array, slack: Array, share: float = 1.0) -> bool:
+    """Whether a change of the responses is too small to matter at the best design, beyond their ``slack``.
+
+    A change that was found over a ``share`` of the ranges may grow over the rest.
+    """
+    count, limits = study.signs.size, study.limits
+    excess = np.maximum(np.abs(change) - slack, 0) / share
+    spread = np.ptp(study.objectives[study.succeeded], axis=0)
+    size = np.maximum(np.abs(study.y[best, :count]), DECOUPLING.agreement * spread)
+    margins = -limits.excess(study.y[best]) / study.sizes
+    return bool(
+        np.all(excess[:count] <= DECOUPLING.agreement * size)
+        and np.all(excess[limits.column] / study.sizes <= np.maximum(margins, study.tolerance) / 2)
+    )

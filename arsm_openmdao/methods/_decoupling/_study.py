@@ -15,7 +15,7 @@ from ...surfaces.local.composite._calls import Call, Calls
 from ...surfaces.local.composite._converged import FittedNetwork
 from ._parameters import DECOUPLING
 
-AGAIN, CONVERGE = "second pass", "converge"  # the phases in which a known design is run again
+AGAIN, PROBE, CONVERGE = "second pass", "loop probe", "converge"  # the phases in which a known design is run again
 WHOLE = (CONVERGE, "restore")
 
 
@@ -35,7 +35,7 @@ class DecoupledStudy(Study):
         self.structure = self._structure = dataclasses.replace(self.structure, calls=self.calls)
         self.loops = self
         self.is_cut = bool(self.network.is_state.size)  # False once single passes have been given up
-        self.forced: Array | None = None  # coupling values for the next pass, in place of the predicted ones
+        self._forced: Array | None = None  # coupling values for the next pass, in place of the predicted ones
         self.passes: dict[int, Call] = {}  # by row, where that is an estimate
         self.mismatches: dict[int, float] = {}  # of those passes, from the coupling values that the fits converge to
         self.iteration = 0
@@ -52,11 +52,11 @@ class DecoupledStudy(Study):
         return is_eligible
 
     def is_repeat(self, row: int, note: Note) -> bool:
-        return note.phase == AGAIN or (row in self.passes and (note.phase == CONVERGE or not self.is_cut))
+        return note.phase in (AGAIN, PROBE) or (row in self.passes and (note.phase == CONVERGE or not self.is_cut))
 
     def cut_for(self, x: Array, note: Note, coupling: Array | None = None) -> Cut | None:
         network, row = self.network, self.row_of(x)
-        if (coupling := self.forced if coupling is None else coupling) is not None:
+        if (coupling := self._forced if coupling is None else coupling) is not None:
             return network.cut(coupling, None, True)
         has_failed = row is not None and not self.succeeded[row]
         is_single_pass = self.is_cut and note.phase not in WHOLE and not has_failed
@@ -64,7 +64,7 @@ class DecoupledStudy(Study):
             first = network.cut(network.coupling_in(network.initial), None, True)
             return dataclasses.replace(first, is_extrapolated=True) if is_single_pass else None
         rows = np.flatnonzero(self.informative)
-        fitted = self.fitted[rows[np.argmin(self._distances(x)[rows])]]
+        fitted = self.fitted[rows[np.argmin(self.distances(x)[rows])]]
         if not has_failed and row not in rows:
             fit = self.calls.fitted_around(self._centre_for(x))
             _, predicted, is_converged = fit.converged(self._structure.inputs(x[None]))
@@ -84,12 +84,17 @@ class DecoupledStudy(Study):
         call = None if y is None or fitted is None else self.calls.add(self._structure.expand(x), fitted, coupling)
         if coupling is not None and call is None:
             y = None  # nothing can be told of the converged model there
+        if call and coupling is not None and row in self.passes and self._forced is not None:
+            self._unfitted.append(row)
+            return None  # a probe is further from converged than the pass that stands for the design
         if row is None or is_open:
             row = self.add(x, y, candidate, fitted if call else None)
         else:
             self._informative[row] = call is not None
             self._revise([row], np.nan if y is None else y, np.nan if fitted is None else fitted)
         self.passes.pop(row, None)
+        if call and coupling is None and self.passes and not is_open:  # it tells the slopes by the coupling values too
+            self._unfitted.append(min(self.passes, key=self.distances(x).__getitem__))
         if y is None and self.answer.best == row:
             self.answer.best = None
         if call and coupling is not None:
@@ -123,6 +128,14 @@ class DecoupledStudy(Study):
     def unconverged_answers(self) -> list[int]:
         return [row for row in self._answers() if row in self.passes]
 
+    def probe(self, x: Array, coupling: Array) -> None:
+        """A pass at a known design with other coupling values, for the slopes by those."""
+        self._forced = np.clip(coupling, *self.network.bounds)
+        try:
+            self.evaluate(x, Note(self.iteration, PROBE, candidate=False, may_fail=True))
+        finally:
+            self._forced = None
+
     def correct(self) -> None:
         """Fit the disciplines around the new passes, and estimate those and their neighbours anew."""
         while rows := [row for row in self._unfitted if row in self.passes]:
@@ -153,7 +166,7 @@ class DecoupledStudy(Study):
 
     def _is_inexact(self, row: int) -> bool:
         """A pass tells the slopes to its neighbours only if they lie further off than its mismatch."""
-        nearest = np.delete(self._distances(self.x[row]), row).min(initial=np.inf)
+        nearest = np.delete(self.distances(self.x[row]), row).min(initial=np.inf)
         return bool(self.mismatches[row] > DECOUPLING.inexactness * min(nearest, 1.0))
 
     def _correct(self, rows: list[int], fit: FittedNetwork) -> None:
@@ -185,9 +198,9 @@ class DecoupledStudy(Study):
         return self.x[best] if best is not None and self.informative[best] and self._is_near(self.x[best], x) else x
 
     def _is_near(self, centre: Array, x: Array) -> bool:
-        distances = self._distances(x)
+        distances = self.distances(x)
         nearer = np.sum(distances < np.linalg.norm((centre - x) / self.calls.fitter.space.span))
         return bool(nearer <= DECOUPLING.neighbours * (self.space.size + 1))
 
-    def _distances(self, x: Array) -> Array:
+    def distances(self, x: Array) -> Array:
         return np.linalg.norm((self.x - x) / self.calls.fitter.space.span, axis=1)
