@@ -41,8 +41,7 @@ class EndChecks:
             if is_constant[i]:
                 study.answer.ends[i] = self._best(i) - self._tolerance(i)
             elif self._best(i) < self._tried.get(i, np.inf) - self._tolerance(i):
-                formulation = EpsilonConstraint(study, self._approximator.modeller.options, i)
-                formulation.aims_inside = False
+                formulation = EpsilonConstraint(self._approximator.modeller, i)
                 radius = LOOP.check_share * settings.minimum_design_space_size
                 search = TrustRegionSearch(formulation, self._front.end(i), radius)
                 self._running = i, ConvergenceCheck(search, CONVERGED, Tolerance(0.0, 0.0, self._tolerance(i)))

@@ -1,6 +1,7 @@
 """Runs that fill the front's gaps: from the approximate Pareto sets of local spaces, or between neighbours."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,6 +15,7 @@ from .._loop._approximation import Approximation, Approximator
 from ._amga import thin
 from ._approximate_front import approximate_front
 from ._infill import Infill, InfillRule, is_spaced
+from ._margins import Margins
 from ._measure._front import Front
 from ._measure._hypervolume import Hypervolume
 from ._parameters import PARAMETERS
@@ -29,8 +31,9 @@ class LocalFronts(InfillRule):
 
     phase = "optimum"
 
-    def __init__(self, approximator: Approximator, front: Front) -> None:
+    def __init__(self, approximator: Approximator, front: Front, margins: Margins) -> None:
         super().__init__(approximator.study)
+        self._margins = margins
         self._approximator, self._settings, self._front = approximator, approximator.settings, front
         self._sizes: dict[int, float] = {}  # by the row of the centre
         self._visits: Counter[int] = Counter()
@@ -59,7 +62,11 @@ class LocalFronts(InfillRule):
         self._renew_candidates(self._fits[centre])
 
     def _size_at(self, row: int) -> float:
-        return self._sizes.get(row, self._settings.initial_design_space_size)
+        """A new centre takes it from the nearest that has one."""
+        if not self._sizes:
+            return self._settings.initial_design_space_size
+        rows = list(self._sizes)
+        return self._sizes[rows[np.argmin(self._approximator.scaling.distance(self.study.x[rows], self.study.x[row]))]]
 
     def propose(self, measure: Hypervolume) -> Infill | None:
         if self._fitted_at != self.study.count:
@@ -102,7 +109,8 @@ class LocalFronts(InfillRule):
 
     def _fit(self, centre: int) -> Approximation:
         if centre not in self._fits:
-            self._fits[centre] = self._approximator.around(centre, self._size_at(centre))
+            local = self._approximator.around(centre, self._size_at(centre))
+            self._fits[centre] = replace(local, problem=replace(local.problem, back_off=self._margins.shares))
         return self._fits[centre]
 
     def _unit(self, x: Array) -> Array:

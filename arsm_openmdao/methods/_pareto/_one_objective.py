@@ -14,6 +14,7 @@ from ...surfaces._surface import FittedSurface, Surface
 from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from .._loop._parameters import LOOP
+from ._margins import Margins
 
 
 class _Modeller(LocalModeller):
@@ -49,29 +50,31 @@ class _Modeller(LocalModeller):
 class EpsilonConstraint(Formulation):
     """Minimize one signed objective, with each other under its bound (Haimes, Lasdon and Wismer, 1971).
 
-    A bound may be infinite. It is passed by a share of that objective's ``extent``.
+    ``bounds`` has each objective's bound, which may be infinite, and the extent that its excess is a share of.
     """
 
     modeller: _Modeller
 
     def __init__(
         self,
-        study: Study,
-        options: ModelOptions,
+        modeller: LocalModeller,
         objective: int,
-        bounds: Array | None = None,
-        extent: Array | None = None,
+        margins: Margins | None = None,
+        bounds: tuple[Array, Array] | None = None,
     ) -> None:
-        none = np.full(study.signs.size, np.inf)
-        bounded = (none, none) if bounds is None or extent is None else (bounds, extent)
-        super().__init__(_Modeller(study, options, objective, *bounded))
-        self.aims_inside = True
+        none = np.full(modeller.study.signs.size, np.inf)
+        super().__init__(_Modeller(modeller.study, modeller.options, objective, *(bounds or (none, none))))
+        self._margins = margins
 
     def model(self, centre: int, cuts: HalfSpaces | None, back_off: float) -> Subproblem:
-        """From an infeasible centre the step aims a little inside the limits, since a near miss adds nothing."""
-        if self.aims_inside and not self.study.feasible[centre]:
-            back_off = max(back_off, min(LOOP.back_off * self.study.violation[centre], LOOP.most_back_off))
-        return super().model(centre, cuts, back_off)
+        problem = super().model(centre, cuts, back_off)
+        if self._margins is None:
+            return problem
+        # From an infeasible centre the step aims a little inside too.
+        least = min(LOOP.back_off * self.study.violation[centre], LOOP.most_back_off) * ~self.study.feasible[centre]
+        margins = np.zeros(problem.sizes.size)
+        margins[: self.study.sizes.size] = np.maximum(self._margins.shares, least) * self.study.sizes
+        return replace(problem, back_off=np.maximum(problem.back_off, margins / problem.sizes))
 
     def violations(self, rows: Indices) -> Array:
         bounds = self.modeller.bounds

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...problem._termination import INFEASIBLE, Termination
-from ...trust_region._local_model import LocalModeller
 from ._infill import Infill, InfillRule
 from ._measure._hypervolume import Hypervolume
 from ._one_objective import EpsilonConstraint
@@ -22,9 +21,9 @@ class Restoration(InfillRule):
 
     phase = "restoration"
 
-    def __init__(self, modeller: LocalModeller, radius: float, kriging: ExpectedGain, far: SpaceFilling) -> None:
-        super().__init__(modeller.study)
-        self._options, self._radius, self._others = modeller.options, radius, (kriging, kriging, far)
+    def __init__(self, formulation: EpsilonConstraint, radius: float, kriging: ExpectedGain, far: SpaceFilling) -> None:
+        super().__init__(formulation.study)
+        self._formulation, self._radius, self._others = formulation, radius, (kriging, kriging, far)
         self._descent: Descent | None = None
         self._mark, self._marked_at = np.inf, 0  # the least violation after the last real progress, and its run count
 
@@ -57,8 +56,6 @@ class Restoration(InfillRule):
         if violations.min() < (1 - PARAMETERS.least_relief) * self._mark:
             self._mark, self._marked_at = violations.min(), study.count
             if self._descent is None:
-                self._descent = Descent(
-                    EpsilonConstraint(study, self._options, 0), int(violations.argmin()), self._radius
-                )
+                self._descent = Descent(self._formulation, int(violations.argmin()), self._radius)
         elif study.count - self._marked_at >= PARAMETERS.patience * study.workers.slots:
             self._descent = None

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._study import Study
-from ...trust_region._local_model import ModelOptions
+from ...trust_region._local_model import LocalModeller
 from ...trust_region._search import TrustRegionSearch
 from ._infill import Infill, InfillRule, is_spaced
+from ._margins import Margins
 from ._measure._front import Front
 from ._measure._hypervolume import Hypervolume
 from ._one_objective import EpsilonConstraint
@@ -56,10 +56,10 @@ class End(InfillRule):
 
     phase, shelf_life = "end", np.inf
 
-    def __init__(self, study: Study, front: Front, options: ModelOptions, objective: int, radius: float) -> None:
-        super().__init__(study)
+    def __init__(self, modeller: LocalModeller, front: Front, margins: Margins, objective: int, radius: float) -> None:
+        super().__init__(modeller.study)
         self._front, self._objective, self._radius = front, objective, radius
-        self._formulation = EpsilonConstraint(study, options, objective)
+        self._formulation = EpsilonConstraint(modeller, objective, margins)
         self._descent: Descent | None = None
         self._from = -1
 
@@ -97,9 +97,9 @@ class Correction(InfillRule):
 
     phase, shelf_life = "gap", np.inf
 
-    def __init__(self, study: Study, front: Front, options: ModelOptions) -> None:
-        super().__init__(study)
-        self._front, self._options = front, options
+    def __init__(self, modeller: LocalModeller, front: Front, margins: Margins) -> None:
+        super().__init__(modeller.study)
+        self._modeller, self._front, self._margins = modeller, front, margins
         self._open: dict[int, tuple[float, int]] = {}  # by the row to go on from: the radius, and the steps so far
         self.prediction = 0.0
 
@@ -128,7 +128,7 @@ class Correction(InfillRule):
         eased = measure.gain(objectives + np.diag(EASING * extent))
         free = int(np.argmax(eased))
         bounds = np.where(np.arange(objectives.size) == free, np.inf, objectives)
-        descent = Descent(EpsilonConstraint(self.study, self._options, free, bounds, extent), row, radius)
+        descent = Descent(EpsilonConstraint(self._modeller, free, self._margins, (bounds, extent)), row, radius)
         if not (infill := descent.step()) or infill.objectives is None or not descent.aims_at_feasible:
             return None
 

@@ -12,7 +12,9 @@ from ._end_checks import EndChecks
 from ._gaps import LocalFronts, Midpoints
 from ._infill import InfillRule
 from ._krigings import Krigings
+from ._margins import Margins
 from ._measure._front import Front
+from ._one_objective import EpsilonConstraint
 from ._other_pieces import ExpectedGain, Poll, SpaceFilling
 from ._parameters import PARAMETERS
 from ._portfolio import Portfolio, Proposal
@@ -40,12 +42,13 @@ class FrontSearch:
         study, modeller, settings = approximator.study, approximator.modeller, approximator.settings
         self._study, self._settings, self._tolerance = study, settings, settings.convergence_tolerance
         self._front = front = Front(study)
+        self._margins = margins = Margins(study)
         radius, krigings = settings.initial_design_space_size / 2, Krigings(modeller)
         kriging, self._far = ExpectedGain(modeller, krigings, front), SpaceFilling(modeller)
-        self._ends = [End(study, front, modeller.options, i, radius) for i in range(study.signs.size)]
-        self._local, self._correction = LocalFronts(approximator, front), Correction(study, front, modeller.options)
+        self._ends = [End(modeller, front, margins, i, radius) for i in range(study.signs.size)]
+        self._local, self._correction = LocalFronts(approximator, front, margins), Correction(modeller, front, margins)
         self._fillers = [self._local, Midpoints(modeller, front), kriging, Poll(modeller, krigings, front), self._far]
-        self._restoration = Restoration(modeller, radius, kriging, self._far)
+        self._restoration = Restoration(EpsilonConstraint(modeller, 0, margins), radius, kriging, self._far)
         self._portfolio, self._checks = Portfolio(study), EndChecks(approximator, front)
         self._calm = 0  # iterations in a row without a gain, predicted or true
         self._fruitless = 0  # runs far from all others, since the last of them that gained
@@ -109,6 +112,7 @@ class FrontSearch:
         for (rule, infill), row in self._portfolio.results(iteration):
             gain = rule.gain_of(row, measure)
             infill.tell(row, gain)
+            self._margins.learn(row, was_aimed=rule in (*self._ends, self._correction, self._local))
             rule.learn(infill.gain, gain)
             if rule in self._fillers:
                 self._correction.consider(row, infill.radius or self._settings.minimum_design_space_size)
