@@ -12,11 +12,12 @@ import openmdao.api as om
 from arsm_openmdao import ApproximationLoopDriver
 
 from .fronts import FRONTS, Front, run_nsga2
-from .problems import Array
+from .problems import Array, Responses
 from .tables import announce, section, table
 
 RUNS, SEEDS = 60, 3
 NSGA2_POPULATION = 20
+LARGE = 20, 100  # variables and constraints
 
 
 class FrontComponent(om.ExplicitComponent):
@@ -35,24 +36,41 @@ class FrontComponent(om.ExplicitComponent):
         outputs["g"][: self.ratios] = ratios
 
 
+def problem_of(front: Front, driver: ApproximationLoopDriver, seed: int) -> om.Problem:
+    """From a random start."""
+    component = FrontComponent(front, front.designs(np.random.default_rng(seed).uniform(0.2, 0.8, front.size)))
+    prob = om.Problem(driver=driver, reports=False)
+    prob.model.add_subsystem("case", component, promotes=["*"])
+    prob.model.add_design_var("x", lower=np.array(front.lower, float), upper=np.array(front.upper, float))
+    prob.model.add_objective("f")
+    if component.ratios:
+        prob.model.add_constraint("g", upper=1.0)
+    prob.setup()
+    return prob
+
+
 def run_ours(front: Front, runs: int, seed: int) -> tuple[Array, float]:
     """The designs of the Pareto set, and the processor's seconds per iteration."""
-    component = FrontComponent(front, front.designs(np.random.default_rng(seed).uniform(0.2, 0.8, front.size)))
     driver = ApproximationLoopDriver(
         number_of_evaluations=runs, convergence_tolerance=1e-12, constraint_violation_tol=0.1, seed=seed, disp=False
     )
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
-        prob = om.Problem(driver=driver, reports=False)
-        prob.model.add_subsystem("case", component, promotes=["*"])
-        prob.model.add_design_var("x", lower=np.array(front.lower, float), upper=np.array(front.upper, float))
-        prob.model.add_objective("f")
-        if component.ratios:
-            prob.model.add_constraint("g", upper=1.0)
-        prob.setup()
+        prob = problem_of(front, driver, seed)
         began = time.process_time()
         prob.run_driver()
         seconds = (time.process_time() - began) / driver.history[-1].iteration
     return np.reshape([run.design["x"] for run in driver.pareto_set], (-1, front.size)), seconds
+
+
+def many_limits(size: int, limits: int) -> Front:
+    """Three curved objectives, under many limits of which a few are active."""
+    weights = np.random.default_rng(0).uniform(0.2, 1.8, (limits + 2, size)) / size
+
+    def function(x: Array) -> Responses:
+        sums = weights @ x**-2.0
+        return [x.mean(axis=0), sums[0], weights[1] @ (x - 1.5) ** 2], sums[2:] / 0.8
+
+    return Front("many limits", function, [0.5] * size, [3.0] * size)
 
 
 def measure(front: Front, runs: int, seeds: int) -> list[float]:
@@ -86,4 +104,10 @@ def run(quick: bool = False) -> str:
     peers = (f"NSGA-II, {count} runs" for count in (runs, 10 * runs))
     header = ["Case", "Variables", f"Loop, {runs} runs", *peers, "Seconds an iteration"]
     rows = [line(front.name, front.size, row) for front, row in zip(fronts, figures, strict=True)]
-    return section("Pareto fronts", about, table(header, [*rows, line("Mean", "", list(np.mean(figures, axis=0)))]))
+    size, limits = (2, 3) if quick else LARGE
+    large = (
+        f"With {size} variables, 3 objectives and {limits} constraints, the driver's own time is "
+        f"{run_ours(many_limits(size, limits), 2 * runs, 0)[1]:.2f} s a run, over {2 * runs} runs."
+    )
+    rows.append(line("Mean", "", list(np.mean(figures, axis=0))))
+    return section("Pareto fronts", about, table(header, rows), large)

@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 from ...problem._arrays import Array, Indices
 from ...surfaces.kriging._kriging import Kriging
 from ...surfaces.kriging._multimodal import fit_multimodal
+from ...surfaces.kriging._parameters import TILTED
 from ...surfaces.local._fit import are_stand_ins
 from ...trust_region._local_model import LocalModeller
 from ._measure._dominance import pareto_rows
@@ -110,7 +111,7 @@ class Krigings:
         count, parameters = self._tuned.get(name, (0, None))
         is_due = study.count >= PARAMETERS.retuning * count
         data = modeller.scaling, study.x[rows], y[rows], modeller.options.has_logs
-        kriging = fit_multimodal(*data, None if is_due else parameters)
+        kriging = fit_multimodal(*data, None if is_due else parameters, TILTED)
         if is_due:
             self._tuned[name] = study.count, kriging.parameters
         pending = np.array(study.workers.pending)
