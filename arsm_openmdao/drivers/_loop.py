@@ -90,8 +90,8 @@ class ApproximationLoopDriver(BaseDriver):
         store = self._latest.store
         store.update_verdict()
         store.verdict.pareto = [store.position_of(row) for row in pareto_rows(study)]
-        if self._scalarization.sort == "hypervolume" and store.verdict.pareto:
-            self._describe_front(study, termination)
+        if study.eligible.any():
+            self._describe_front(study)
         store.verdict.tables["pareto"] = self._pareto_table()
         self._save_pareto_set()
 
@@ -103,10 +103,12 @@ class ApproximationLoopDriver(BaseDriver):
         is_no_front = self._scalarization.sort == "hypervolume" and len(self._latest.store.verdict.pareto) < 2
         return termination.converged or (is_spent and bool(self._scalarization.sort) and not is_no_front)
 
-    def _describe_front(self, study: Study, termination: Termination) -> None:
+    def _describe_front(self, study: Study) -> None:
         verdict, labels = self._latest.store.verdict, labels_of(self._latest.task.statement.objectives)
-        is_checked = termination.converged and self.options["confirm_convergence"]
-        verdict.termination = replace(termination, evidence=describe(study, labels, is_checked))
+        assert verdict.termination
+        is_checked = verdict.termination.converged and self.options["confirm_convergence"]
+        evidence = describe(study, labels, is_checked, is_aimed=self._scalarization.sort != "hypervolume")
+        verdict.termination = replace(verdict.termination, evidence=evidence)
 
     def _pareto_path(self) -> Path | None:
         name = self.options["pareto_file"]

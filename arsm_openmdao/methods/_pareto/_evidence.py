@@ -13,12 +13,19 @@ from ._measure._scales import scales_of
 from ._measure._search_region import SearchRegion
 
 LATEST_SHARE, FEWEST_LATEST = 0.25, 5  # of the runs, whose gain tells how the front grows
-GROWING = 1e-3  # of the hypervolume
+GROWING, LEAST_SHOWN = 1e-3, 1e-4  # of the hypervolume
 
 
-def describe(study: Study, labels: Sequence[str], has_converged: bool) -> str:
-    """There must be a feasible run. ``labels`` name the objectives."""
+def describe(study: Study, labels: Sequence[str], has_converged: bool, is_aimed: bool = False) -> str:
+    """``labels`` name the objectives. A search that ``is_aimed`` sought one point of the front."""
     points, ends = pareto_rows(study).size, _ends(study, labels)
+    if not points:
+        return "Evidence: no run is feasible, so there is no front yet."
+    if is_aimed:
+        return (
+            f"Evidence: this sort aims at one point of the front, and no check shows that point to be an optimum. The "
+            f"Pareto set has {points} of the runs on the way there, and is not the whole front."
+        )
     if points == 1 and has_converged:
         return (
             f"Evidence: the objectives don't conflict, so the front is one point. {ends} Runs far off found no other."
@@ -31,7 +38,7 @@ def describe(study: Study, labels: Sequence[str], has_converged: bool) -> str:
     growth = _growth(study, latest)
     # With m objectives, the volume that N points lack falls like N to the power of -1 / (m - 1).
     left = min((study.signs.size - 1) * points * growth / latest, 1.0)
-    rest = f"about {_percent(left)} more is estimated to lie between its points"
+    rest = f"{'about ' * (left >= LEAST_SHOWN)}{_percent(left)} more is estimated to lie between its points"
     if has_converged:
         return (
             f"Evidence: the front has {points} points. {ends} No gap offers a run more than the tolerance, and runs "
@@ -68,4 +75,4 @@ def _growth(study: Study, latest: int) -> float:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.{0 if share >= 0.1 else 1 if share >= 0.001 else 2}f} %"
+    return f"{float(f'{100 * share:.2g}'):g} %" if share >= LEAST_SHOWN else f"under {100 * LEAST_SHOWN:g} %"

@@ -1,10 +1,11 @@
-"""Gives each free worker the run that is worth most, and lets the rules learn from the results."""
+"""Gives each free worker the run that is worth most."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import UNBOUNDED, Stop
@@ -50,21 +51,25 @@ class Portfolio:
         return [proposal for proposal in found if proposal.rule.worth > least]
 
     def submit(self, proposal: Proposal, iteration: int, phase: str | None = None) -> None:
+        self._study.workers.submit(*self.order(proposal, iteration, phase))
+
+    def order(self, proposal: Proposal, iteration: int, phase: str | None = None) -> tuple[Array, Note]:
+        """Count it as under way, and give what the workers need."""
         study, (rule, infill) = self._study, proposal
         if study.space.is_runaway(infill.x):
             raise Stop(UNBOUNDED)
-        predicted = None if infill.objectives is None else np.atleast_2d(study.signs * infill.objectives)
-        note = Note(iteration, phase or rule.phase, infill.radius, predicted, may_fail=rule.may_fail)
-        study.workers.submit(infill.x, note)
         self.under_way.append(proposal)
+        predicted = None if infill.objectives is None else np.atleast_2d(study.signs * infill.objectives)
+        return infill.x, Note(iteration, phase or rule.phase, infill.radius, predicted, may_fail=rule.may_fail)
 
-    def results(self, iteration: int) -> Iterator[tuple[Proposal, int]]:
-        """Wait for the batch, or for the next asynchronous run, and give each finished run's row."""
-        study, workers, proposals = self._study, self._study.workers, self.under_way
-        workers.spare = None
-        if workers.pending:
-            workers.wait(iteration)
-        self.under_way = [proposal for proposal in proposals if workers.is_pending(proposal.infill.x)]
-        for proposal in proposals:
-            if not workers.is_pending(proposal.infill.x) and (row := study.row_of(proposal.infill.x)) is not None:
-                yield proposal, row
+    def wait(self, iteration: int) -> None:
+        """For the batch, or for the next asynchronous run."""
+        if self._study.workers.pending:
+            self._study.workers.wait(iteration)
+
+    def finished(self) -> list[tuple[Proposal, int]]:
+        """The proposals whose results have come since the last call, and their rows."""
+        study, is_pending, proposals = self._study, self._study.workers.is_pending, self.under_way
+        self.under_way = [proposal for proposal in proposals if is_pending(proposal.infill.x)]
+        rows = [None if is_pending(infill.x) else study.row_of(infill.x) for _, infill in proposals]
+        return [(proposal, row) for proposal, row in zip(proposals, rows, strict=True) if row is not None]

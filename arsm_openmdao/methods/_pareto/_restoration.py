@@ -44,9 +44,10 @@ class Restoration(InfillRule):
             if proposal is None:
                 break
             portfolio.submit(proposal, iteration, "search")
-        if not portfolio.under_way:
+        if not study.workers.pending:
             return INFEASIBLE
-        for (_, infill), row in portfolio.results(iteration):
+        portfolio.wait(iteration)
+        for (_, infill), row in portfolio.finished():
             infill.tell(row, 0.0)
         return None
 

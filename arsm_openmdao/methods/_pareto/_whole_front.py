@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from ...problem._arrays import Array
+from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, NOT_CONFIRMED, OUT_OF_TIME, Termination
+from ...trust_region._spares import rationed
 from .._loop._approximation import Approximator
 from .._loop._pipeline import passes
 from .._loop._settings import CONVERGED, Scalarization, Settings
@@ -51,39 +54,45 @@ class FrontSearch:
         self._restoration = Restoration(EpsilonConstraint(modeller, 0, margins), radius, kriging, self._far)
         self._portfolio, self._checks = Portfolio(study), EndChecks(approximator, front)
         self._calm = 0  # iterations in a row without a gain, predicted or true
-        self._fruitless = 0  # runs far from all others, since the last of them that gained
+        self._fruitless = 0.0  # runs far from all others, since the last of them that gained
 
     def advance(self, iteration: int) -> Termination | None:
         """One batch of runs, or one result of asynchronous ones."""
-        portfolio = self._portfolio
-        if not self._study.feasible.any():
-            return self._restoration.advance(portfolio, iteration)
-        self._front.update()
+        study = self._study
+        study.workers.spare = None
+        if not study.feasible.any():
+            return self._restoration.advance(self._portfolio, iteration)
+        self._learn()
         if not self._checks.is_running:
             if self._settings.always_reinitialize:
                 self._local.reinitialize(iteration)
             proposal = self._first_proposal()
             if not (self._is_slow(proposal) and self._are_predictions_small() and self._checks.begin()):
                 return self._fill(proposal, iteration)
-        if portfolio.under_way:  # the check takes all workers
-            self._learn(iteration)
-            return None
+        study.workers.spare = rationed(self._spare, study)
         return self._checks.advance(iteration)
 
     def _fill(self, proposal: Proposal | None, iteration: int) -> Termination | None:
-        portfolio = self._portfolio
-        self._calm = 0 if proposal else self._calm + 1
-        if self._calm and self._checks.are_passed and self._has_explored and not portfolio.under_way:
-            return CONVERGED if self._calm >= self._settings.converged_cycles else None
-        if proposal:
-            portfolio.submit(proposal, iteration)
+        """Without a proposal, only far runs are still wanted. But an end that failed its check bars the verdict."""
+        portfolio, workers = self._portfolio, self._study.workers
         is_ending = not proposal and self._checks.are_passed
+        self._calm = 0 if proposal else self._calm + 1
+        if is_ending and self._has_explored and not workers.pending:
+            return CONVERGED if self._calm >= self._settings.converged_cycles else None
+        if proposal and portfolio.has_room:
+            portfolio.submit(proposal, iteration)
         while portfolio.has_room and (proposal := self._exploration() if is_ending else self._best(0.0)):
             portfolio.submit(proposal, iteration)
-        if not portfolio.under_way and not is_ending:
+        if not workers.pending and not is_ending:
             return NOT_CONFIRMED
-        self._learn(iteration)
+        portfolio.wait(iteration)
         return None
+
+    def _spare(self, iteration: int) -> tuple[Array, Note] | None:
+        """For a worker that an end's check leaves free."""
+        self._learn()
+        proposal = self._portfolio.best(self._fillers, self._front.measure, 0.0)
+        return proposal and self._portfolio.order(proposal, iteration)
 
     def _first_proposal(self) -> Proposal | None:
         """The best that predicts more than the tolerance. A front that is whole in the coarse scale gets its own."""
@@ -104,13 +113,15 @@ class FrontSearch:
             return None
         if infill := self._far.ask(self._front.measure):
             return Proposal(self._far, infill)
-        self._fruitless = np.iinfo(np.intp).max // 2  # no design is left
+        self._fruitless = np.inf  # no design is left
         return None
 
-    def _learn(self, iteration: int) -> None:
-        measure = self._front.measure
-        for (rule, infill), row in self._portfolio.results(iteration):
-            gain = rule.gain_of(row, measure)
+    def _learn(self) -> None:
+        """Judge the new results against the front as it was without them, and then enter them."""
+        if not self._front.rows.size:
+            self._portfolio.under_way.clear()  # they sought feasibility, and predicted no gain
+        for (rule, infill), row in self._portfolio.finished():
+            gain = rule.gain_of(row, self._front.measure)
             infill.tell(row, gain)
             self._margins.learn(row, was_aimed=rule in (*self._ends, self._correction, self._local))
             rule.learn(infill.gain, gain)
@@ -119,6 +130,7 @@ class FrontSearch:
             self._calm *= gain <= self._tolerance
             if rule is self._far:
                 self._fruitless = 0 if gain > self._tolerance else self._fruitless + 1
+        self._front.update()
 
     @property
     def _rules(self) -> list[InfillRule]:

@@ -17,11 +17,11 @@ class Front:
     least as large as the spread of all runs.
     """
 
-    rows: Indices
     measure: Hypervolume
 
     def __init__(self, study: Study) -> None:
         self._study, self.is_coarse = study, True
+        self.rows: Indices = np.empty(0, np.intp)
         self._entered: set[int] = set()
 
     def update(self) -> None:
