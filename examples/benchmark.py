@@ -24,6 +24,7 @@ SUITES = (
     "parallel",
     "loop",
     "pareto",
+    "outside_fronts",
     "amga",
     "reliability",
     "sampling",
