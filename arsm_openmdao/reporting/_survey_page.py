@@ -1,6 +1,7 @@
 """The report's sections on a survey."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -96,7 +97,7 @@ def _main_effects(findings: Findings, history: History, canvas: Canvas) -> "Figu
         axes[row * columns].set_ylabel(named(label))
         for ax, (name, (values, means)) in zip(axes[row * columns :][:columns], own.main_effects.items(), strict=False):
             if isinstance(values[0], str):
-                dots(ax, np.arange(len(values)), np.array(means), "", BLUE, markersize=7)
+                dots(ax, np.arange(len(values), dtype=float), np.array(means), "", BLUE, markersize=7)
                 _name_ticks(ax, "x", values)
             else:
                 ax.plot(values, means, color=BLUE, marker="o" if len(values) < 12 else "", markersize=4)
@@ -129,7 +130,7 @@ def _failures(findings: Findings, history: History, canvas: Canvas) -> "Figure":
     if not failed.any() or not (varied := np.flatnonzero(np.ptp(x, axis=0))).size:
         raise NothingToPlot
     leading = sorted(varied.tolist(), key=lambda column: -_separation(x[:, column], failed))[:3]
-    pairs = [(a, b) for i, a in enumerate(leading) for b in leading[i + 1 :]] or [(leading[0], None)]
+    pairs: list[tuple[int, int | None]] = [*itertools.combinations(leading, 2)] or [(leading[0], None)]
     figure, axes = panels(canvas, max(3.2 * len(pairs), 4.0), 3.2, 1, len(pairs))
     labels, named, cells = labels_of(inputs), _labeller(history), [cells_of(inputs, row) for row in x]
     for ax, pair in zip(axes, pairs, strict=True):

@@ -156,6 +156,23 @@ def test_forty_runs_find_five_variables_among_fifty():
     assert of_known("5 of 50").negligible(0.02) == [f"x[{i}]" for i in range(50) if i not in MATTERING]
 
 
+@pytest.mark.slow
+def test_many_responses_are_ranked_with_less_tuning():
+    slopes = np.linspace(0.2, 3, 21)
+    found = of_unit_box(lambda x: x[0] + slopes * x[1], 2, 10, size_of_y=21).driver.sensitivity
+    assert [own.total["x[0]"] for own in found.values()] == pytest.approx(1 / (1 + slopes**2), abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Run .* failed")
+def test_adaptive_runs_keep_away_from_failures():
+    def function(x):
+        return np.nan if x[0] > 0.6 else np.sin(6 * x[0]) * np.exp(x[1])
+
+    later = calls(of_unit_box(function, 2, 36, adaptive=True, on_failed_evaluation="ignore"))[12:]
+    assert np.mean(later[:, 0] > 0.6) < 0.35
+
+
 def test_a_variable_is_negligible_only_if_it_is_so_for_every_response():
     driver = of_unit_box(lambda x: [x[0] + 0.01 * x[2], x[1] ** 2, 7.0], 3, 15, size_of_y=3).driver
     assert driver.negligible() == ["x[2]"]

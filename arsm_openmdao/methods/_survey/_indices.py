@@ -85,7 +85,7 @@ class Pairs:
         missed = 1.0 if len(y) <= SURVEY.screened_runs * size else rest  # with so few runs, all may be one variable's
         margin = sampling + doubt * rest * (MISFIT * np.sqrt(np.clip(values, 0, 1)) + missed)
         lower, upper = values + np.minimum(drawn[0], 0) - margin, values + np.maximum(drawn[1], 0) + margin
-        return Indices(*np.clip([values, lower, upper], 0, 1), curves)
+        return Indices(values.clip(0, 1), lower.clip(0, 1), upper.clip(0, 1), curves)
 
     def _moved(self, factor: int, count: int) -> Array:
         x = self._x[:count].copy()
@@ -97,7 +97,7 @@ class Pairs:
         count = len(moved)
         if (factor, count) not in self._bases:
             before, after = (self._basis(factor, shares[:count, factor]) for shares in (self._a, self._b))
-            self._bases[factor, count] = after - before, np.linalg.pinv(after - before, 1e-6)
+            self._bases[factor, count] = after - before, np.asarray(np.linalg.pinv(after - before, 1e-6), float)
         basis, inverse = self._bases[factor, count]
         changes, variance = moved - base[:count], base.var(axis=0) + 1e-30
         coefficients = inverse @ changes

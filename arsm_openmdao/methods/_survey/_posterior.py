@@ -19,7 +19,7 @@ def sample_parameters(tuned: Kriging, count: int, rng: np.random.Generator) -> l
     def loss(parameters: Array) -> tuple[float, Array]:
         beyond = parameters - np.clip(parameters, lower, upper)
         value, gradient = posterior(parameters - beyond)
-        return value + WALL * beyond @ beyond / 2, np.where(beyond == 0, gradient, WALL * beyond)
+        return value + WALL * float(beyond @ beyond) / 2, np.where(beyond == 0, gradient, WALL * beyond)
 
     here, axes = tuned.parameters, np.eye(lower.size)[:, free]
     value, gradient = loss(here)

@@ -19,7 +19,8 @@ def likeliest_variables(u: Array, z: Array) -> Indices:
     squares = (u.T[:, :, None] - u.T[:, None, :]) ** 2
     alone, together = (np.exp(-squares / (2 * length**2)) for length in (ALONE, TOGETHER))
     width = int(np.clip(WORK / squares.size, 1, WIDEST_BEAM))
-    beam, best, most = [()], (), -np.inf
+    best, most = tuple[int, ...](), -np.inf
+    beam = [best]
     while len(beam[0]) < min(size, count // 3, len(best) + PATIENCE):
         scores: dict[tuple[int, ...], float] = {}
         for chosen in beam:

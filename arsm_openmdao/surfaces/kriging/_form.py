@@ -60,4 +60,4 @@ class Form:
         covariance, size = np.diag(self.priors(logs)[:, 1] ** 2), logs.size
         covariance[-2 * size : -size, -2 * size : -size] += self.likeness[0]
         covariance[-size:, -size:] += self.likeness[1] * np.outer(logs, logs)
-        return np.linalg.inv(covariance)
+        return np.asarray(np.linalg.inv(covariance), float)
