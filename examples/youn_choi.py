@@ -43,12 +43,12 @@ def plot(driver: SORAARSMDriver, best: np.ndarray) -> None:
     for phases, style, label in (
         (("start-up",), "sC7", "first runs"),
         (("optimum",), "o-C0", "designs"),
-        (("MPP", "probe"), "xC1", "runs under scatter"),
+        (("MPP", "probe", "check", "look"), "xC1", "runs under scatter"),
     ):
         runs = np.reshape([run.design["x"] for run in driver.history if run.phase in phases], (-1, 2))
         axes.plot(*runs.T, style, label=label)
     result = driver.reliability["margin"]
-    points = result.most_probable_point["x"][result.confirmed]
+    points = result.most_probable_point["x"][result.beta < BETA + 0.1]
     axes.plot(*points.T, "oC3", markersize=12, fillstyle="none", label="most probable points")
     axes.add_patch(plt.Circle(tuple(best), BETA * STD, fill=False, color="C2", label=f"beta = {BETA:g}"))
     axes.plot(*best, "*C2", markersize=16, label="reliable optimum")

@@ -113,12 +113,6 @@ class Analysis:
         failing = sample.weights * (sample.worst >= min(self.level, sample.worst.max()))
         return np.bincount(sample.means.argmax(axis=0), failing, len(self.states)) / failing.sum()
 
-    @property
-    def likeliest(self) -> Array:
-        """Of the sampled points that reach the quantile, the one nearest to the means."""
-        u = self.sample.u[self.sample.worst >= self.excess]
-        return u[np.argmin(np.sum(u * u, axis=1))]
-
     def telling_points(self, count: int, designs: Array, planned: Array) -> Array:
         """One by one, the points that most lessen the variance wherever a wrong sign would change the estimate.
 

@@ -23,7 +23,12 @@ def plateau(goal: ProbabilisticConstraint, x: Array, y: Array) -> Mask:
     if -least <= ON_THE_LIMIT * (most - least):
         return is_least
     offsets = (x[is_least] - x[is_least][0]) / (np.ptp(x, axis=0) + 1e-300)
-    return is_least & (most > least and np.linalg.matrix_rank(offsets) == x.shape[1])
+    return is_least & (np.unique(excess[excess > least]).size > 1 and np.linalg.matrix_rank(offsets) == x.shape[1])
+
+
+def is_a_jump(goal: ProbabilisticConstraint, y: Array) -> bool:
+    """A limit that is only ever passed or failed has no slope beyond its plateau either."""
+    return np.unique(y[np.isfinite(y[:, 0]), goal.column]).size == 2
 
 
 def continued(goal: ProbabilisticConstraint, units: Array, y: Array, size: float) -> Array:

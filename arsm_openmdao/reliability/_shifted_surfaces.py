@@ -68,7 +68,7 @@ class Stacked(FittedSurface):
             if own.size:
                 parts.append(part if own.size == part.transform.inverse_shift.size else part.select(own))
             first += part.transform.inverse_shift.size
-        return Stacked(parts, order)
+        return Stacked(parts or self._parts[:1], order)
 
     def gradient_covariance(self, weights: Array, centre: Array) -> Array:
         ends = np.cumsum([part.noise.size for part in self._parts])

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import rosen
+from scipy.stats import norm
 
-from models import calls, from_function
-from sora_models import PLANE_OPTIMUM, loaded, plane
+from models import Function, calls, from_function, new_problem
+from sora_models import PLANE_OPTIMUM, loaded, plane, sora
 
 
 def on_a_pedestal(**options):
@@ -70,3 +71,23 @@ def test_a_cap_says_what_is_known(cap, words, capsys):
     result = prob.run_driver()
     assert (result.success, result.exit_status, len(calls(prob))) == (False, "NUMBER_OF_EVALUATIONS", cap)
     assert words in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("start", "mirrored"), [(0.9, False), (0.1, True), (1.0, False)])
+def test_a_robust_blend_leaves_the_bound_that_is_best_at_the_means(start, mirrored):
+    """The erratic supply yields more on average, and far less on a bad day."""
+
+    def blend(x, supply):
+        share = 1 - x if mirrored else x
+        return {"f": (1 - share) * supply[0] + share * supply[1]}
+
+    driver = sora(robust_optimization=True)
+    driver.add_random_var("supply", std=[2.0, 12.0])
+    prob = new_problem(driver, Function(blend, {"x": start, "supply": np.array([50.0, 60.0])}, {"f": 1}))
+    prob.model.add_design_var("x", lower=0.0, upper=1.0)
+    prob.model.add_objective("f", scaler=-1)
+    prob.setup()
+    assert prob.run_driver().success
+    shares = np.r_[abs(mirrored - prob.get_val("x")), np.linspace(0, 1, 1001)]
+    percentiles = 50 + 10 * shares - norm.isf(0.05) * np.hypot(2 * (1 - shares), 12 * shares)
+    assert percentiles[0] == pytest.approx(percentiles.max(), rel=1e-3)

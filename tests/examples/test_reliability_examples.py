@@ -11,7 +11,9 @@ def test_youn_and_choi_reaches_the_published_optimum_and_draws_it(need):
 
     prob = youn_choi.main()
     assert prob.get_val("x") == pytest.approx([3.4391, 3.2866], abs=5e-3)
-    assert prob.driver.reliability["margin"].confirmed[:2].all()
+    found = prob.driver.reliability["margin"]
+    assert found.beta[:2] == pytest.approx(3.0, abs=0.01)
+    assert found.confirmed[:2].tolist() == [False, True]  # the first limit curves, and fails a tenth too often
     assert Path(youn_choi.PICTURE).read_bytes().startswith(b"\x89PNG")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Indices, Mask
 from ...problem._study import Study
 from ...reliability._inverse_mpp import angle_between
 from ...reliability._mpp_search import InverseMPP, MPPSearch
@@ -56,7 +56,7 @@ class Design:
     measures: list[PerformanceMeasure] = field(default_factory=list)  # by goal
     runs: list[tuple[Array, int]] = field(default_factory=list)  # u, and its row
     objective: float = np.inf  # signed; the percentile, if robust
-    violation: float = np.inf  # the worst, as a share of its limit's size
+    violation: float = np.inf  # the norm of the violations, as shares of their limits' sizes
     is_feasible: bool = False  # as far as the surfaces know
     is_lost: bool = False  # the model fails at its means, or at one of its MPPs
     checks: int = 0  # the times that the gradients at its active MPPs were probed where the data left them open
@@ -109,19 +109,17 @@ class Assessor:
 
     def judge(self, x: Array, y: Array, measures: Sequence[PerformanceMeasure]) -> tuple[float, float, bool]:
         """The objective, violation and feasibility of a design whose responses at the means are ``y``."""
-        study = self.study
-        plain = (study.limits.excess(y) / study.sizes)[self.is_plain]
-        violation = float(
-            np.r_[0.0, plain, study.space.input_constraints.excess(x) / study.input_constraint_sizes].max()
-        )
-        objective, is_feasible = float(study.signs @ y[: study.signs.size]), violation <= study.tolerance
+        study, objective = self.study, float(self.study.signs @ y[: self.study.signs.size])
+        on_inputs = study.space.input_constraints.excess(x) / study.input_constraint_sizes
+        shares = [*(study.limits.excess(y) / study.sizes)[self.is_plain], *on_inputs]
+        is_feasible = bool(max(shares, default=0.0) <= study.tolerance)
         for measure in measures:
             if (limit := measure.goal.limit) is None:
                 objective = measure.excess
             else:
-                violation = max(violation, float(measure.excess / study.sizes[limit]))
+                shares.append(measure.excess / study.sizes[limit])
                 is_feasible = is_feasible and bool(measure.excess <= measure.slack)
-        return objective, violation, is_feasible
+        return objective, float(np.linalg.norm(np.maximum(shares, 0))), is_feasible
 
     def measure_of(self, mpps: list[InverseMPP], excess: float, middle: float) -> PerformanceMeasure:
         """``middle`` is the excess without scatter."""
@@ -176,3 +174,10 @@ class Assessor:
     def _runs_on_sphere(self, design: Design, goal: ProbabilisticConstraint) -> list[tuple[Array, int]]:
         ran = [(u, row) for u, row in design.runs if self.study.succeeded[row]]
         return [(u, row) for u, row in ran if abs(np.sqrt(u @ u) / goal.radius - 1) < ON_SPHERE]
+
+
+def responds_to(study: Study, variables: Indices) -> Mask:
+    """Per response: whether it differs between runs that differ only in ``variables``. True if there are none such."""
+    others, y = np.delete(study.x[study.succeeded], variables, axis=1), study.y[study.succeeded]
+    _, firsts, groups = np.unique(np.c_[others, np.zeros(len(y))], return_index=True, return_inverse=True, axis=0)
+    return np.any(y != y[firsts[groups.ravel()]], axis=0) | (len(firsts) == len(y))

@@ -10,7 +10,6 @@ from ...problem._arrays import Array
 from ...problem._note import Note
 from ...reliability._inverse_mpp import on_sphere
 from ...reliability._mpp_search import InverseMPP
-from ...trust_region._parameters import ENGINE
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._parameters import SORA
 from ._plateaus import probe_first_failures
@@ -31,16 +30,13 @@ class Batch:
     def size(self) -> int:
         return len(self.points)
 
-    @property
-    def is_barred(self) -> bool:
-        """Whether it needs a probe that has failed before."""
-        rows = [self._study.row_of(self.points[place]) for place in self.phases.keys() - self.us.keys()]
-        return any(row is not None and not self._study.succeeded[row] for row in rows)
+    def distance_to(self, u: Array) -> float:
+        """From the nearest of its points."""
+        return float(self._scaling.distance(np.array(self.points), self.assessor.nataf.points(self.x, u)).min())
 
     def add_active(self, mpp: InverseMPP, measure: PerformanceMeasure, apart: float = 0.0) -> None:
         """Add ``mpp``, unless another limit's does as well, or a point within ``apart`` of it will do for now."""
-        point, turn = self.assessor.nataf.points(self.x, mpp.u), min(measure.harmless_turn / 2, SORA.most_turn)
-        if self._scaling.distance(np.array(self.points), point).min() >= apart and not self._has(mpp.u, turn):
+        if self.distance_to(mpp.u) >= apart and not self._has(mpp.u, min(measure.harmless_turn / 2, SORA.most_turn)):
             self.add_mpp(mpp.u)
 
     def add_mpp(self, u: Array, phase: str = "MPP") -> None:
@@ -53,8 +49,8 @@ class Batch:
             u = on_sphere(u + SORA.least_turn * self._study.rng.normal(size=u.size), float(np.linalg.norm(u)))
             u = u * (1 + NUDGE * self._study.rng.random())
             point = self.assessor.nataf.points(self.x, u)
-        self.us[len(self.points)] = u
-        self._add(point, phase)
+        self.us[self.size], self.phases[self.size] = u, phase
+        self.points.append(point)
 
     def probe_sphere(self, mpp: InverseMPP, measure: PerformanceMeasure) -> None:
         """Turn ``mpp`` wherever a gradient that is off could hide an excess of more than the slack."""
@@ -68,29 +64,11 @@ class Batch:
         ).T
         unit = np.linalg.norm(moves, 2) / NUDGE
         tangents = null_space(u[None])
-        # A probe at a distance d leaves a slope in doubt by about SORA.feared_curvature * d.
-        turn = np.clip(angle / (2 * SORA.feared_curvature * radius * unit + 1e-300), SORA.least_turn, SORA.most_turn)
-        angle = max(angle, 2 * SORA.feared_curvature * radius * unit * turn)
+        # A probe at a distance d leaves a slope in doubt by about d, as a share of itself.
+        turn = np.clip(angle / (2 * radius * unit + 1e-300), SORA.least_turn, SORA.most_turn)
+        angle = max(angle, 2 * radius * unit * turn)
         for weights in self._open_directions(point, moves @ tangents / (NUDGE * unit + 1e-300), angle):
             self.add_mpp(np.cos(turn) * u + np.sin(turn) * radius * tangents @ weights, phase="probe")
-
-    def probe_design(
-        self, u: Array | None, directions: Array, reach: float, least: int = 0, is_zoomed: bool = False
-    ) -> None:
-        """Move the design by ``reach`` where its slopes at ``u`` are open, and in ``least`` directions anyway.
-
-        ``is_zoomed`` says that the responses bend as much over ``reach`` as they usually do over a close step.
-        """
-        scaling, origin = self._scaling, self._scaling.to_unit(self.x)
-        zoom = SORA.close / reach if is_zoomed else 1.0
-        tolerance = 2 * SORA.feared_curvature * reach * zoom
-        for weights in self._open_directions(self._point(self.x, u), directions, tolerance, least, zoom):
-            moves = np.outer(ENGINE.poising_lengths, reach * directions @ weights)
-            sides = [self._study.admit(np.where(move, scaling.from_unit(origin + move), self.x)) for move in moves]
-            x = max(
-                sides, key=lambda x: (self._is_new(self._point(x, u)), round(float(scaling.distance(x, self.x)), 9))
-            )
-            self._add(self._point(x, u), "probe")
 
     def run(self, note: Note) -> bool:
         """False if every point had been run before."""
@@ -111,30 +89,17 @@ class Batch:
         is_on_sphere = np.abs(np.linalg.norm(others, axis=1) - radius) < NUDGE * radius
         return bool(np.any(is_on_sphere & (np.linalg.norm(others - u, axis=1) < turn * radius)))
 
-    def _point(self, x: Array, u: Array | None) -> Array:
-        return x if u is None else self.assessor.nataf.points(x, u)
-
-    def _is_new(self, point: Array) -> bool:
-        return self._study.row_of(point) is None
-
-    def _add(self, point: Array, phase: str) -> None:
-        self.phases[len(self.points)] = phase
-        self.points.append(point)
-
-    def _open_directions(
-        self, point: Array, directions: Array, tolerance: float, least: int = 0, zoom: float = 1.0
-    ) -> Iterator[Array]:
+    def _open_directions(self, point: Array, directions: Array, tolerance: float) -> Iterator[Array]:
         """Mixes of the columns of ``directions`` along which the slope at ``point`` is in doubt, the worst first.
 
         That goes by the posterior deviation of a slope that is 1 before any data, and counts the points
         that were added meanwhile.
         """
-        for count in range(directions.shape[1]):
+        for _ in range(directions.shape[1]):
             known = np.vstack([self._study.x[self._study.succeeded], *self.points])
-            offsets = zoom * (self._scaling.to_unit(known) - self._scaling.to_unit(point))
-            covariance = directions.T @ _slope_covariance(offsets)
-            variances, mixes = np.linalg.eigh(covariance @ directions)
-            if count >= least and variances[-1] <= min(tolerance, SORA.loosest_gradient) ** 2:
+            covariance = _slope_covariance(self._scaling.to_unit(known) - self._scaling.to_unit(point))
+            variances, mixes = np.linalg.eigh(directions.T @ covariance @ directions)
+            if variances[-1] <= min(tolerance, SORA.loosest_gradient) ** 2:
                 return
             yield mixes[:, -1]
 
@@ -164,17 +129,17 @@ def _run(batches: Sequence[Batch], note: Note) -> list[Design]:
     designs = [assessor.design(rows[first]) for first in firsts]
     for first, batch, design in zip(firsts, batches, designs, strict=True):
         design.runs += [(u, rows[first + place]) for place, u in batch.us.items()]
-        design.assessed_at *= not batch.us  # a run that was known may be new to this design
+        design.assessed_at = min(design.assessed_at, assessor.study.count - 1)  # a known run may be new to it
     return designs
 
 
 def _slope_covariance(offsets: Array) -> Array:
-    """Of the gradient at the origin, for a random function whose Taylor terms grow by the feared curvature."""
+    """Of the gradient at the origin, for a random function whose Taylor terms are alike over the ranges."""
     d = offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")[: SORA.nearest_points * (offsets.shape[1] + 1)]]
     # Differences from the nearest point keep the unknown constant out.
     differences = np.column_stack([-np.ones(len(d) - 1), np.eye(len(d) - 1)])
-    gram, slopes = SORA.feared_curvature**2 * d @ d.T, differences @ d
-    higher = (gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)) / SORA.feared_curvature**2
+    gram, slopes = d @ d.T, differences @ d
+    higher = gram**2 + gram**3 + np.diag(np.diag(gram) ** 4)
     kernel = slopes @ slopes.T + differences @ higher @ differences.T
     kernel += np.diag(1e-10 * np.diag(kernel) + 1e-20)
     return np.eye(d.shape[1]) - slopes.T @ np.linalg.solve(kernel, slopes)

@@ -11,8 +11,11 @@ from ._parameters import SORA
 from ._plateaus import probe_active_plateaus
 
 
-def confirm_mpps(assessor: Assessor, design: Design, batch: Batch, note: Note) -> bool:
-    """Run ``batch`` with the active MPPs, and with probes that could show a worse point than they are."""
+def confirm_mpps(assessor: Assessor, design: Design, note: Note) -> bool:
+    """Run the active MPPs, and probes that could show a worse point than they are."""
+    batch = Batch(assessor, design.x)
+    if not design.runs:
+        plans.add_percentile(batch, design.measures)
     for mpp, measure in assessor.unconfirmed(design):
         batch.add_active(mpp, measure)
     if design.checks < SORA.most_checks:

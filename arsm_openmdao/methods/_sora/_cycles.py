@@ -1,24 +1,26 @@
 """The first-order cycles, and their stopping."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...problem._arrays import Array
 from ...problem._note import Note
-from ...problem._termination import MAXIMUM_ITERATIONS, Termination
+from ...problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Termination
+from ...reliability._censoring import is_a_jump
+from ...reliability._targets import ProbabilisticConstraint
 from ...trust_region import _evidence as evidence
-from ...trust_region._geometry import untried_neighbour
-from ...trust_region._parameters import ENGINE
+from ...trust_region._convergence import REACH, ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from . import _plans as plans
 from ._assessment import Assessor, Design
 from ._batch import Batch
 from ._confirmation import confirm_betas, confirm_mpps, confirm_regions
-from ._convergence import ConvergenceCheck
 from ._first_order import FirstOrder
 from ._parameters import SORA
 from ._settings import Settings
-from ._stopping import StoppingCriteria
+from ._stopping import SOFT, StoppingCriteria
 
 
 class Cycles:
@@ -48,23 +50,26 @@ class Cycles:
 
     def optimize(self) -> Termination:
         search, stopping, settings = self.search, self.stopping, self._settings
-        check = ConvergenceCheck(self, settings.termination_criteria, settings.confirm_convergence)
+        check, first_rule = ConvergenceCheck(search, SOFT, settings.tolerance), None
         for self.iteration in range(1, settings.maximum_iterations + 1):
             trial = self._ask()
-            if (rule := stopping.termination(trial)) is None:
+            if (rule := stopping.termination(trial)) and trial.is_feasible and settings.confirm_convergence:
+                first_rule = first_rule or rule  # from here on the check takes the steps
+            if (rule := rule if rule == UNBOUNDED else first_rule or rule) is None:
                 self._step(trial)
             elif not rule.converged:
                 return rule
             elif self._hop(trial):
                 stopping.reset()
             elif stopping.wants_geometry_step(trial):
-                self._explore(search.radius, 1)
-            elif check.advance(trial, self.iteration) or self._try_neighbour(trial):
+                search.improve_geometry(trial, self.iteration, phase="probe")
+            elif (verdict := self._verdict(check, trial, rule)) is None:
                 continue
-            elif settings.revision == "B" and self._resample():
+            elif verdict.converged and settings.revision == "B" and self._resample(trial):
                 stopping.reset()
-            elif self._stays_reliable() and not check.test_what_holds(trial, self.iteration):
-                return check.verdict(rule)
+            elif not verdict.converged or self._stays_reliable():
+                is_other = self.row != search.centre and self.is_reliable and settings.confirm_convergence
+                return NOT_CONFIRMED if is_other else verdict
         self._keep_best()
         return MAXIMUM_ITERATIONS
 
@@ -82,17 +87,34 @@ class Cycles:
                 break
         return None
 
-    def confirm(self, batch: Batch, iteration: int) -> bool:
-        return confirm_mpps(self.assessor, self.centre, batch, Note(iteration, "optimum", self.search.radius))
+    def _step(self, trial: Trial) -> None:
+        self.stopping.record(trial, row := self.search.take(trial, self.iteration))
+        if row is None and self.assessor.has_hidden_constraint:  # cuts alone close in on an MPP's failures slowly
+            self.search.region.shrink_to(SORA.contraction * min(self.search.radius, trial.length))
+
+    def _verdict(self, check: ConvergenceCheck, trial: Trial, rule: Termination) -> Termination | None:
+        """What a stopping rule comes to. None if runs were due."""
+        found = check.advance(self.iteration) if self._settings.confirm_convergence else rule
+        if found is None or self._confirm_mpps():
+            return None
+        if found.converged and any(is_a_jump(goal, self._study.y) for goal in self._near_censored()):
+            return NOT_CONFIRMED
+        # A design that misses its targets is left to the rule, which then gives no success.
+        return replace(rule, evidence=found.evidence) if found.converged or found == INFEASIBLE else found
+
+    def _near_censored(self) -> list[ProbabilisticConstraint]:
+        near = self._study.y[self.assessor.models.scaling.distance(self._study.x, self.search.x) < REACH]
+        return [goal for goal in self.assessor.models.censored if np.any(goal.excess(near) > 0)]
+
+    def _confirm_mpps(self) -> bool:
+        note = Note(self.iteration, "optimum", self.search.radius)
+        return confirm_mpps(self.assessor, self.centre, note)
 
     def _ask(self) -> Trial:
         self._keep_best()
         trial = self.search.ask()
         self._study.answer.evidence = evidence.unchecked(trial.offer)
         return trial
-
-    def _step(self, trial: Trial) -> None:
-        self.stopping.record(trial, self.search.take(trial, self.iteration))
 
     def _keep_best(self) -> None:
         """The answer so far. A design that runs have confirmed goes before one that only the surfaces call feasible."""
@@ -120,30 +142,15 @@ class Cycles:
             confirm_regions(self.assessor, self.assessor.assessed(self.row), self.iteration)
         return self.is_reliable or not was_reliable
 
-    def _explore(self, reach: float, least: int) -> None:
-        """Probe the design around the centre, in ``least`` directions and in any other that is open."""
-        batch = Batch(self.assessor, self.centre.x)
-        plans.probe_design(batch, self.assessor, self.centre, plans.all_ways(self._study.space), reach, least)
-        batch.run(Note(self.iteration, "optimum", self.search.radius))
-
-    def _resample(self) -> bool:
+    def _resample(self, trial: Trial) -> bool:
         """Revision B: a stall may be the surfaces' fault, so look again from wider move limits while that gains."""
         objective = self.centre.objective
         if self._resampled_at - objective <= self.stopping.negligible(objective):
             return False
-        self._resampled_at, reach = objective, min(2 * self._settings.move_limit_fraction, ENGINE.largest_radius)
-        self.search.region.widen_to(reach)
-        self._explore(reach, self._study.space.size)
+        self._resampled_at, space = objective, self._study.space
+        self.search.region.widen_to(2 * self._settings.move_limit_fraction)
+        self.search.improve_geometry(trial, self.iteration, max(int(np.sum(space.lower < space.upper)), 1), "probe")
         return True
-
-    def _try_neighbour(self, trial: Trial) -> bool:
-        """Run a move of one discrete variable to levels that no cycle has run."""
-        search, tried = self.search, np.array([design.x for design in self.assessor.designs.values()])
-        if step := untried_neighbour(self._study, trial.problem, search.x, tried):
-            box = search.scaling.box(search.x, ENGINE.neighbour_radius, self._study.space)
-            held = (np.where(self._study.space.discrete, step.x, side) for side in box)
-            search.take(search.rate(*search.formulation.solve(trial.problem, search.centre, *held)), self.iteration)
-        return step is not None
 
     def _hop(self, trial: Trial) -> bool:
         """A dip that is narrower than the scatter makes false minima of the percentile, so look past the scatter."""
@@ -162,7 +169,8 @@ class Cycles:
     def _hop_targets(self, trial: Trial) -> list[Array]:
         centre, x, distance = self.centre, self.centre.x, self.search.scaling.distance
         mpps = [measure.mpps[0] for measure in centre.measures if measure.goal.limit is None]
-        if not mpps or not centre.is_feasible:
+        depth = abs(centre.objective - self._study.objectives[centre.row, 0])
+        if not mpps or not centre.is_feasible or depth <= self.stopping.negligible(centre.objective):
             return []
         way = self.assessor.nataf.points(x, mpps[0].u) - x
         targets = [self._study.admit(x + side * SORA.hop * way) for side in (1, -1)]

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from ...problem._arrays import Array, Mask
+from ...problem._arrays import Array
 from ...reliability._findings import CONFIDENCE, Estimate, Finding
 from ...reliability._inverse_mpp import on_sphere
 from ...reliability._mpp_search import InverseMPP
 from ...reliability._parameters import RELIABILITY
 from ...reliability._targets import ProbabilisticConstraint, Target
-from ._assessment import Assessor, Design, PerformanceMeasure
+from ._assessment import Assessor, Design, PerformanceMeasure, responds_to
 from ._parameters import SORA
 from ._sampler import Sampler
 
@@ -35,7 +35,9 @@ def overall_findings(sampler: Sampler, row: int, findings: Sequence[Finding]) ->
     beta = max((goal.beta for goal in aimed), default=SORA.usual_beta)
     # A limit that scatter leaves alone would fail half of the time on any surface, where it is active.
     is_broken = limits.excess(study.y[row]) > study.tolerance * study.sizes
-    may_fail = assessor.is_plain & ~limits.equality & (is_broken | _responds_to_scatter(assessor)[limits.column])
+    may_fail = (
+        assessor.is_plain & ~limits.equality & (is_broken | responds_to(study, assessor.nataf.columns)[limits.column])
+    )
     others = [ProbabilisticConstraint.of(limits, i, beta) for i in np.flatnonzero(may_fail).tolist()]
     overall = []
     for goals in [aimed + others, aimed] if aimed and others else [aimed + others]:
@@ -87,15 +89,6 @@ def _finding(
         largest = max(RELIABILITY.largest_beta, target.beta)
         beta, is_borne_out = float(np.clip(-ndtri(estimate.value), -largest, largest)), is_tested
     return Finding(target, goal, beta, u, nataf.points(design.x, u), importance, is_borne_out, estimate, shares)
-
-
-def _responds_to_scatter(assessor: Assessor) -> Mask:
-    """Per response: whether it differs between any two runs that differ only in their random inputs."""
-    study = assessor.study
-    others = np.delete(study.x[study.succeeded], assessor.nataf.columns, axis=1)
-    _, firsts, groups = np.unique(np.c_[others, np.zeros(len(others))], return_index=True, return_inverse=True, axis=0)
-    y = study.y[study.succeeded]
-    return np.any(y != y[firsts[groups.ravel()]], axis=0) | (len(firsts) == len(y))
 
 
 def forward_mpp(assessor: Assessor, design: Design, measure: PerformanceMeasure) -> InverseMPP:

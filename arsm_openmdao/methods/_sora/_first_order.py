@@ -1,7 +1,8 @@
 """SORA to first order: each limit is shifted to its MPPs, and a step runs those that are active."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +15,21 @@ from ...subproblem._mixed_search import branch_and_bound
 from ...subproblem._step_constraints import HalfSpaces
 from ...subproblem._subproblem import Step, Subproblem
 from ...surfaces._surface import FittedSurface
+from ...trust_region._parameters import ENGINE
+from ...trust_region._sites import Site
 from ...trust_region._trial import Trial
 from . import _plans as plans
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._batch import Batch, run_together
 from ._formulation import UnderScatter
 from ._parameters import SORA
-
-
-class ShiftedSurface(Stacked):
-    """Its responses are the objective, the limits without a target, and then one for each MPP of a limit."""
-
-    def __init__(self, parts: Sequence[FittedSurface], columns: Indices) -> None:
-        super().__init__(parts)
-        self.columns = columns  # of its responses, among the study's
+from ._sites import ShiftedSurface, Sites
 
 
 class FirstOrder(UnderScatter):
     def __init__(self, assessor: Assessor) -> None:
         super().__init__(assessor)
+        self._sites = Sites(assessor)
         self._expected: dict[bytes, list[PerformanceMeasure]] = {}  # of the latest model's steps
 
     def model(self, centre: int, cuts: HalfSpaces | None, back_off: float) -> Subproblem:
@@ -49,7 +46,7 @@ class FirstOrder(UnderScatter):
         # Earlier MPPs stay in the problem. With only the latest, the design could swing between two for ever.
         kept = [measure.mpps for measure in measures]
         for _ in range(SORA.most_rounds):
-            problem = self._shifted(replace(problem, ellipsoid=None), design, x, kept)
+            problem = self._shifted(problem, design, x, kept)
             step = branch_and_bound(problem, np.clip(design.x, lower, upper), lower, upper)
             x = self.study.admit(step.x)
             measures = [self._moved(measure, design, x) for measure in measures]
@@ -70,9 +67,9 @@ class FirstOrder(UnderScatter):
 
     def noise(self, surface: FittedSurface) -> Array:
         assert isinstance(surface, ShiftedSurface)
-        return np.minimum(surface.noise, self.assessor.models.noise_ceiling[surface.columns])
+        return np.minimum(surface.noise, self.study.noise.ceiling[surface.columns])
 
-    def run(self, trial: Trial, designs: Array, note: Note) -> Indices:
+    def _run_under_scatter(self, trial: Trial, designs: Array, note: Note) -> Indices:
         """As one batch, with their active MPPs."""
         batches = [self._batch(trial, self.study.admit(x)) for x in designs]
         at_means = self.assessor.models.around(trial.centre).values(designs)[:, 0]
@@ -94,16 +91,36 @@ class FirstOrder(UnderScatter):
         return found[:, 0], found[:, 1]
 
     def objectives(self, rows: Indices) -> Array:
-        return np.array([design.objective for design in self._assessed(rows)])
+        return self._of_designs(rows, super().objectives(rows), lambda design: design.objective)
 
     def violations(self, rows: Indices) -> Array:
-        return np.array([design.violation for design in self._assessed(rows)])
+        return self._of_designs(rows, super().violations(rows), lambda design: design.violation)
 
     def are_feasible(self, rows: Indices) -> Mask:
-        return np.array([design.is_feasible and not design.is_lost for design in self._assessed(rows)])
+        unknown = np.zeros(len(rows), bool)
+        return self._of_designs(rows, unknown, lambda design: design.is_feasible and not design.is_lost)
 
-    def _assessed(self, rows: Indices) -> list[Design]:
-        return [self.assessor.assessed(row) for row in rows.tolist()]
+    def sites(self, trial: Trial) -> list[Site]:
+        return self._sites.of(trial)
+
+    def run_at_sites(self, trial: Trial, designs: Mapping[int, Array], note: Note) -> bool:
+        self._sites.run(trial, designs, note)
+        return True
+
+    def resolution(self, trial: Trial) -> float:
+        """What the slack in the betas is worth."""
+        surface, measures = trial.surface, self.assessor.assessed(trial.centre).measures
+        assert isinstance(surface, ShiftedSurface)
+        slopes = {measure.goal.column: measure.slope for measure in measures}
+        worth = sum(abs(trial.step.weights[place]) * slopes[surface.columns[place]] for place in surface.shifts)
+        return RELIABILITY.beta_slack * float(worth)
+
+    def _of_designs(self, rows: Indices, at_means: np.ndarray, value_of: Callable[[Design], Any]) -> np.ndarray:
+        """A row that was never assessed keeps what it has ``at_means``."""
+        for place, row in enumerate(rows.tolist()):
+            if (design := self.assessor.designs.get(row)) and design.assessed_at:
+                at_means[place] = value_of(design)
+        return at_means
 
     def _expected_at(self, x: Array, centre: int) -> list[PerformanceMeasure]:
         if x.tobytes() not in self._expected:
@@ -115,13 +132,15 @@ class FirstOrder(UnderScatter):
         assessor, expected, batch = self.assessor, self._expected_at(x, trial.centre), Batch(self.assessor, x)
         length = float(self.modeller.scaling.distance(x, trial.origin))
         is_close = length < SORA.close and np.array_equal(x, trial.step.x) and not is_held_back(trial)
-        plans.add_percentile(batch, expected)
-        if assessor.has_hidden_constraint:  # a design is then of use only if the MPPs that may become active can be run
-            plans.add_mpps(batch, expected, SORA.far_beta, 0.0)
+        plans.add_percentile(batch, expected, SORA.close * length)
+        if not self.study.succeeded.all():  # a design is of use only if the MPPs that may become active can be run
+            plans.add_mpps(
+                batch, expected, SORA.far_beta if assessor.has_hidden_constraint else RELIABILITY.active_beta, 0.0
+            )
         else:
-            plans.add_mpps(batch, expected, RELIABILITY.active_beta, 0.0 if is_close else SORA.apart * length)
+            plans.add_mpps(batch, expected, RELIABILITY.active_beta, (SORA.close if is_close else SORA.apart) * length)
         plans.add_unmoved(batch, assessor, expected)
-        if is_close:
+        if is_close and batch.us:
             plans.probe_spheres(batch, expected)
         return batch
 
@@ -133,15 +152,17 @@ class FirstOrder(UnderScatter):
         parts: list[FittedSurface] = [at_means.select(np.array([0]))]
         if plain.size:
             parts.append(at_means.select(study.limits.column[plain]))
+        shifts = {}
         for mpps, measure in zip(kept, centre.measures, strict=True):
             shifted = [Shifted.to(mpp.surface, nataf, x, mpp.u) for mpp in mpps]
             if measure.goal.limit is None:
                 width = max(SORA.blend * measure.slope, 1e-9 * abs(measure.excess), 1e-100)
-                parts[0] = Worst(Stacked(shifted), measure.goal.sign * width)
+                parts[0], shifts[0] = Worst(Stacked(shifted), measure.goal.sign * width), shifted[0]
             else:
+                shifts |= dict(enumerate(shifted, 1 + len(rows)))
                 parts, rows = parts + shifted, rows + [measure.goal.limit] * len(mpps)
         chosen = np.array(rows, np.intp)
-        surface = ShiftedSurface(parts, np.r_[0, study.limits.column[chosen]])
+        surface = ShiftedSurface(parts, np.r_[0, study.limits.column[chosen]], shifts)
         limits = replace(study.limits[chosen], column=np.arange(1, chosen.size + 1))
         return replace(problem, surface=surface, limits=limits, sizes=study.sizes[chosen])
 
@@ -178,7 +199,7 @@ def is_held_back(trial: Trial) -> bool:
     """By the move limits, or by doubtful failures."""
     scaling = trial.problem.scaling
     moves = np.abs(scaling.to_unit(trial.step.x) - scaling.to_unit(trial.origin))[~trial.problem.space.discrete]
-    return bool(moves.max(initial=0.0) > 0.99 * trial.radius) or trial.is_doubtful
+    return bool(moves.max(initial=0.0) > ENGINE.at_the_boundary * trial.radius) or trial.is_doubtful
 
 
 def _is_settled(measure: PerformanceMeasure, foreseen: float) -> bool:

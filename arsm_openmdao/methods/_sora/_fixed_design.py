@@ -80,10 +80,9 @@ class FixedDesign:
         assessor, note, batch = self._assessor, Note(self.iteration, "optimum"), Batch(self._assessor, self._design.x)
         if confirm_betas(assessor, self._design, self.iteration):
             return True
-        plans.add_percentile(batch, self._design.measures)
         plans.probe_ridges(batch, assessor, self._design)
         is_aimed = self._is_demanded or self._settings.robust_optimization
-        if confirm_mpps(assessor, self._design, batch, note) if is_aimed else batch.run(note):
+        if confirm_mpps(assessor, self._design, note) if is_aimed else batch.run(note):
             return True
         mpps = self._first_order()
         if mpps and look_around(assessor, self._design, *self._look(mpps), self.iteration, is_thrifty=True):

@@ -3,8 +3,12 @@
 import numpy as np
 
 from ...problem._arrays import Array, Indices
+from ...problem._note import Note
+from ...trust_region._close_runs import PHASE as NOISE_PHASE
 from ...trust_region._formulation import Formulation
 from ...trust_region._parameters import ENGINE
+from ...trust_region._scales import PHASE as SCALE_PHASE
+from ...trust_region._trial import Trial
 from ._assessment import Assessor
 from ._parameters import SORA
 
@@ -26,6 +30,10 @@ class UnderScatter(Formulation):
         design, succeeded = self.assessor.design(row), self.study.succeeded
         return np.array([row, *(own for _, own in design.runs if succeeded[own] or design.is_lost)])
 
+    def run(self, trial: Trial, designs: Array, note: Note) -> Indices:
+        is_measurement = note.phase in (NOISE_PHASE, SCALE_PHASE)  # of the responses themselves, which the means show
+        return self.study.evaluate(designs, note) if is_measurement else self._run_under_scatter(trial, designs, note)
+
     def was_run(self, x: Array) -> bool:
         """Any other design may yet lack its runs under scatter."""
         return bool(self.modeller.scaling.distance(x, self._origin) < ENGINE.same_design)
@@ -35,6 +43,9 @@ class UnderScatter(Formulation):
 
     def is_poised(self, centre: int, radius: float) -> bool:
         return True
+
+    def _run_under_scatter(self, trial: Trial, designs: Array, note: Note) -> Indices:
+        raise NotImplementedError
 
     def _centre_on(self, row: int) -> None:
         self._origin = self.study.x[row].copy()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...problem._arrays import Array, Mask
+from ...problem._arrays import Array
 from ...problem._study import Study
 from ...reliability._censoring import continued, plateau
 from ...reliability._nataf import NatafTransform
@@ -75,20 +75,6 @@ class LocalModelCache:
         if not np.array_equal(self._span, span := self.of_designs.space.span):
             self._of_points.measure_from(x)
             self._span, self._count = span, -1
-
-    def correct_ranges(self, tested: Mask, least: Array) -> None:
-        """From the next ``measure_from`` on."""
-        for modeller in (self.of_designs, self._of_points):
-            modeller.ranges.correct(tested, least)
-
-    @property
-    def noise_ceiling(self) -> Array:
-        """Per response, the most noise that a measurement allows."""
-        return self._of_points.noise_ceiling
-
-    def limit_noise(self, ceiling: Array) -> None:
-        self._of_points.limit_noise(ceiling)
-        self._count = -1
 
     def around(self, row: int) -> FittedSurface:
         self._refresh()

@@ -12,9 +12,8 @@ class SoraParameters:
     contraction: float = 0.5  # deeper than the engine's, since a rejected step costs several runs here
     screening: float = 0.5  # limits with a wider margin start outside the subproblem's working set
     close: float = 0.02  # after a step this short the design will hardly move again, so probes stay useful
-    apart: float = 0.5  # of a longer step: an MPP nearer than this to another run of its batch teaches too little
+    apart: float = 1.5  # of a longer step: an MPP nearer than this to another run of its batch teaches too little
     most_retries: int = 2  # of an MPP that fails to run
-    least_relief: float = 0.002  # a step that mends a smaller share of a violation isn't worth its runs
     modest: float = 10.0  # times the termination criteria: a predicted reduction that isn't worth insisting on
 
     # Margins, in units of beta
@@ -30,7 +29,6 @@ class SoraParameters:
     settled: float = 0.05  # of a limit's slack: the error of its shift at which the rounds end
 
     # Probes
-    feared_curvature: float = 1.0  # relative to a response's slope, over a variable's range
     nearest_points: int = 6  # per variable: the runs that count toward a gradient's covariance
     least_turn: float = 0.03
     most_turn: float = 0.25
@@ -38,15 +36,6 @@ class SoraParameters:
     inward: tuple[float, ...] = (0.25, 0.5, 0.75)  # of the way from the means to an MPP, to find a peak
     most_checks: int = 2  # of one design: the first may turn up a new MPP, which needs probes of its own
     most_refinements: int = 4  # of the reported betas
-
-    # The convergence check
-    check_radius: float = 0.1  # the least over which the surfaces must offer nothing
-    check_patience: int = 8  # batches without progress, and one more for each variable, before the check gives up
-    level_height: float = 30.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
-    harmless_bend: float = 0.5  # of the slope that holds a design on its limits: an error that can't set it free
-    offset_from: float = 3.0  # times the spread of all results: what the objective has beyond this is an offset
-    leap_growth: float = 3.0  # of the move limits, until a step offers enough to tell
-    hidden_gain: float = 2.0  # times the tolerance: what slopes in doubt may still hide
 
     # The robust objective
     above_means: float = 1.0  # the percentile of a larger beta is never better than the objective at the means

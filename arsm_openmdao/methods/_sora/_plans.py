@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import null_space
 
-from ...problem._arrays import Array
-from ...problem._space import Space
 from ._assessment import Assessor, Design, PerformanceMeasure
 from ._batch import Batch
 from ._parameters import SORA
@@ -28,11 +26,15 @@ def add_unmoved(batch: Batch, assessor: Assessor, measures: Sequence[Performance
             batch.add_active(measure.mpps[0], measure)
 
 
-def add_percentile(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
-    """Designs are compared by it, so it is always run: on both sides, since either may be worse near a minimum."""
+def add_percentile(batch: Batch, measures: Sequence[PerformanceMeasure], apart: float = 0.0) -> None:
+    """Designs are compared by it, so it is run on both sides: either may be worse near a minimum.
+
+    A scatter that stays within ``apart`` of the means can't change how they compare.
+    """
     for mpps in (measure.mpps for measure in measures if measure.goal.limit is None):
-        batch.add_mpp(mpps[0].u)
-        batch.add_mpp(mpps[1].u if len(mpps) > 1 else -mpps[0].u)
+        if batch.distance_to(mpps[0].u) >= apart:
+            batch.add_mpp(mpps[0].u)
+            batch.add_mpp(mpps[1].u if len(mpps) > 1 else -mpps[0].u)
 
 
 def survey_percentile(batch: Batch, assessor: Assessor, design: Design) -> None:
@@ -70,19 +72,3 @@ def probe_spheres(batch: Batch, measures: Sequence[PerformanceMeasure]) -> None:
     for measure in measures:
         for mpp in measure.active:
             batch.probe_sphere(mpp, measure)
-
-
-def probe_design(
-    batch: Batch, assessor: Assessor, design: Design, ways: Array, reach: float, least: int, is_zoomed: bool = False
-) -> None:
-    """Along ``ways``, at each active goal's MPP and at the means."""
-    mpps = [mpp for measure in design.measures for mpp in measure.active[:1]]
-    for mpp in mpps:
-        batch.probe_design(mpp.u, ways, reach, least, is_zoomed)
-    if all(goal.limit is not None for goal in assessor.goals) or assessor.is_plain.any():
-        batch.probe_design(None, ways, reach, 0 if mpps else least, is_zoomed)
-
-
-def all_ways(space: Space) -> Array:
-    """A column for each continuous design variable."""
-    return np.eye(space.size)[:, ~space.discrete & (space.lower < space.upper)]

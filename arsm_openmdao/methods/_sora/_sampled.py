@@ -7,25 +7,22 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._note import Note
-from ...problem._termination import MAXIMUM_ITERATIONS, UNBOUNDED, Termination
+from ...problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, UNBOUNDED, Termination
 from ...reliability._analysis import Analysis
 from ...reliability._parameters import RELIABILITY
 from ...subproblem._step_constraints import HalfSpaces
-from ...subproblem._subproblem import Step, Subproblem
+from ...subproblem._subproblem import Subproblem
 from ...surfaces._surface import FittedSurface
 from ...trust_region import _evidence as evidence
-from ...trust_region._geometry import untried_neighbour
+from ...trust_region._convergence import CHECK, LEAST_RELIEF, ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
+from ...trust_region._sites import Site
 from ...trust_region._trial import Trial
-from ._assessment import Design
-from ._batch import Batch
-from ._convergence import ConvergenceCheck
 from ._cycles import Cycles
 from ._first_order import is_held_back
 from ._formulation import UnderScatter
 from ._other_regions import look_around
 from ._parameters import SORA
-from ._plans import all_ways
 from ._sampled_problem import SampledProblem
 from ._sampler import Sampler
 from ._settings import Settings
@@ -42,16 +39,24 @@ SAMPLED = Termination(
 class Sampled(UnderScatter):
     def __init__(self, sampler: Sampler) -> None:
         super().__init__(sampler.assessor)
-        self._sampler, self._latest = sampler, -1  # the row of the design that was last run or modelled
+        self._sampler, self._centre = sampler, -1
+        self._latest = -1  # the row of the design that was last run or modelled
+        self._tested: list[int] = []  # the designs that were run with points on the active limit states
         self._models: dict[tuple[int, int], SampledProblem] = {}
 
     def model(self, centre: int, cuts: HalfSpaces | None, back_off: float) -> Subproblem:
         self._centre_on(centre)
-        self._latest = centre
+        self._latest = self._centre = centre
         return replace(self.around(centre).problem, cuts=cuts, back_off=back_off)
 
-    def solve(self, problem: Subproblem, centre: int, lower: Array, upper: Array) -> tuple[Subproblem, Step]:
-        return super().solve(replace(problem, ellipsoid=None), centre, lower, upper)
+    def resolution(self, trial: Trial) -> float:
+        return SORA.resolved_beta * self.around(trial.centre).worth_of_beta(trial.step)
+
+    def sites(self, trial: Trial) -> list[Site]:
+        """The processes' word on a slope is not enough: points on the limit states must have been run there."""
+        model, rows = self.around(trial.centre), np.unique([trial.centre, *self._tested])
+        values = np.array([model.responses(row) for row in rows.tolist()])
+        return [Site(np.arange(values.shape[1]), self.study.x[rows], values)]
 
     def around(self, row: int) -> SampledProblem:
         if (key := (row, self.study.count)) not in self._models:
@@ -62,12 +67,14 @@ class Sampled(UnderScatter):
         assert isinstance(surface, SampledProblem)
         return surface.response_noise()
 
-    def run(self, trial: Trial, designs: Array, note: Note) -> Indices:
+    def _run_under_scatter(self, trial: Trial, designs: Array, note: Note) -> Indices:
         return np.array([self._run(trial, self.study.admit(x), replace(note, predicted=None)) for x in designs])
 
     def refine(self, model: SampledProblem, analyses: Sequence[Analysis], x: Array, note: Note) -> int:
         """Half of the candidates lie at designs beside ``x``, so that the runs show the slopes too."""
         study, scaling = self.study, model.problem.scaling
+        if note.phase == CHECK:
+            return int(self._sampler.refine(analyses, x[None], note, x, len(analyses))[0])
         is_free = (study.space.lower < study.space.upper) & ~study.space.discrete
         is_free[self.assessor.nataf.columns] = False
         steepness = model.steepness() / scaling.slope(x) * np.sqrt(is_free.sum())
@@ -90,7 +97,7 @@ class Sampled(UnderScatter):
         return np.array([self.around(self._latest).standing(row)[1] for row in rows.tolist()])
 
     def are_feasible(self, rows: Indices) -> Mask:
-        return np.array([self.around(row).is_met for row in rows.tolist()])
+        return np.array([row == self._centre and self.around(row).is_met for row in rows.tolist()])
 
     def _run(self, trial: Trial, x: Array, note: Note) -> int:
         model = trial.surface
@@ -98,10 +105,11 @@ class Sampled(UnderScatter):
         if self.modeller.scaling.distance(x, trial.origin) > 2 * RELIABILITY.jitter:
             self._sampler.limit_states.forget_tests()
         analyses = [replace(analysis, x=x, count=RELIABILITY.step_samples) for analysis in model.analyses]
-        is_for_slopes = note.phase == "check"
+        is_for_slopes = note.phase == CHECK
         analyses = [a for a in analyses if (a.is_active if is_for_slopes else not self._sampler.is_settled(a))]
         row = self.refine(model, analyses, x, note)
         if self.study.succeeded[row]:
+            self._tested += [row] * (len(analyses) >= sum(a.is_active for a in model.analyses))
             self._latest = self.assessor.design(row).row
             self.study.answer.candidates.add(row)
         return row
@@ -115,15 +123,8 @@ class SampledCycles:
         self._formulation, self._negligible = Sampled(sampler), cycles.stopping.negligible
         self.search = TrustRegionSearch(self._formulation, cycles.search.centre, settings.move_limit_fraction)
         self._mpps = [mpp.u for measure in cycles.centre.measures for mpp in measure.active]
-        self._tried, self._has_moved_each = [self.search.x], False
         self.iteration = cycles.iteration
         self._keep(is_reliable=False)
-
-    @property
-    def centre(self) -> Design:
-        design = replace(self.assessor.design(self.search.centre))
-        design.objective, design.violation = self._formulation.around(design.row).standing(design.row)
-        return design
 
     @property
     def objective(self) -> float:
@@ -131,7 +132,7 @@ class SampledCycles:
 
     def optimize(self) -> Termination:
         search, study, settings = self.search, self._study, self._settings
-        check = ConvergenceCheck(self, settings.termination_criteria, settings.confirm_convergence)
+        check = ConvergenceCheck(search, SAMPLED, settings.tolerance)
         self._look()
         iterations = range(self.iteration, self.iteration + settings.maximum_iterations)
         for self.iteration in iterations:
@@ -139,65 +140,33 @@ class SampledCycles:
             unsettled = [analysis for analysis in model.analyses if not self._sampler.is_settled(analysis)]
             self._keep(is_reliable=model.is_met and not unsettled)
             study.answer.evidence = evidence.unchecked(trial.offer)
-            resolution = SORA.resolved_beta * model.worth_of_beta(trial.step)
+            resolution = self._formulation.resolution(trial)
             if study.space.is_runaway(search.x):
                 return UNBOUNDED
             if self._is_worth_a_run(trial, max(self._negligible(model.standing(search.centre)[0]), resolution)):
-                self._take(trial)
+                search.take(trial, self.iteration)
             elif unsettled := [a for a in unsettled if not (a.is_surely_missed and a.is_tested)]:
                 self._formulation.refine(model, unsettled, search.x, Note(self.iteration, "optimum", search.radius))
-            elif not model.is_met:
-                if not self._move_each_variable(model):
-                    return STALLED
-            elif self._look() or self._try_neighbour(trial) or check.advance(trial, self.iteration, resolution):
-                continue
-            elif not check.test_what_holds(trial, self.iteration):
-                return check.verdict(SAMPLED)
+            elif not (model.is_met and self._look()):
+                check.tolerance = replace(check.tolerance, absolute=resolution)
+                if verdict := check.advance(self.iteration) if settings.confirm_convergence else SAMPLED:
+                    return STALLED if verdict == INFEASIBLE or (verdict.converged and not model.is_met) else verdict
         self._keep(is_reliable=False)
         return MAXIMUM_ITERATIONS
-
-    def confirm(self, batch: Batch, iteration: int) -> bool:
-        return batch.run(Note(iteration, "optimum", self.search.radius))
 
     def _keep(self, is_reliable: bool) -> None:
         answer, self.row, self.is_reliable = self._study.answer, self.search.centre, is_reliable
         answer.best, answer.is_provisional = self.row, not is_reliable
 
-    def _take(self, trial: Trial) -> None:
-        self._tried.append(trial.step.x)
-        self.search.take(trial, self.iteration)
-
     def _is_worth_a_run(self, trial: Trial, negligible: float) -> bool:
         if trial.is_repeat:
             return False
         if not trial.is_feasible:
-            return bool(trial.step.violation < (1 - SORA.least_relief) * trial.predicted_violations[0])
+            return bool(trial.step.violation < (1 - LEAST_RELIEF) * trial.predicted_violations[0])
         is_cramped = is_held_back(trial) and trial.radius < self._settings.move_limit_fraction
         return is_cramped or trial.predicted_reduction > max(negligible, 2 * trial.noise)
-
-    def _move_each_variable(self, model: SampledProblem) -> bool:
-        """Before giving up, run each missed target's likeliest failure here, and with one design variable moved."""
-        batch, reach = Batch(self.assessor, self.search.x), self._settings.move_limit_fraction
-        if self._has_moved_each:
-            return False
-        for u in [a.likeliest for a in model.analyses if a.level] or [np.zeros(self.assessor.nataf.size)]:
-            batch.add_mpp(u, "probe")
-            for way in all_ways(self._study.space).T:
-                batch.probe_design(u, way[:, None], reach, 1)
-        batch.run(Note(self.iteration, "optimum"))
-        self.search.region.widen_to(reach)
-        self._has_moved_each = True
-        return True
 
     def _look(self) -> bool:
         radius = max(goal.radius for goal in self.assessor.goals) + SORA.look_beyond
         mpps, self._mpps, design = self._mpps, [], self.assessor.design(self.search.centre)
         return look_around(self.assessor, design, mpps, radius, self.iteration, is_thrifty=False)
-
-    def _try_neighbour(self, trial: Trial) -> bool:
-        """The processes may be wrong about levels that no cycle has tried, so those that they favour are run."""
-        step = untried_neighbour(self._study, trial.problem, trial.origin, np.array(self._tried))
-        if step is None or step.objective >= trial.problem.predicted(trial.origin)[0]:
-            return False
-        self._take(self.search.rate(trial.problem, step))
-        return True

@@ -64,11 +64,16 @@ class SampledProblem(Stacked):
         limits = [analysis for analysis in self.analyses if not analysis.is_objective]
         return is_feasible and all(meets(a.probability, a.beta, self._sampler.is_precise(a)) for a in limits)
 
-    def standing(self, row: int) -> tuple[float, float]:
-        """The signed objective and the violation of a design that was run."""
+    def responses(self, row: int) -> Array:
+        """Of a design that was run: its results at the means, and its quantiles."""
         study, values = self._sampler.study, np.zeros(self.transform.origin.size)
         values[: self._columns.size] = study.y[row, self._columns]
         values[self._sampled_places] = self.values(study.x[row])[self._sampled_places]
+        return values
+
+    def standing(self, row: int) -> tuple[float, float]:
+        """The signed objective and the violation of a design that was run."""
+        study, values = self._sampler.study, self.responses(row)
         inputs = study.input_constraint_values[row]
         violation = self.problem.objective_and_violation(self.transform.apply(values), inputs)[1]
         return float(study.signs[0] * values[0]), float(violation)
@@ -82,10 +87,10 @@ class SampledProblem(Stacked):
 
     def response_noise(self) -> Array:
         """At the means, what the fit finds as far as a measurement allows. For a quantile, that of sampling."""
-        noise, ceiling = self.noise.copy(), self._sampler.assessor.models.noise_ceiling[self._columns]
+        noise, ceiling = self.noise.copy(), self._sampler.study.noise.ceiling[self._columns]
         noise[: ceiling.size] = np.minimum(noise[: ceiling.size], ceiling)
         for place, quantile in self._quantiles.items():
-            noise[place] = RELIABILITY.beta_slack * quantile.change_per_beta(self._x)
+            noise[place] = SORA.resolved_beta / 4 * quantile.change_per_beta(self._x)
         return noise
 
     def steepness(self) -> Array:

@@ -67,10 +67,12 @@ class Sampler:
         is_borne_out = analysis.is_tested or not analysis.is_active
         return is_borne_out and not analysis.is_surprised and self.is_precise(analysis)
 
-    def refine(self, analyses: Sequence[Analysis], designs: Array, note: Note, design: Array | None = None) -> Indices:
+    def refine(
+        self, analyses: Sequence[Analysis], designs: Array, note: Note, design: Array | None = None, count: float = 0
+    ) -> Indices:
         """Run the most telling points of ``analyses`` around ``designs``, in one batch with ``design`` if given."""
         study = self.study
-        count = max(SORA.least_batch, (study.space.size + 1) / 2, SORA.batch_growth * self.spent)
+        count = count or max(SORA.least_batch, (study.space.size + 1) / 2, SORA.batch_growth * self.spent)
         errors = np.clip([analysis.surface_error for analysis in analyses], self.tolerance, 1.0)
         points = np.empty((0, study.space.size))
         for analysis, share in zip(analyses, errors / errors.sum(), strict=True):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from ...trust_region._initial_designs import StartUp
+from ...trust_region._tolerance import Tolerance
+from ._parameters import SORA
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Settings(StartUp):
     reliability_method: str = "form"
     confirm_convergence: bool = True
     optimize: bool = True
+
+    @property
+    def tolerance(self) -> Tolerance:
+        """Of the check. The rules judge the gain that is expected, and this the most that may be hidden."""
+        return Tolerance(SORA.modest * self.termination_criteria, SORA.modest * self.termination_criteria)
 
     def percentile(self, sign: float) -> float:
         return self.robust_min_percent if sign > 0 else self.robust_max_percent

@@ -17,6 +17,7 @@ from ...reliability._verification import verify
 from ...trust_region import _evidence as evidence
 from ...trust_region._initial_designs import START, find_a_success, moved, run_linear_start
 from ...trust_region._parameters import ENGINE
+from ...trust_region._scales import learn_from_first_runs
 from ._assessment import Assessor
 from ._cycles import Cycles
 from ._findings import centres_for_samples, findings_of, overall_findings
@@ -75,6 +76,7 @@ class Sora:
         self._start()
         scaling = self._assessor.models.design_scaling
         find_a_success(study, scaling, settings.move_limit_fraction, most_tries=settings.maximum_iterations)
+        learn_from_first_runs(study, settings.transform == "auto")
         centre = study.best()
         assert centre is not None
         self.stage = cycles = Cycles(self._assessor, centre, settings)

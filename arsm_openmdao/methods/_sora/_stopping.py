@@ -5,6 +5,7 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
 from ...reliability._parameters import RELIABILITY
+from ...trust_region._convergence import LEAST_RELIEF
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
 from ._first_order import is_held_back
@@ -64,7 +65,7 @@ class StoppingCriteria:
                 return RELATIVE
             if self._is_same(trial.step.x, trial.origin):
                 return DESIGN_VARIABLE
-        is_stuck = not trial.is_feasible and violations[1] > (1 - SORA.least_relief) * violations[0]
+        is_stuck = not trial.is_feasible and violations[1] > (1 - LEAST_RELIEF) * violations[0]
         if self._still >= 2 or trial.is_repeat or (is_stuck and not is_held_back(trial)):
             return STALLED
         # What passed for noise in the idle cycles may since have been explained.
