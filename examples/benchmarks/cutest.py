@@ -1,4 +1,4 @@
-"""Whether a success can be believed, on problems that we did not choose. Every optimizer keeps its default settings.
+"""Whether a success can be believed, on problems that we did not choose. Only the caps differ from the defaults.
 
 pip install ".[cutest]"
 python examples/benchmark.py cutest --into docs             # the table and the picture of the manual
@@ -12,8 +12,7 @@ import tempfile
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +27,7 @@ from .cutest_problems import GAP, MOST_TERMS, NEARBY, SELECTION, Judge, Problem,
 from .peers import LOCAL_PEERS
 from .problems import Array
 from .profiles import draw_profiles
+from .stored import PEER_COUNTS
 from .tables import announce, ratio_cell, section, table
 from .trial import Finished
 
@@ -131,9 +131,22 @@ def measure(optimizers: Sequence[str], name: str) -> dict[str, Outcome]:
     return outcomes
 
 
-def report(names: Sequence[str], drivers: Sequence[str], choice: str, processes: int) -> str:
+def measure_all(names: Sequence[str], drivers: Sequence[str], processes: int) -> list[dict[str, Outcome]]:
+    """A peer is run only where its outcome is not stored."""
+
+    def completed(name: str, outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
+        def of(peer: str) -> Outcome:
+            return Outcome(*PEER_COUNTS.get(f"{peer}, CUTEst", name, "scipy", lambda: astuple(outcomes[peer])))
+
+        return {driver: outcomes[driver] for driver in drivers} | {peer: of(peer) for peer in LOCAL_PEERS}
+
+    due = [[*drivers, *(p for p in LOCAL_PEERS if not PEER_COUNTS.has(f"{p}, CUTEst", name))] for name in names]
     with ProcessPoolExecutor(processes) as pool:
-        results = [outcomes for outcomes in pool.map(partial(measure, [*drivers, *LOCAL_PEERS]), names) if outcomes]
+        return [completed(name, each) for name, each in zip(names, pool.map(measure, due, names), strict=True) if each]
+
+
+def report(names: Sequence[str], drivers: Sequence[str], choice: str, processes: int) -> str:
+    results = measure_all(names, drivers, processes)
     if not results:
         raise SystemExit("All of these problems were left out: they are too large, or have no reference optimum.")
     labels = {name: DRIVERS[name].__name__ if name in DRIVERS else name for name in results[0]}
@@ -154,9 +167,10 @@ def report(names: Sequence[str], drivers: Sequence[str], choice: str, processes:
         "CUTEst",
         f"These are {len(results)} problems: {choice}. Left out are those of more than {MOST_TERMS} terms, those that "
         "start at their optimum, and those that SLSQP with exact derivatives can't solve. Each keeps its own start, "
-        "bounds and scales. Every optimizer has its default settings, and stops by itself or at 40 (n + 1) runs.",
+        "bounds and scales. Every optimizer stops by itself or at 40 (N + 1) runs: its own caps are raised to allow "
+        'that, and our drivers have `on_failed_evaluation="ignore"`. Other settings are the defaults.',
         f"![The share of the problems that each optimizer solves within a budget]({PROFILE.as_posix()})",
-        table(["Optimizer", *VERDICTS.values(), "Ratio", "Median runs / (n + 1)"], rows),
+        table(["Optimizer", *VERDICTS.values(), "Ratio", "Median runs / (N + 1)"], rows),
         f"An answer is right if it is feasible and within {100 * GAP:g} % of that optimum. A success is false if it "
         f"is infeasible, or if a design {100 * GAP:g} % better lies within {100 * NEARBY:g} % of it. The ratio "
         "compares the runs to the first right design with those of the peer that is best overall.",

@@ -1,10 +1,10 @@
 """GlobalARSMDriver beside a kriging optimizer and SciPy's global optimizers."""
 
 import contextlib
-import importlib.util
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import direct, dual_annealing
@@ -14,6 +14,7 @@ from arsm_openmdao import GlobalARSMDriver
 
 from .multimodal import OTHERS, WANG
 from .problems import Array, Case
+from .stored import PEER_COUNTS
 from .tables import announce, section, table
 from .trial import Finished, Trial, run_driver
 
@@ -64,52 +65,55 @@ class Entrant:
     name: str
     optimize: Callable[[Trial], None]
     seeds: int
+    library: str | None = None  # a peer's, whose counts are stored
     most_runs: float = np.inf
 
     def measure(self, case: Case) -> tuple[float, str]:
         """The median of the runs to the target, in which a miss counts as the runs allowed, and its cell."""
+        allowed = int(min(Trial(case, 0).budget, self.most_runs))
+        count = partial(self._count, case, allowed)
+        median, misses = (
+            PEER_COUNTS.get(f"{self.name}, global", case.name, self.library, count) if self.library else count()
+        )
+        cell = f"> {allowed}" if median is None else f"{median:g}"
+        return median or allowed, cell + (f" ({misses} missed)" if misses and self.seeds > 1 else "")
+
+    def _count(self, case: Case, allowed: int) -> tuple[float | None, int]:
+        """The median, or None if it is a miss, and the number of misses."""
         trials = [Trial(case, seed, target=TARGET) for seed in range(self.seeds)]
-        allowed = int(min(trials[0].budget, self.most_runs))
         for trial in trials:
             trial.budget = allowed
             with contextlib.suppress(Finished):
                 self.optimize(trial)
-        median, misses = np.median([trial.cost for trial in trials]), sum(trial.has_missed for trial in trials)
-        cell = f"{median:g}" if median <= allowed else f"> {allowed}"
-        return float(min(median, allowed)), cell + (f" ({misses} missed)" if misses and self.seeds > 1 else "")
+        median = float(np.median([trial.cost for trial in trials]))
+        return median if median <= allowed else None, sum(trial.has_missed for trial in trials)
 
 
 def run(quick: bool = False) -> str:
     cases = [WANG["BR"]] if quick else [*WANG.values(), *OTHERS.values()]
-    seeds = 1 if quick else SEEDS
     entrants = [
-        Entrant("GlobalARSMDriver", run_ours, seeds),
-        Entrant("DIRECT", run_direct, 1),
-        Entrant("dual annealing", run_annealing, seeds),
+        Entrant("GlobalARSMDriver", run_ours, 1 if quick else SEEDS),
+        Entrant("egobox", run_egobox, EGOBOX_SEEDS, "egobox", EGOBOX_RUNS),
+        Entrant("DIRECT", run_direct, 1, "scipy"),
+        Entrant("dual annealing", run_annealing, SEEDS, "scipy"),
     ]
-    has_egobox = importlib.util.find_spec("egobox") is not None
-    if has_egobox:
-        entrants.insert(1, Entrant("egobox", run_egobox, *((1, 7) if quick else (EGOBOX_SEEDS, EGOBOX_RUNS))))
     rows, costs = [], []
     for case in cases:
         announce(f"global_search: {case.name}")
         medians, cells = zip(*(entrant.measure(case) for entrant in entrants), strict=True)
         # A peer that was stopped early is only known to be ahead where it finished.
-        ahead = [e.name for e, m, c in zip(entrants, medians, cells, strict=True) if m < medians[0] and c[0] != ">"]
-        rows.append([case.name, str(case.size), *cells, ", ".join(ahead)])
+        is_lost = any(median < medians[0] and cell[0] != ">" for median, cell in zip(medians, cells, strict=True))
+        rows.append([case.name, str(case.size), f"**{cells[0]}**" if is_lost else cells[0], *cells[1:]])
         costs.append(medians)
     ours = np.minimum(np.array(costs)[:, :1], [entrant.most_runs for entrant in entrants])
-    rows.append(["ours over theirs", "", *(f"{ratio:.2f}" for ratio in gmean(ours / costs)), ""])
-    header = ["Case", "Variables", *(entrant.name for entrant in entrants), "Lost to"]
-    return section("Global search", describe(seeds, has_egobox), table(header, rows))
-
-
-def describe(seeds: int, has_egobox: bool) -> str:
-    egobox = f"is slow, so it has {EGOBOX_SEEDS} seeds and at most {EGOBOX_RUNS} runs"
-    return (
-        f"Runs to a feasible design within 1 % of the optimum (within 0.01 of an optimum of 0): the median of {seeds}\n"
-        "seeds, in at most 40 (n + 1) runs. Constraints are model outputs. Optimizers have their default settings.\n"
-        "SciPy's take constraints as a penalty. DIRECT draws no random numbers, and starts at the centre of the box,\n"
-        "where the optimum of RS lies. The last row is a geometric mean, in which no count passes the peer's cap.\n"
-        f"egobox, a kriging optimizer, {egobox if has_egobox else 'is not installed: pip install egobox'}."
+    rows.append(["ours over theirs", "", *(f"{ratio:.2f}" for ratio in gmean(ours / costs))])
+    return section(
+        "Global search",
+        "Runs to a feasible design within 1 % of the optimum (within 0.01 of an optimum of 0): the median of "
+        f"{entrants[0].seeds} seeds, in at most 40 (N + 1) runs. The peers' caps are raised to that, and ours has "
+        "`constraint_violation_tol=0.05`; other settings are the defaults. Constraints are model outputs, which "
+        "SciPy's optimizers take as a penalty. DIRECT draws no random numbers, and starts at the centre of the box, "
+        f"where the optimum of RS lies. egobox, a kriging optimizer, is slow, so it has {EGOBOX_SEEDS} seeds and at "
+        f"most {EGOBOX_RUNS} runs. The last row is a geometric mean, in which no count passes the peer's cap.",
+        table(["Case", "N", *(entrant.name for entrant in entrants)], rows),
     )

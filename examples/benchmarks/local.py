@@ -8,10 +8,10 @@ import numpy as np
 
 from arsm_openmdao import ARSMDriver
 
-from .peers import LOCAL_PEERS, run_scipy
+from .peers import LOCAL_PEERS
 from .problems import CASES, Array, Case, Responses
 from .profiles import draw_profiles
-from .race import Race, cost, cost_cell, field, race
+from .race import Race, cost, cost_cell, field, peer_counts, race
 from .tables import announce, ratio_cell, section, table
 from .trial import FORMS, Trial, run_driver
 
@@ -59,7 +59,7 @@ def kinks(quick: bool) -> str:
     for case in [aggregated(case) for case in cases if case.name in SEVERAL_LIMITS]:
         announce(f"ARSMDriver: {case.name}, aggregated")
         ours = [run_arsm(Trial(case, seed, target=0.01)) for seed in seeds]
-        theirs = [run_scipy(Trial(case, seed, target=0.01), "COBYLA") for seed in seeds]
+        theirs = peer_counts("COBYLA", "largest ratio only", case, seeds, target=0.01)
         rows.append([case.name, cost_cell(ours), cost_cell(theirs), ratio_cell(cost(ours) / cost(theirs))])
     return table(["Case", "ARSMDriver", "COBYLA", "Ratio"], rows)
 
@@ -67,7 +67,7 @@ def kinks(quick: bool) -> str:
 def statements(clean: Race, quick: bool) -> str:
     cases, seeds = field(quick)
     as_ratios = clean.trials["ARSMDriver"]
-    limited = [case for case in cases if as_ratios[case.name][0].count]
+    limited = [case for case in cases if Trial(case, 0).count]
     inner = [CASES[name] for name in INNER_OPTIMA if name in as_ratios]
     rows = []
     for title, group, form, has_bounds in (

@@ -20,7 +20,7 @@ def run_loop(trial: Trial, fit: str) -> Trial:
 def run(quick: bool = False) -> str:
     return section(
         "ApproximationLoopDriver, one objective",
-        "Runs to within 0.1 % of the optimum, with each value of `fit`. A ratio is to whichever SciPy optimizer is "
-        "best on the case, and lost cases are in bold.",
-        race({f"`{fit}`": partial(run_loop, fit=fit) for fit in FITS}, quick).table(),
+        "Runs to within 0.1 % of the optimum, with each value of `fit`. The peers are those of "
+        "[ARSMDriver's first table](#arsmdriver).",
+        race({f"`{fit}`": partial(run_loop, fit=fit) for fit in FITS}, quick).table(show_peers=False),
     )

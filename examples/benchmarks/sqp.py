@@ -6,10 +6,10 @@ import numpy as np
 
 from arsm_openmdao import SQPDriver
 
-from .peers import EXACT_STEP, run_scipy
+from .peers import EXACT_STEP
 from .problems import Array, Case, Responses
-from .race import Race, field
-from .tables import announce, section
+from .race import cost, cost_cell, field, peer_counts, race
+from .tables import announce, ratio_cell, section
 from .trial import Trial, run_driver
 
 DIGITS = 7
@@ -32,21 +32,23 @@ def run_sqp(trial: Trial) -> Trial:
     return run_driver(driver, trial)
 
 
-def against_slsqp(cases: list[Case], seeds: range, step: float) -> str:
-    announce(f"SQPDriver, and SLSQP with a step of {step:g}")
-    ours = {case.name: [run_sqp(Trial(case, seed)) for seed in seeds] for case in cases}
-    theirs = {case.name: [run_scipy(Trial(case, seed), "SLSQP", step) for seed in seeds] for case in cases}
-    return Race(["SQPDriver"], {"SQPDriver": ours, "SLSQP": theirs}).table()
+def with_few_digits(quick: bool) -> str:
+    announce(f"SQPDriver: {DIGITS} digits")
+    cases, seeds = field(quick)
+    cases = [rounded(case) for case in cases]
+    ours = [run_sqp(Trial(case, seed)) for case in cases for seed in seeds]
+    theirs = [each for case in cases for each in peer_counts("SLSQP", f"{DIGITS} digits", case, seeds, ROUNDED_STEP)]
+    return (
+        f"With every result rounded to {DIGITS} digits, SQPDriver needs {cost_cell(ours)} runs, and SLSQP with a step "
+        f"of {ROUNDED_STEP:g} needs {cost_cell(theirs)}: a ratio of {ratio_cell(cost(ours) / cost(theirs))}."
+    )
 
 
 def run(quick: bool = False) -> str:
-    cases, seeds = field(quick)
-    header, rule, *_, overall = against_slsqp([rounded(case) for case in cases], seeds, ROUNDED_STEP).splitlines()
     return section(
         "SQPDriver",
-        "Runs to within 0.1 % of the optimum, finite differences included. SQPDriver has its automatic step, and "
-        f"SLSQP a step of {EXACT_STEP:g} of the range:",
-        against_slsqp(cases, seeds, EXACT_STEP),
-        f"The same with every result rounded to {DIGITS} digits, and a step of {ROUNDED_STEP:g} for SLSQP:",
-        "\n".join([header, rule, overall]),
+        "Runs to within 0.1 % of the optimum, finite differences included. SQPDriver has its automatic step. The "
+        f"ratio is to SLSQP in [ARSMDriver's first table](#arsmdriver), whose step is {EXACT_STEP:g} of the range.",
+        race({"SQPDriver": run_sqp}, quick, peers=["SLSQP"]).table(show_peers=False),
+        with_few_digits(quick),
     )

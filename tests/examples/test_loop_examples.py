@@ -43,7 +43,7 @@ def test_the_known_fronts_have_their_published_extent(name, corners):
 
 def test_the_loop_suite_sets_both_fits_beside_scipy():
     row = cells(loop.run(quick=True), "three-bar truss")
-    assert len(row) == 9 and all(4 <= int(count) < 120 for count in row[2:7])
+    assert len(row) == 6 and all(4 <= int(count) < 120 for count in row[2:4])
 
 
 def test_the_front_suites_set_ours_beside_nsga2(need):

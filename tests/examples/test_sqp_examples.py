@@ -1,5 +1,7 @@
 """SQPDriver on the CalculiX example, and its benchmark."""
 
+import re
+
 import pytest
 
 import calculix_ibeam
@@ -23,7 +25,7 @@ def test_the_automatic_step_reaches_the_optimum_of_a_solver_that_prints_seven_di
 
 def test_the_benchmark_sets_the_driver_beside_slsqp():
     page = sqp.run(quick=True)
-    name, _, ours, theirs, ratio, *_ = page.splitlines()[-1].strip("| ").split(" | ")
-    assert page.startswith("## ") and name == "All"
+    ours, theirs, ratio = re.findall(r"(?:needs|ratio of) (\d+(?:\.\d+)?)", " ".join(page.split()))
+    assert page.startswith("## ") and "| Case | N | SQPDriver | Ratio |" in page
     assert float(ratio) == pytest.approx(float(ours) / float(theirs), rel=0.1)
     assert float(ratio) < 1

@@ -67,4 +67,4 @@ def test_the_benchmark_suite_sets_ours_beside_its_peers():
     text = global_search.run(quick=True)
     assert text.startswith("## Global search") and "| DIRECT | dual annealing |" in text
     row = next(line for line in text.splitlines() if line.startswith("| BR"))
-    assert 6 < int(row.split(" | ")[2]) < 120
+    assert 6 < int(row.split(" | ")[2].strip("*")) < 120
