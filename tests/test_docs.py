@@ -1,6 +1,8 @@
 """The manual's code runs, its option tables match the declarations, and its links lead somewhere."""
 
+import importlib
 import inspect
+import pkgutil
 import pydoc
 import re
 import sys
@@ -11,6 +13,7 @@ import pytest
 from openmdao.core.driver import Driver
 
 import arsm_openmdao as arsm
+from arsm_openmdao.problem._termination import Termination
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -21,7 +24,9 @@ DRIVER_PAGES = {
     "sora.md": arsm.SORAARSMDriver,
     "global.md": arsm.GlobalARSMDriver,
     "sqp.md": arsm.SQPDriver,
+    "survey.md": arsm.SurveyDriver,
 }
+SLOW_PAGES = {"tutorial.md", "survey.md", "loading.md", "fronts.md", "coupled.md", "fidelity.md"}
 
 
 def text(page):
@@ -47,7 +52,9 @@ def assert_quotes(comment, output):
 
 
 @pytest.mark.filterwarnings("ignore:Run .* failed")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW_PAGES)) for page in PAGES if blocks(page)]
+)
 def test_the_code_runs(page, monkeypatch):
     module = types.ModuleType("page")  # workers find a page's functions by their module
     monkeypatch.setitem(sys.modules, "page", module)
@@ -100,5 +107,27 @@ def test_links_lead_to_files_and_headings(page):
 def test_every_example_is_in_the_manual_and_has_a_test():
     tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests" / "examples").glob("*.py"))
     for example in (ROOT / "examples").glob("*.py"):
-        assert f"`{example.name}`" in text("choosing.md")
+        assert f"](../examples/{example.name})" in text("gallery.md")
         assert re.search(rf"\b{example.stem}\b", tests), example.name
+
+
+def test_every_page_is_in_the_sites_navigation():
+    navigation = (ROOT / "docs" / "site" / "mkdocs.yml").read_text(encoding="utf-8").partition("\nnav:")[2]
+    assert set(re.findall(r"[\w-]+\.md", navigation)) - {"index.md"} == set(PAGES) - {"README.md"}
+
+
+def test_every_bad_ending_has_its_advice():
+    for module in pkgutil.walk_packages(arsm.__path__, "arsm_openmdao."):
+        for value in vars(importlib.import_module(module.name)).values():
+            if isinstance(value, Termination) and not value.converged:
+                assert f"`{value.status}`" in text("troubleshooting.md")
+
+
+def test_every_source_that_is_cited_has_a_full_reference():
+    entries = re.findall(r"^- (.*?) \((\d{4})\)\.", text("references.md"), re.MULTILINE)
+    for path in [*PAGES.values(), *(ROOT / "arsm_openmdao").rglob("*.py")]:
+        prose = " ".join(path.read_text(encoding="utf-8").split())
+        for before, year in re.findall(r"(.{0,60}?)(?: \(|, )(19\d\d|20[0-2]\d)[);]", prose):
+            names = set(re.findall(r"[A-Z]\w+", before))
+            known = {name for authors, of in entries if of == year for name in re.findall(r"[A-Z]\w+", authors)}
+            assert not names or names & known, (path.name, before, year)

@@ -23,10 +23,11 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+not_in_nav: /examples/
 nav:
   - index.md
-  - choosing.md
-  - Drivers: [arsm.md, loop.md, sora.md, global.md, sqp.md, options.md]
+  - Getting started: [tutorial.md, choosing.md, gallery.md, troubleshooting.md]
+  - Drivers: [arsm.md, loop.md, fronts.md, sora.md, global.md, sqp.md, survey.md, options.md]
   - Studies: [cheap.md, external-solvers.md, restart.md, journal.md, parallel.md, results.md, loading.md]
-  - Reference: [api.md, theory.md, benchmarks.md, changelog.md]
+  - Reference: [api.md, theory.md, benchmarks.md, published.md, glossary.md, references.md, changelog.md]
   - Development: [architecture.md, contributing.md]
