@@ -130,9 +130,10 @@ class Sora:
     def _parameter_moves(self, z: float) -> list[Array]:
         """A point for each random input that isn't designed, and that no result has at another value yet."""
         study, space, points = self.study, self.study.space, []
+        known = study.covered if study.guide else study.x[study.succeeded]
         for column, marginal in zip(self.nataf.columns, self.nataf.marginals, strict=True):
             start = space.start[column]
-            if space.lower[column] == space.upper[column] and np.all(study.x[study.succeeded, column] == start):
+            if space.lower[column] == space.upper[column] and np.all(known[:, column] == start):
                 value = marginal.values(np.array([z]), start)[0]
                 points.append(np.where(np.arange(space.size) == column, value, space.start))
         return points
