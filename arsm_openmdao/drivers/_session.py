@@ -60,11 +60,13 @@ class Session:
         included = world.from_root(lambda: self._read_included(reader))
         path = None if options["journal"] is None else self.folder / options["journal"]
         renewer = functools.partial(SavedStates, adapter, task.statement)
-        self._storage = storage = Storage(path, options["resume"], task, included, reader, renewer, world)
+        self._storage = storage = Storage(
+            path, options["resume"], policy.reuses, task, included, reader, renewer, world
+        )
         try:
             adapter.begin()
             self.store = ResultStore(task, adapter, storage, world, self._show)
-            self._progress = Progress(self.store.history, cap)
+            self._progress = Progress(self.store.history, cap, bool(task.levels))
             self._backend = make_backend(options, adapter, world, self.folder)
             self.evaluator = Evaluator(self.store, self._backend, policy, storage.past)
         except BaseException:
@@ -177,6 +179,7 @@ class Session:
             self._wants_to_stop,
             lambda failure: self.world.from_root(lambda: full_disk_behind(failure, solvers_folders)),
             shifted,
+            "on_changed_model" in options and options["on_changed_model"] == "reuse",
         )
 
     def _new_receipt(self, run: Evaluation) -> Receipt | None:

@@ -58,7 +58,7 @@ class Asynchronous(Schedule):
 
     def _from_journal(self) -> Arrival | None:
         """None if the method has not asked for the run that came next."""
-        for request in self._pending.values():
+        for request in self._pending.values() if self._replay[0].level == self._level else ():
             if self._store.task.expand(request.x).tobytes() == self._replay[0]._x.tobytes():
                 return self._dispatcher.replayed(request, self._replay.pop(0))
         return None

@@ -2,8 +2,9 @@
 
 import errno
 import itertools
+import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from .journal._receipts import Receipt
 from .journal._states import load_state
 
 EXTRAPOLATED = "extrapolated"  # such a single pass may fail by its coupling values, so a whole run has the last word
+COARSE_SHARE = 0.5  # of the cap: the most that coarse runs may cost
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Policy:
     wants_to_stop: Callable[[Evaluation], bool]  # the user's callback
     full_disk_behind: Callable[[str], str | None]  # from the cause of a failure
     shift: Shift
+    reuses: bool = False  # the runs of a changed model
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,11 @@ class Arrival(NamedTuple):
 class Dispatcher:
     """Once there is a reason to stop, no run starts. Those under way are still collected."""
 
-    def __init__(self, store: ResultStore, backend: Backend, policy: Policy, used_numbers: Iterable[int]) -> None:
+    def __init__(self, store: ResultStore, backend: Backend, policy: Policy, costs: Mapping[int, float]) -> None:
         self._store, self._backend, self._policy = store, backend, policy
         self.runs, self.seconds = 0, 0.0  # on the model, in this call of the driver
         self.failures, self.last_failure = 0, ""
-        self._numbers = set(used_numbers)
+        self._costs = dict(costs)  # of the finished runs, by number
         self._under_way: dict[int, tuple[Request, Receipt | None]] = {}
         self._error: BaseException | None = None
         self._termination: Termination | None = None
@@ -91,7 +94,12 @@ class Dispatcher:
         best = self._store.study.best()
         owed = note.phase != RESTORE and best is not None and not self._store.has_state(best)
         to_converge = loops.runs_owed(note) if (loops := self._store.study.loops) else 0
-        return self._policy.cap - len(self._numbers) - len(self._under_way) - max(owed, to_converge)
+        store, cap = self._store, self._policy.cap
+        costs = [*self._costs.values(), *(store.level(each.note.level).cost for each, _ in self._under_way.values())]
+        left = cap - math.fsum(costs) - max(owed, to_converge)
+        if note.level:  # only a fine run can be the answer
+            left = min(left, min(COARSE_SHARE * cap, cap - 1) - math.fsum(cost for cost in costs if cost < 1))
+        return math.floor(left / store.level(note.level).cost + 1e-9)
 
     def may_start(self) -> bool:
         # One run is always made, so that every job of a chain gets on, however long its replay takes.
@@ -111,7 +119,7 @@ class Dispatcher:
 
     def start(self, request: Request, state: State) -> None:
         policy = self._policy
-        number = next(n for n in itertools.count(1) if n not in self._numbers and n not in self._under_way)
+        number = next(n for n in itertools.count(1) if n not in self._costs and n not in self._under_way)
         folder = policy.new_folder(number)
         cut = loops.cut_for(request.x, request.note, request.coupling) if (loops := self._store.study.loops) else None
         note = request.note
@@ -121,7 +129,7 @@ class Dispatcher:
         receipt = policy.new_receipt(run)
         self._under_way[number] = (request, receipt)
         keep = receipt.fill if receipt else None
-        self._backend.submit(Job(number, run._x, state, folder, policy.files, policy.timeout, keep, cut))
+        self._backend.submit(Job(number, run._x, state, folder, policy.files, policy.timeout, keep, cut, run.level))
 
     def collect(self, go_on: Callable[[], bool] | None = None) -> Arrival | None:
         """The next result, once it is saved. None if no run is under way."""
@@ -140,7 +148,7 @@ class Dispatcher:
         arrivals = []
         for _, receipt in list(self._under_way.values()):
             if receipt and (run := receipt.redeem()):
-                state = load_state(receipt.states, run._x)
+                state = None if run.level else load_state(receipt.states, run._x)
                 is_ours = state and state.layout == self._store.initial_state.layout
                 arrivals.append(self._save(run, state if is_ours else None))
         self._under_way.clear()
@@ -185,7 +193,7 @@ class Dispatcher:
 
     def _save(self, run: Evaluation, state: State | None) -> Arrival:
         request, receipt = self._under_way.pop(run.number)
-        self._numbers.add(run.number)
+        self._costs[run.number] = run.cost
         self._store.save(run, state)
         if receipt:
             receipt.discard()
@@ -195,7 +203,7 @@ class Dispatcher:
         return Arrival(request, run, state)
 
     def _count_failure(self, run: Evaluation) -> None:
-        self.failures += bool(run.failure)
+        self.failures += bool(run.failure and not run.level)
         if self._is_survived(run) and self.failures > self._policy.most_failures:
             self._termination = terminations.TOO_MANY_FAILURES
 
@@ -210,4 +218,5 @@ class Dispatcher:
 
 def _failure_text(run: Evaluation) -> str:
     folder = f" (its files are in {run._details['folder']})" if "folder" in run._details else ""
-    return f"Run {run.number} failed at {describe(run._statement.inputs, run._x)}: {run.failure}{folder}"
+    name = "Coarse run" if run.level else "Run"
+    return f"{name} {run.number} failed at {describe(run._statement.inputs, run._x)}: {run.failure}{folder}"

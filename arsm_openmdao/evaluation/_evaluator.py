@@ -10,13 +10,14 @@ from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Evaluation
 from ..problem._note import Note
-from ..problem._study import Study
+from ..problem._study import Level, Study
 from ..problem._termination import Stop, Termination
 from ._asynchronous import Asynchronous
 from ._dispatcher import Dispatcher, Policy, Request
 from ._model import Backend, State
 from ._result_store import ResultStore
-from ._schedule import Batches, Departed
+from ._schedule import Batches, Departed, Schedule
+from .earlier_data._earlier_model import as_earlier_model
 from .earlier_data._estimates import Estimate, estimates
 from .earlier_data._inclusion import Included, design_of
 from .earlier_data._rerun import RESTORE, Confirmation, contradiction
@@ -37,10 +38,13 @@ class Evaluator:
         self._store, self._policy = store, policy
         earlier = past.evaluations if past else []
         self._earlier = sorted(earlier, key=lambda run: run.number)
-        used = {run.number for run in past.written} | past.void if past else set()
-        self.dispatcher = Dispatcher(store, backend, policy, used - {0})
+        costs = dict.fromkeys(past.void, 1.0) | {run.number: run.cost for run in past.written} if past else {}
+        costs.pop(0, None)
+        self.dispatcher = Dispatcher(store, backend, policy, costs)
         self._replay = [
-            run for run in earlier[past.replay_from if past else 0 :] if run.number and run.phase != RESTORE
+            run
+            for run in earlier[past.replay_from if past else 0 :]
+            if run.number and run.phase != RESTORE and store.is_of_a_known_level(run)
         ]
         self._of_another_problem = past.of_another_problem if past else set()
         self._uses_estimates = past is None or past.uses_estimates
@@ -169,7 +173,7 @@ class Evaluator:
         def find(runs: Iterable[Evaluation]) -> Evaluation | None:
             own = (run for run in runs if run.number and run.number not in in_doubt and not run._held_elsewhere)
             own = (run for run in own if np.array_equal(run._pass_values[1:], included._pass_values[1:], True))
-            return next((run for run in own if run._x.tobytes() in designs), None)
+            return next((run for run in own if not run.level and run._x.tobytes() in designs), None)
 
         note = Note(store.history[-1].iteration, RESTORE)
         if not find(store.history):
@@ -193,9 +197,12 @@ class Evaluator:
 
     def _discard(self, error: Contradicted) -> None:
         """The method starts again, with this model's own runs as its only data."""
+        contradicted = [run for run in self._earlier if not run.number or run.number in error.numbers]
         self._keep_runs(lambda run: bool(run.number) and run.number not in error.numbers)
         self._store.write({"event": "discard"} | ({"numbers": sorted(error.numbers)} if error.numbers else {}))
         self._remark_on_included(str(error))
+        if self._policy.reuses:
+            self._include(as_earlier_model(contradicted))
 
     def _keep_runs(self, is_kept: Callable[[Evaluation], bool]) -> None:
         """As the data of the method's next start."""
@@ -205,8 +212,9 @@ class Evaluator:
         self._replay.clear()
 
     def _remark_on_included(self, difference: str) -> None:
+        fate = "it serves only as an earlier model's" if self._policy.reuses else "all of it is left out"
         remark = (
-            f"The earlier data {difference} at the same design, so all of it is left out. "
+            f"The earlier data {difference} at the same design, so {fate}. "
             "Check that it is of this model, load case and units."
         )
         self._store.verdict.remarks.append(remark)
@@ -217,6 +225,21 @@ class Evaluator:
         self._schedule = kind(store, self.dispatcher, self._replay, self._policy.slots, lambda: self._confirm(False))
         store.begin(study := store.task.new_study(self._schedule.evaluate))
         study.workers = self._schedule
+        earlier = sorted({run.level for run in self._earlier if run.level < 0})
+        levels = [
+            *sorted(store.task.levels, key=lambda level: level.cost),
+            *(Level(n, 0.0, "earlier") for n in earlier),
+        ]
+        study.related = [self._related_study(kind, level) for level in levels]
+        return study
+
+    def _related_study(self, kind: type[Schedule], level: Level) -> Study:
+        """Its responses are fitted as they are: the cheap components are those of the model itself."""
+        schedule = kind(self._store, self.dispatcher, self._replay, self._policy.slots, lambda: None, level.number)
+        task = self._store.task
+        structure = task.structure and replace(task.structure, study_kind=None)
+        study = replace(task, structure=structure).new_study(schedule.evaluate)
+        study.level, study.workers, study.structure = level, schedule, None
         return study
 
     def _open_study(self, included: Included) -> Study:
@@ -227,9 +250,9 @@ class Evaluator:
         data = [run for run in self._earlier if run.number not in to_replay and run.number not in repeats]
         store.enter_all(data)
         rows = [row for row in range(study.count) if not store.history[store.position_of(row)].number]
-        included_runs = [run for run in data if not run.number]
+        included_runs = [run for run in data if not (run.number or run.level)]
         self._confirmation = Confirmation(study, included_runs, np.array(rows, np.intp), store.estimated)
-        self.dispatcher.failures = sum(bool(run.number and run.failure) for run in data)
+        self.dispatcher.failures = sum(bool(run.number and run.failure and not run.level) for run in data)
         guides = list(estimates(data, store.task, self._policy.shift)) if self._uses_estimates else []
         if len(included.to_run):
             study.evaluate(included.to_run, Note(0, "included"))

@@ -55,6 +55,9 @@ class Model(Protocol):
     def solve(self, x: Array, number: int, cut: Cut | None = None) -> tuple[Array | None, str | None]:
         """Run at ``x``: the responses, fitted and monitored outputs, or None and the cause of the failure."""
 
+    def at_level(self, level: int) -> "Model":
+        """What runs a coarse level: this model until its next ``restore``, or another one."""
+
     def assume(self, x: Array, y: Array) -> None:
         """Show a result without running; the outputs that it doesn't give become NaN."""
 
@@ -74,6 +77,7 @@ class Job:
     timeout: float | None = None  # in seconds
     keep: Callable[["Outcome"], None] | None = None  # saves the outcome where it is made, in case the driver is killed
     cut: Cut | None = None  # the predicted values that it starts from, under the option decouple
+    level: int = 0
     mark: str = field(default_factory=lambda: uuid.uuid4().hex)  # by which the run's processes are found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..problem._arrays import Array
 from ..problem._history import Evaluation, History, Verdict
 from ..problem._note import Note
-from ..problem._study import Study
+from ..problem._study import Level, Study
 from ..problem._task import Task
 from ._full_disk import NO_SPACE
 from ._model import Model, Outcome, State, completed
@@ -40,6 +40,18 @@ class ResultStore:
         self._planned: dict[int, Evaluation] = {}
         self._recorded: set[int] = set()
 
+    def study_at(self, level: int) -> Study:
+        return next(each for each in (self.study, *self.study.related) if each.level.number == level)
+
+    def level(self, number: int) -> Level:
+        return self.study_at(number).level
+
+    def is_of_a_known_level(self, run: Evaluation) -> bool:
+        """Not if it ran a coarse model that has since been changed or taken away."""
+        return run.level <= 0 or any(
+            (own.number, own.key) == (run.level, run._details.get("model")) for own in self.task.levels
+        )
+
     def begin(self, study: Study) -> None:
         self.study, self.verdict.best = study, None
         self.history._evaluations.clear()
@@ -58,6 +70,8 @@ class ResultStore:
         return self._positions[row]
 
     def has_result(self, x: Array, note: Note) -> bool:
+        if note.level:
+            return self.study_at(note.level).row_of(x) is not None
         if (row := self.study.row_of(x)) is None or row in self.estimated:
             return False
         return not (self.study.loops and self.study.loops.is_repeat(row, note))
@@ -95,6 +109,8 @@ class ResultStore:
         """Note down a run that is about to be made."""
         predicted = None if note.predicted is None else np.squeeze(np.atleast_1d(note.predicted)[place])
         details = {"move_limits": note.move_limits, "predicted_objective": predicted, **note.details}
+        if note.level:
+            details["model"] = self.level(note.level).key
         if folder:
             details["folder"] = f"{folder.parent.name}/{folder.name}"
         self._planned[number] = Evaluation(
@@ -110,6 +126,8 @@ class ResultStore:
             journal_format.plain(details),
             note.is_design(place),
             _coupling=coupling,
+            level=note.level,
+            cost=self.level(note.level).cost,
         )
         return self._planned[number]
 
@@ -121,7 +139,7 @@ class ResultStore:
 
     def save(self, run: Evaluation, state: State | None) -> None:
         try:
-            if state and not run.failure:
+            if state and not (run.failure or run.level):
                 self.timings += [state.seconds] * (len(self.timings) < MOST_TIMINGS and bool(state.seconds))
                 self.states.put(run._x, state)
         finally:  # Ctrl-C during a large state must not cost the result
@@ -140,7 +158,9 @@ class ResultStore:
 
     def enter(self, run: Evaluation, state: State | None = None, is_new: bool = False) -> None:
         """Add a result to the history and, unless a held input has another value there, to the study."""
-        if not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
+        if run.level:
+            self._enter_related(run)
+        elif not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
             row = self.study.row_of(x)
             result = x, None if run.failure else run._y, run._candidate, run._fitted
             is_open = row is None or not self.study.succeeded[row] or row in self.estimated
@@ -185,11 +205,20 @@ class ResultStore:
             with contextlib.suppress(OSError):  # a full disk has been reported, and this line is no result
                 self.journal.write(journal_format.end_line(self.verdict, self.history._evaluations))
 
+    def _enter_related(self, run: Evaluation) -> None:
+        if self.is_of_a_known_level(run) and not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
+            related = self.study_at(run.level)
+            row = related.add(x, None if run.failure else run._y, run._candidate, run._fitted)
+            if run._details.get("best") and related.eligible[row]:
+                related.answer.best = row
+
     def _record(self, run: Evaluation, state: State | None, replayed: bool) -> None:
         if self._model.is_watched:
-            saved = self._storage.state_elsewhere(run) if run._held_elsewhere else state or self.states.get(run._x)
-            self.show_in_model(run, saved)
-            self._model.record(run.number, not run.failure, _message(run) | {"replayed": replayed})
+            if not run.level:
+                state = self._storage.state_elsewhere(run) if run._held_elsewhere else state or self.states.get(run._x)
+            self.show_in_model(run, state)
+            level = {"level": run.level, "cost": run.cost} if self.task.levels or run.level else {}
+            self._model.record(run.number, not run.failure, _message(run) | level | {"replayed": replayed})
 
     def _possible_answers(self) -> Iterator[Array]:
         study = self.study

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,8 +36,10 @@ class Schedule:
         replay: list[Evaluation],
         slots: int,
         after_results: Callable[[], object],
+        level: int = 0,
     ) -> None:
-        self.slots = slots
+        """Each level has a schedule of its own. Only one of them at a time has runs under way."""
+        self.slots, self._level = slots, level
         self.spare: Spare | None = None
         self._store, self._dispatcher, self._replay, self._after_results = store, dispatcher, replay, after_results
         self._pending: dict[bytes, Request] = {}
@@ -91,6 +94,10 @@ class Schedule:
     def _ask_for(self, points: Array, note: Note) -> None:
         if not np.all(np.isfinite(points)):
             raise FloatingPointError(f"The phase '{note.phase}' proposed a point that isn't finite.")
+        if gate := self._store.study_at(self._level).gate:
+            gate(points, note)
+        if self._level:  # a coarse model that fails is only of less use
+            note = replace(note, level=self._level, may_fail=True)
         for place, point in enumerate(points):
             if not self._store.has_result(point, note) and not self.is_pending(point):
                 self._add(Request(point, note, place))
@@ -154,7 +161,7 @@ class Batches(Schedule):
 
     def _replayed(self, requests: Iterable[Request]) -> Iterable[Arrival]:
         for request in requests if self._replay else ():
-            key = self._store.task.expand(request.x).tobytes()
-            place = next((i for i, run in enumerate(self._replay) if run._x.tobytes() == key), None)
+            key = self._level, self._store.task.expand(request.x).tobytes()
+            place = next((i for i, run in enumerate(self._replay) if (run.level, run._x.tobytes()) == key), None)
             if place is not None:
                 yield self._dispatcher.replayed(request, self._replay.pop(place))

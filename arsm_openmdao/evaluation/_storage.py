@@ -9,6 +9,7 @@ from ..problem._history import Evaluation
 from ..problem._task import Task
 from ._model import State
 from .backends._ranks import World
+from .earlier_data._earlier_model import runs_of_earlier_model
 from .earlier_data._inclusion import Included, include
 from .earlier_data._sources import from_contents
 from .journal import _format as journal_format
@@ -17,7 +18,15 @@ from .journal._journal import Journal, states_folder
 from .journal._outputs import OutputReader
 from .journal._receipts import Receipt
 from .journal._recompute import StateRenewer
-from .journal._resuming import MOST_NAMED, changes_of_the_model, check_inputs, check_responses, resume
+from .journal._resuming import (
+    MOST_NAMED,
+    changed_inputs,
+    changed_model_refusal,
+    changes_of_the_model,
+    check_inputs,
+    check_responses,
+    resume,
+)
 from .journal._states import States, find_states, load_state
 
 
@@ -28,6 +37,7 @@ class Storage:
         self,
         path: Path | None,
         resumes: bool,
+        reuses: bool,
         task: Task,
         included: Included,
         reader: OutputReader,
@@ -37,7 +47,7 @@ class Storage:
         self._path, self._task, self._reader, self._world = path, task, reader, world
         self.journal: Journal | None = None
         try:
-            self.past, in_doubt = world.from_root(lambda: self._open(resumes, make_renewer))
+            self.past, in_doubt = world.from_root(lambda: self._open(resumes, reuses, make_renewer))
         except BaseException:
             self.close()
             raise
@@ -71,7 +81,7 @@ class Storage:
             self.journal.close()
 
     def _open(
-        self, resumes: bool, make_renewer: Callable[[], StateRenewer]
+        self, resumes: bool, reuses: bool, make_renewer: Callable[[], StateRenewer]
     ) -> tuple[Contents | None, list[Evaluation]]:
         if (path := self._path) is None:
             return None, []
@@ -84,14 +94,26 @@ class Storage:
             journal.go_on(None)
         else:
             check_inputs(past, task.statement, path)
-            if not (changes := changes_of_the_model(past, task.statement)):
+            if (changes := changed_inputs(past, task.statement)) and not reuses:
+                raise changed_model_refusal(path, changes)
+            if not (changes := changes + changes_of_the_model(past, task.statement)):
                 resume(journal, past, task, self._reader, make_renewer() if task.structure else None)
                 return past, []
             journal.merge_parts(past)
-            in_doubt = self._as_earlier_data(past, changes, path)
+            in_doubt = (self._as_earlier_model if reuses else self._as_earlier_data)(past, changes, path)
             journal.begin()
         journal.write(journal_format.start_line(task.statement, task.tolerance, task.template))
         return None, in_doubt
+
+    def _as_earlier_model(self, past: Contents, changes: list[str], path: Path) -> list[Evaluation]:
+        past.complete(self._task.statement, self._reader, states_folder(path))
+        runs = runs_of_earlier_model(past, self._task.statement)
+        warnings.warn(
+            f"The journal '{path}' is of an earlier model: {'; '.join(changes[:MOST_NAMED])}. It is set aside, and "
+            f"{len(runs)} of its runs guide the new study.",
+            stacklevel=2,
+        )
+        return runs
 
     def _as_earlier_data(self, past: Contents, changes: list[str], path: Path) -> list[Evaluation]:
         """An edit may change the results, or just what a solver prints. Only a run can tell."""
@@ -101,7 +123,8 @@ class Storage:
             check_responses(past, statement, path)
         warnings.warn(
             f"The journal '{path}' may be of another model: {'; '.join(changes[:MOST_NAMED])}. It is set aside, and "
-            "its runs serve as earlier data if a new run confirms them.",
+            "its runs serve as earlier data if a new run confirms them. With on_changed_model='reuse', "
+            "they guide the search either way.",
             stacklevel=2,
         )
         return include(from_contents(past, path, statement, with_failures=False), path, self._task, False).results

@@ -32,7 +32,7 @@ class Included:
 
 def design_of(run: Evaluation) -> Hashable:
     """What two runs share if one repeats the other."""
-    return run._x.tobytes(), *sorted(run._held_elsewhere.items())
+    return run._x.tobytes(), run.level, *sorted(run._held_elsewhere.items())
 
 
 def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> Included:
@@ -56,7 +56,7 @@ def include(columns: Columns, source: Any, task: Task, replaces_start: bool) -> 
     is_pass = np.isfinite(passes[:, 0]) & ~failed
     is_lost = is_pass & ~(is_whole & np.isfinite(passes).all(axis=1) & bool(task.statement.coupling))
     warn_of_passes(where, int(is_lost.sum()))
-    other_case |= is_lost
+    other_case |= is_lost | columns.of_other_levels
     for row in np.flatnonzero(~other_case).tolist():
         x, frozen = task.reduce(inputs[row]), columns.held_elsewhere and columns.held_elsewhere[row]
         is_guide = frozen is not None and (bool(frozen) or x is None)  # a journal's run, at another value of a variable

@@ -23,6 +23,7 @@ from .csv._table import ABOUT_A_RUN, read_csv_columns
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 Conversion = Callable[[str, str | None], tuple[float, float]]  # a stated unit and the model's: factor and offset
+ABOUT_LEVELS = ("level", "cost", "run_level", "run_cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Columns:
     has_left_out: bool = False
     is_of_changed_model: bool = False  # by an edit that may or may not change the results
     held_elsewhere: Sequence[Mapping[str, float]] | None = None  # of a journal, by row: its since frozen variables
+    of_other_levels: Mask | bool = False  # the rows that a coarse or an earlier model gave
 
 
 def read_columns(
@@ -212,17 +214,30 @@ def _from_csv(path: Path, task: Task, conversion: Conversion, further: tuple[Var
     # Read as loosely as the held inputs, since a monitored output that is no number doesn't fail its run.
     taken = set(labels_of((*held, *outputs, *statement.inputs)))
     monitored = [label for label in labels_of(statement.monitored) if label not in taken]
+    about_levels = [label for label in ABOUT_LEVELS if label not in taken and label not in monitored]
     table = read_csv_columns(
         path,
         required,
         optional + labels_of(outputs),
-        [*labels_of(held), *held_texts(statement), *monitored],
+        [*labels_of(held), *held_texts(statement), *monitored, *about_levels],
         named,
         convert=lambda label, stated: conversion(stated, own_units.get(label)),
     )
     cells = {label: table.held.pop(label) for label in monitored if label in table.held}
     values = {label: np.array([np.nan if isinstance(c, str) else c for c in column]) for label, column in cells.items()}
-    return Columns(values | table.values, table.failed, table.held)
+    levels = {label: table.held.pop(label) for label in about_levels if label in table.held}
+    return Columns(values | table.values, table.failed, table.held, of_other_levels=_of_other_levels(levels))
+
+
+def _of_other_levels(columns: Mapping[str, Sequence[Any]]) -> Mask | bool:
+    """By the columns that a history writes. Another table's may have their names, but hardly such values too."""
+    level, cost = (columns.get(f"run_{key}", columns.get(key)) for key in ("level", "cost"))
+    try:
+        level, cost = np.array([level, cost], float).reshape(2, -1)
+    except (TypeError, ValueError):
+        return False
+    is_ours = np.all(np.where(level == 0, cost == 1, (level == np.rint(level)) & (cost >= 0) & (cost < 1)))
+    return bool(is_ours) and level != 0
 
 
 def _from_mapping(source: Any, statement: Statement, further: tuple[Variable, ...]) -> Columns:
@@ -257,7 +272,9 @@ def _from_mapping(source: Any, statement: Statement, further: tuple[Variable, ..
         return list(source[key]) if len(source[key]) == count else None
 
     elements = {label: column for label in labels_of(held_variables(statement)) if (column := column_of(label))}
-    return Columns(values, failed, elements | held_columns(statement, count or 0, column_of))
+    levels = {key: column for key in ABOUT_LEVELS if key not in values and (column := column_of(key))}
+    held = elements | held_columns(statement, count or 0, column_of)
+    return Columns(values, failed, held, of_other_levels=_of_other_levels(levels))
 
 
 def _rows(column: Any) -> Any:

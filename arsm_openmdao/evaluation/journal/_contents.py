@@ -71,13 +71,13 @@ class Contents:
         data = self.written[: self.restart] if Comparison(self.statement, statement).is_same_space else self.written
         self.replay_from = sum(run in serving for run in data)
         here = {run: new._x for run, new in serving.items() if not new._held_elsewhere}
-        self.state_keys = [(run._x, here.get(run)) for run in self.written if run.number and not run.failure]
+        self.state_keys = [(run._x, here.get(run)) for run in self.written if _has_state(run)]
         others = {each.old for each in self.comparisons(statement) if not each.is_same_problem}
         self.of_another_problem = {run.number for run in self.written if run._statement in others} - {0}
 
     def complete(self, statement: Statement, reader: OutputReader, states: Path) -> list[Line]:
         """Give the runs those outputs of ``statement`` that they didn't keep. Returns the lines that say so."""
-        lines, latest = [], {run._x.tobytes(): run.number for run in self.written if run.number and not run.failure}
+        lines, latest = [], {run._x.tobytes(): run.number for run in self.written if _has_state(run)}
         for place, run in enumerate(self.written):
             if run.failure or not (wanted := undeclared(run._statement, statement)):
                 continue
@@ -100,6 +100,10 @@ class Contents:
         self.written[place] = with_outputs(self.written[place], self._extended[key], values)
 
 
+def _has_state(run: Evaluation) -> bool:
+    return bool(run.number) and not (run.failure or run.level)
+
+
 def is_complete(run: Evaluation) -> bool:
     return bool(run.failure or np.isfinite(run._y).all())
 
@@ -111,11 +115,11 @@ def converted(runs: Sequence[Evaluation], statement: Statement) -> Iterator[tupl
     for run in runs:
         if run._statement is statement:
             yield run, run
-        elif run._statement in holding and (new := _converted(run, comparisons[run._statement])):
+        elif run._statement in holding and (new := converted_run(run, comparisons[run._statement])):
             yield run, new
 
 
-def _converted(run: Evaluation, comparison: Comparison) -> Evaluation | None:
+def converted_run(run: Evaluation, comparison: Comparison) -> Evaluation | None:
     old, new = comparison.old, comparison.new
     if run._coupling is not None and labels_of(old.coupling) != labels_of(new.coupling):
         return None  # a single pass is no result of the whole model

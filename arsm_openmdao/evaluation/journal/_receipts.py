@@ -42,7 +42,7 @@ class Receipt:
             return
         # A full disk is for the journal to report.
         with contextlib.suppress(OSError), self.path.open("r+b") as file:
-            if outcome.state and not outcome.failure:
+            if outcome.state and not (outcome.failure or self.run.level):
                 save_state(self.states, self.run._x, outcome.state)
             if self.has_the_line:
                 file.write(journal_format.encode(journal_format.run_line(completed(self.run, outcome))))

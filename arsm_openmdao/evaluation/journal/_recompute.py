@@ -75,7 +75,7 @@ def bring_up_to_date(
 def _is_revisable(run: Evaluation, is_exact: Mask) -> bool:
     """Not one that lacks a response which the cheap components can't give it."""
     can_give = is_exact & (run._fitted is not None or not run._statement.fitted)
-    return not run._held_elsewhere and bool(run.failure or np.all(np.isfinite(run._y) | can_give))
+    return not (run._held_elsewhere or run.level) and bool(run.failure or np.all(np.isfinite(run._y) | can_give))
 
 
 def _contradicts(revised: Evaluation, run: Evaluation) -> bool:

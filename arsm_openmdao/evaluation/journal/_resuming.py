@@ -22,7 +22,7 @@ MOST_NAMED = 5
 def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array:
     """The journal's own start, if ``inputs`` is just the design that an earlier call left in the model."""
     past = read(path, warn=False) if path.is_file() else None
-    if past is None or any(_other_inputs(past.statement, statement)):
+    if past is None or any(_other_inputs(past.statement, statement)) or changed_inputs(past, statement):
         return inputs
     if not Comparison(past.statement, statement).is_same_space or slices_of(past.statement.design) != slices_of(
         statement.design
@@ -38,6 +38,15 @@ def start_for_resuming(path: Path, statement: Statement, inputs: Array) -> Array
 def check_inputs(past: Contents, statement: Statement, path: Path) -> None:
     if differences := list(_other_inputs(past.statement, statement)):
         raise _another_problem(path, differences)
+
+
+def changed_inputs(past: Contents, statement: Statement) -> list[str]:
+    """The held inputs that now have other values."""
+    return [change for _, change in Comparison(past.statement, statement).changed_settings()]
+
+
+def changed_model_refusal(path: Path, changes: list[str]) -> ValueError:
+    return _another_problem(path, changes, "set on_changed_model='reuse' to have its runs guide the new study, ")
 
 
 def changes_of_the_model(past: Contents, statement: Statement) -> list[str]:
@@ -101,10 +110,10 @@ def _lack_of(name: str, old: Statement, new: Statement) -> str:
     return f"it lacks the response '{name}', and so do its saved states"
 
 
-def _another_problem(path: Path, differences: list[str]) -> ValueError:
+def _another_problem(path: Path, differences: list[str], way_out: str = "") -> ValueError:
     return ValueError(
         f"The journal '{path}' is of another problem: {'; '.join(differences[:MOST_NAMED])}. "
-        "Undo that change, or set resume=False to set the journal aside and start afresh."
+        f"Undo that change, {way_out}or set resume=False to set the journal aside and start afresh."
     )
 
 
@@ -116,4 +125,3 @@ def _other_inputs(old: Statement, new: Statement) -> Iterator[str]:
             if getattr(was, aspect) != getattr(variable, aspect):
                 yield f"'{was.name}' has the {aspect} {getattr(was, aspect)} there and {getattr(variable, aspect)} here"
     yield from comparison.unknowns
-    yield from (change for _, change in comparison.changed_settings())

@@ -1,0 +1,1 @@
+"""Coarse versions of a model."""

@@ -1,0 +1,1 @@
+"""A search that runs related models first, and is then guided by them."""

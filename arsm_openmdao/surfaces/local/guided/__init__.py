@@ -1,0 +1,1 @@
+"""Surfaces that rest on the results of a related model."""
