@@ -29,7 +29,7 @@ class Cycles:
         self.search = TrustRegionSearch(FirstOrder(assessor), centre, settings.move_limit_fraction)
         self._hopped_from: list[Array] = []
         self._resampled_at = np.inf  # the objective
-        self.iteration = 0
+        self.iteration, self._has_confirmed = 0, False
         self.row = centre  # of the answer
         self._keep_best()
         plans.add_percentile(batch := Batch(assessor, self.centre.x), self.centre.measures)
@@ -94,6 +94,10 @@ class Cycles:
 
     def _verdict(self, check: ConvergenceCheck, trial: Trial, rule: Termination) -> Termination | None:
         """What a stopping rule comes to. None if runs were due."""
+        if not self._has_confirmed:  # slopes are tested from the MPPs, so those must be about right
+            self._has_confirmed = True
+            if self._confirm_mpps():
+                return None
         found = check.advance(self.iteration) if self._settings.confirm_convergence else rule
         if found is None or self._confirm_mpps():
             return None
