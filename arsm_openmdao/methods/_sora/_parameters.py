@@ -12,7 +12,7 @@ class SoraParameters:
     contraction: float = 0.5  # deeper than the engine's, since a rejected step costs several runs here
     screening: float = 0.5  # limits with a wider margin start outside the subproblem's working set
     close: float = 0.02  # after a step this short the design will hardly move again, so probes stay useful
-    apart: float = 1.0  # of a longer step: an MPP nearer than this to another run of its batch teaches too little
+    apart: float = 1.5  # times a longer step: an MPP nearer than this to another run of its batch teaches too little
     most_retries: int = 2  # of an MPP that fails to run
     modest: float = 10.0  # times the termination criteria: a predicted reduction that isn't worth insisting on
 
