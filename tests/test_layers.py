@@ -124,7 +124,7 @@ def test_only_the_adapter_touches_openmdaos_private_attributes():
         for path, node in nodes(layer)
         if isinstance(node, ast.Attribute)
     ]
-    ours = {node.attr for _, node in attributes if isinstance(node.ctx, ast.Store)} | {"_declare_options"}
+    ours = {node.attr for _, node in attributes if isinstance(node.ctx, ast.Store)} | {"_declare_options", "_check"}
     assert [f"{path.name}: {node.attr}" for path, node in attributes if node.attr in theirs - ours] == []
 
 

@@ -111,7 +111,7 @@ def _add_changes(effects: Effects, history: History, fit: LocalFit, columns: Ind
         [deviations.get(label, step) for label, step in zip(fit.task.labels, STEP * space.span, strict=True)]
     )
     if effects.are_local:
-        slopes, errors = local_slopes(fit, columns)
+        slopes, errors = local_slopes(fit, columns, history._verdict.success)
         # A finite move, because at an optimum inside the bounds every slope is 0. It stays inside them if it can.
         sides = np.where((x + steps > space.upper) & (space.lower < space.upper), -1.0, 1.0)
         changes = (surface.values(x + np.diag(sides * steps)) - surface.values(x)).T * sides

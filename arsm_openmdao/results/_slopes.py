@@ -7,7 +7,8 @@ from ..problem._history import History
 from ..subproblem._sensitivity import CLOSE_RUNS, DEVIATIONS, Slopes
 from ._local_fit import LocalFit
 
-BEND, TWIST = 1.0, 0.1  # a response's usual square and cross terms, over its steepest slope, with the ranges as units
+# The usual square, cubic and cross terms of a response, over its steepest slope, with the ranges as units
+BEND, SKEW, TWIST = 1.0, 0.3, 0.1
 UNTOLD = 1e-6  # of a direction, that no first move has a part in
 
 
@@ -19,17 +20,18 @@ def are_local(fit: LocalFit) -> bool:
     )
 
 
-def local_slopes(fit: LocalFit, columns: Indices) -> tuple[Array, Array]:
+def local_slopes(fit: LocalFit, columns: Indices, is_checked: bool) -> tuple[Array, Array]:
     """By shares of the ranges, and their errors.
 
     A fit whose few runs happen to lie near a plane takes the response for one. So the errors also hold what a usual
-    curvature would do to a fit of runs that lie as these do.
+    curvature would do to a fit of runs that lie as these do. So do cubic terms, until a check has tested the fit.
     """
     assert fit.responses
     slopes, unseen = Slopes.of(fit.responses, columns, fit.study.x, fit.task.space.span), np.zeros(fit.task.space.size)
     for block in fit.study.blocks:
         d = _offsets(fit)[:, block]
         kernel = d @ d.T + BEND**2 * d**2 @ (d**2).T + TWIST**2 * (d @ d.T) ** 2
+        kernel += 0 if is_checked else SKEW**2 * d**3 @ (d**3).T
         known = np.sum(d * np.linalg.solve(kernel + np.diag(1e-10 * kernel.diagonal() + 1e-30), d), axis=0)
         unseen[block] = np.maximum(unseen[block], np.sqrt(np.maximum(1 - known, 0)) * (len(d) >= block.size))
     y, distances = fit.study.y[fit.responses.rows][:, columns], np.linalg.norm(_offsets(fit), axis=1, keepdims=True)
