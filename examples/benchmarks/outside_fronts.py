@@ -51,7 +51,7 @@ def _of_jmetal(title: str) -> Definition:
 
     def responses(x: Array) -> tuple[Any, Any]:
         design = problem.create_solution()
-        design.variables = x.tolist()
+        design.variables = list(x)
         return problem.evaluate(design).objectives, ()
 
     return responses, problem.lower_bound, problem.upper_bound

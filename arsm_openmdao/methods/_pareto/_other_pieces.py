@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...problem._arrays import Array
+from ...problem._arrays import Array, Indices
 from ...sampling._farthest import farthest
 from ...trust_region._local_model import LocalModeller
 from ._infill import Infill, InfillRule, is_spaced
@@ -20,7 +20,10 @@ FIRST_RELIABILITY = 0.8  # of a variable that no poll has changed yet
 class _InWholeSpace(InfillRule):
     def __init__(self, modeller: LocalModeller) -> None:
         super().__init__(modeller.study)
-        self._modeller = modeller
+        self._modeller, self._generations = (
+            modeller,
+            int(np.clip(modeller.study.space.size // 2, *PARAMETERS.generations)),
+        )
 
     def _unit(self, x: Array) -> Array:
         return self._modeller.scaling.to_unit(x)
@@ -45,6 +48,13 @@ class _InWholeSpace(InfillRule):
         (low, high), rng = self._box(), self.study.rng
         lengths = SHORTEST_MOVE ** rng.random((count, 1))
         return lengths * rng.normal(size=(count, low.size)) * (high - low)
+
+    def _near_misses(self, measure: Hypervolume | None) -> Indices:
+        """The least violating of the infeasible runs that would have gained."""
+        study = self.study
+        rows = np.flatnonzero(study.eligible & ~study.feasible)
+        rows = rows[measure.gain(study.objectives[rows]) > 0] if measure else rows
+        return rows[np.argsort(study.violation[rows], kind="stable")[: PARAMETERS.draws]]
 
     def _are_allowed(self, x: Array) -> Array:
         constraints = self.study.space.input_constraints
@@ -87,10 +97,7 @@ class ExpectedGain(_InWholeSpace):
         """Without a ``measure``, the design that is likeliest to be feasible."""
         study, krigings = self.study, self._krigings
         krigings.update()
-        nearly_feasible = np.argsort(np.where(study.eligible, study.violation, np.inf), kind="stable")[
-            : PARAMETERS.draws
-        ]
-        self._evolve(self._unit(study.x[self._front.rows if measure else nearly_feasible]), measure)
+        self._evolve(self._unit(study.x[self._front.rows if measure else self._near_misses(None)]), measure)
         designs = np.array([study.admit(x) for x in self._elite[: PARAMETERS.draws]])
         values = krigings.log_gain(designs, measure)
         for i in np.argsort(-values, kind="stable"):
@@ -103,7 +110,7 @@ class ExpectedGain(_InWholeSpace):
         study, count = self.study, PARAMETERS.generation
         new, parents = np.vstack([self._elite, self._random(count // 4)]), members
         elite, values = new[:0], np.empty(0)
-        for _ in range(PARAMETERS.generations):
+        for _ in range(self._generations):
             children = self._varied(parents[study.rng.integers(len(parents), size=count)], members)
             new = np.unique(np.vstack([new, children]), axis=0)
             is_new = np.array([study.row_of(x) is None for x in new])
@@ -125,7 +132,7 @@ class ExpectedGain(_InWholeSpace):
 
 
 class Poll(_InWholeSpace):
-    """Changes few variables of a member, as the poll of a direct search does. The krigings choose among the changes.
+    """Changes few variables of a member or a near miss, as a direct search's poll does. The krigings choose how.
 
     A response may be rough in some variables only, such as counts that the model rounds. So it learns whose changes
     bring what they promise, and leaves the others alone.
@@ -138,11 +145,11 @@ class Poll(_InWholeSpace):
         self._krigings, self._front = krigings, front
         self._kept, self._tried = np.ones(self.study.space.size), np.full(self.study.space.size, 1 / FIRST_RELIABILITY)
 
-    def propose(self, measure: Hypervolume) -> Infill | None:
+    def propose(self, measure: Hypervolume | None) -> Infill | None:
         study, rng, size = self.study, self.study.rng, self.study.space.size
-        count = PARAMETERS.generation * PARAMETERS.generations
+        count = PARAMETERS.generation * self._generations
         self._krigings.update()
-        parents = self._front.rows[rng.integers(self._front.rows.size, size=count)]
+        parents = rng.choice(np.r_[self._front.rows, self._near_misses(measure)], count)
         reliability = self._kept / self._tried
         moved = (
             rng.random((count, size))
@@ -159,7 +166,7 @@ class Poll(_InWholeSpace):
                     design,
                     float(np.exp(values[i])),
                     self._krigings.objectives(design),
-                    tell=partial(self._learn, moved[i]),
+                    tell=partial(self._learn, moved[i] & bool(measure)),
                 )
         return None
 

@@ -39,7 +39,7 @@ class Parameters:
     own_kernels: int = 3  # for the limits that were broken most often
     retuning: float = 1.4  # the growth of the runs, after which a kernel is tuned again
     generation: int = 150  # designs that are rated at once
-    generations: int = 3
+    generations: tuple[int, int] = (3, 8)  # one for every two variables, between these
     poll_size: float = 3.0  # the most variables that a poll changes beside the first, on average
 
 

@@ -1,12 +1,16 @@
 """The way to a first feasible design."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...problem._termination import INFEASIBLE, Termination
+from ...trust_region._local_model import LocalModeller
 from ._infill import Infill, InfillRule
+from ._margins import Margins
 from ._measure._hypervolume import Hypervolume
 from ._one_objective import EpsilonConstraint
-from ._other_pieces import ExpectedGain, SpaceFilling
+from ._other_pieces import ExpectedGain, Poll, SpaceFilling
 from ._parameters import PARAMETERS
 from ._portfolio import Portfolio, Proposal
 from ._searches import Descent
@@ -21,9 +25,17 @@ class Restoration(InfillRule):
 
     phase = "restoration"
 
-    def __init__(self, formulation: EpsilonConstraint, radius: float, kriging: ExpectedGain, far: SpaceFilling) -> None:
-        super().__init__(formulation.study)
-        self._formulation, self._radius, self._others = formulation, radius, (kriging, kriging, far)
+    def __init__(
+        self,
+        modeller: LocalModeller,
+        margins: Margins,
+        radius: float,
+        others: Sequence[ExpectedGain | Poll | SpaceFilling],
+    ) -> None:
+        """The ``others`` take turns, and the last of them stands in for any that has nothing to propose."""
+        super().__init__(modeller.study)
+        self._formulation, self._margins = EpsilonConstraint(modeller, 0, margins), margins
+        self._radius, self._others = radius, others
         self._descent: Descent | None = None
         self._mark, self._marked_at = np.inf, 0  # the least violation after the last real progress, and its run count
 
@@ -47,7 +59,8 @@ class Restoration(InfillRule):
         if not study.workers.pending:
             return INFEASIBLE
         portfolio.wait(iteration)
-        for (_, infill), row in portfolio.finished():
+        for (rule, infill), row in portfolio.finished():
+            self._margins.learn(row, was_aimed=rule is self)
             infill.tell(row, 0.0)
         return None
 

@@ -17,7 +17,6 @@ from ._infill import InfillRule
 from ._krigings import Krigings
 from ._margins import Margins
 from ._measure._front import Front
-from ._one_objective import EpsilonConstraint
 from ._other_pieces import ExpectedGain, Poll, SpaceFilling
 from ._parameters import PARAMETERS
 from ._portfolio import Portfolio, Proposal
@@ -47,11 +46,12 @@ class FrontSearch:
         self._front = front = Front(study)
         self._margins = margins = Margins(study)
         radius, krigings = settings.initial_design_space_size / 2, Krigings(modeller)
-        kriging, self._far = ExpectedGain(modeller, krigings, front), SpaceFilling(modeller)
+        kriging, poll = ExpectedGain(modeller, krigings, front), Poll(modeller, krigings, front)
+        self._far = SpaceFilling(modeller)
         self._ends = [End(modeller, front, margins, i, radius) for i in range(study.signs.size)]
         self._local, self._correction = LocalFronts(approximator, front, margins), Correction(modeller, front, margins)
-        self._fillers = [self._local, Midpoints(modeller, front), kriging, Poll(modeller, krigings, front), self._far]
-        self._restoration = Restoration(EpsilonConstraint(modeller, 0, margins), radius, kriging, self._far)
+        self._fillers = [self._local, Midpoints(modeller, front), kriging, poll, self._far]
+        self._restoration = Restoration(modeller, margins, radius, [kriging, poll, self._far])
         self._portfolio, self._checks = Portfolio(study), EndChecks(approximator, front)
         self._calm = 0  # iterations in a row without a gain, predicted or true
         self._fruitless = 0.0  # runs far from all others, since the last of them that gained
@@ -67,7 +67,7 @@ class FrontSearch:
             if self._settings.always_reinitialize:
                 self._local.reinitialize(iteration)
             proposal = self._first_proposal()
-            if not (self._is_slow(proposal) and self._are_predictions_small() and self._checks.begin()):
+            if not (self._is_slow(proposal) and self._checks.begin()):
                 return self._fill(proposal, iteration)
         study.workers.spare = rationed(self._spare, study)
         return self._checks.advance(iteration)
@@ -97,7 +97,7 @@ class FrontSearch:
     def _first_proposal(self) -> Proposal | None:
         """The best that predicts more than the tolerance. A front that is whole in the coarse scale gets its own."""
         proposal = self._best(self._tolerance)
-        if self._front.is_coarse and self._is_slow(proposal):
+        if self._front.is_coarse and (proposal is None or self._is_slow(proposal)):
             self._front.is_coarse = False
             self._front.update()
             for rule in self._rules:
@@ -145,10 +145,7 @@ class FrontSearch:
         return self._fruitless >= wanted or not self._settings.confirm_convergence
 
     def _is_slow(self, proposal: Proposal | None) -> bool:
-        return proposal is None or proposal.rule.worth <= self._tolerance
-
-    def _are_predictions_small(self) -> bool:
-        """Where the surfaces keep promising much in vain, they are too poor for a check to pass."""
-        return all(
-            rule.prediction <= self._tolerance / PARAMETERS.end_worth for rule in self._rules if not rule.is_guess
-        )
+        """Whether little is to be had. Not so where the surfaces keep promising much in vain: they are only poor."""
+        most = self._tolerance / PARAMETERS.end_worth
+        is_worthless = proposal is None or proposal.rule.worth <= self._tolerance
+        return is_worthless and all(rule.prediction <= most for rule in self._rules if not rule.is_guess)
