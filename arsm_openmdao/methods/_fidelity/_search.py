@@ -13,6 +13,8 @@ from ...problem._note import Note
 from ...problem._study import Guide, Study
 from ...problem._termination import BUDGET, MAXIMUM_ITERATIONS, NO_NEW_DESIGNS, Stop, Termination
 from ...sampling._farthest import farthest
+from ...surfaces._scaling import step_scaling
+from ...trust_region._geometry import geometry_points, is_poised
 from ._parameters import FIDELITY
 
 Method = Callable[[Study], Termination]
@@ -92,20 +94,29 @@ def _take_over(study: Study, answers: Indices) -> None:
 
 
 def _accompany(study: Study, points: Array, note: Note) -> None:
-    """A coarse run at a design that is new to both models tells their difference from the coarse surface's error."""
+    """Coarse runs before fine ones: at the same designs, and around a step until they fix the slopes there."""
     assert study.guide
-    coarse = study.guide.study
-    if coarse.level.number < 0 or not np.any(study.guide.scales) or len(points) > study.space.size + 1:
+    coarse, size = study.guide.study, study.space.size
+    is_busy = study.workers.is_asynchronous and study.workers.pending
+    if coarse.level.number < 0 or is_busy or len(points) > size + 1 or not study.guide.scales.any():
         return
-    if _keeps_failing(coarse) or (study.workers.is_asynchronous and study.workers.pending):
+    scaling = step_scaling(study.scales.at(points[0]), has_logs=True)
+    new = [x for x in points if study.row_of(x) is None]
+    if not new or _keeps_failing(coarse):
         return
-    span = study.scales.at(points[0]).span
-    new = [
-        x for x in points if np.abs((coarse.x - x) / span).max(axis=1).min() > FIDELITY.near and study.row_of(x) is None
-    ]
     with _ending_early(coarse):
-        if new:
-            coarse.evaluate(np.array(new), Note(note.iteration, "companion", candidate=False))
+        if twins := [x for x in new if scaling.distance(coarse.x, x).min() > FIDELITY.near]:
+            coarse.evaluate(np.array(twins), Note(note.iteration, "companion", candidate=False))
+        if len(points) > study.workers.slots or not note.candidate or coarse.level.cost * size > FIDELITY.slopes_cost:
+            return
+        step = scaling.distance(study.x, new[0]).min() if study.count else FIDELITY.first_step
+        radius = float(np.clip(FIDELITY.reach * step, FIDELITY.least_radius, FIDELITY.most_radius))
+        count = coarse.workers.slots
+        for _ in range(0, size, count):
+            if is_poised(coarse, scaling, new[0], radius):
+                break
+            around = geometry_points(coarse, scaling, new[0], radius, count)
+            coarse.evaluate(around, Note(note.iteration, "spreading", radius))
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....problem._arrays import Array, Indices, Mask
+from ..._scaling import step_scaling
 from ..._surface import ShiftedLog
 from .._fit import Fitter
 from .._log_sum_exp import LogSumExpModel
@@ -28,11 +29,17 @@ class Corrected(NamedTuple):
     scales: Array  # per response, the factor on the related surface: 0 where it is left aside
 
 
-def corrected(related: Quadratic, own: Quadratic, fitter: Fitter, x: Array, y: Array) -> Corrected:
-    """``own`` is the fit of the results ``x`` and ``y`` alone. It serves the responses that ``related`` misleads."""
+def corrected(related: Quadratic, own: Quadratic, fitter: Fitter, x: Array, y: Array, twins: Array) -> Corrected:
+    """``own`` is the fit of the results ``x`` and ``y`` alone. It serves the responses that ``related`` misleads.
+
+    ``twins`` has the related results at the rows of ``own``, or NaN. Far off they are truer than their surface. Close
+    by they are not used, so that the slopes follow from ``y`` alone, however wrong or noisy the related results are.
+    """
     x, y = x[own.rows], y[own.rows]
     transform, factors, is_usable = _carried_over(related, x[0], y)
     z, guessed = transform.apply(y), related.transformed(x)
+    is_far = step_scaling(fitter.space, fitter.has_logs).distance(x, x[0]) > GUIDED.far
+    guessed = np.where(is_far[:, None] & np.isfinite(twins), related.transform.apply(twins), guessed)
     guessed, offsets = factors * (guessed - guessed[0]), guessed[0]
     scales, noise, pieces = np.zeros(y.shape[1]), own.noise.copy(), []
     for piece in related.pieces:
@@ -81,7 +88,11 @@ def _difference(fitter: Fitter, piece: Piece, moves: Array, z: Array, guessed: A
     scales = SCALES[np.argmax(evidence + LOG_PRIORS[:, None], axis=0)]
     chosen, every = posterior(z - scales * guessed), np.arange(count)
     is_few = count * size**2 <= GUIDED.most_coefficients
-    return scales, chosen.careful(every, every < 0) if is_few else chosen.quick(every), chosen.noise
+    return (
+        scales,
+        chosen.careful(every, np.full(count, len(moves) > size)) if is_few else chosen.quick(every),
+        chosen.noise,
+    )
 
 
 def _sum(piece: Piece, factors: Array, offsets: Array, difference: Taylor, centre: Array) -> Piece:

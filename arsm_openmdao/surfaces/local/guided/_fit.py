@@ -26,9 +26,12 @@ def fit_guided(study: Study, fitter: Fitter, centre: int, y: Array, with_fitted:
         np.argmin(np.linalg.norm(scaling.to_unit(related.x[rows]) - scaling.to_unit(study.x[centre]), axis=1))
     ]
     theirs = replace(fitter, noise_ceiling=None, kinks_due=guide.kinks_due)
-    surface, scales = corrected(
-        fit_guided(related, theirs, nearest, related.y, with_fitted), own, fitter, study.x, table
-    )
+    results, twins = np.c_[related.y, related.fitted], np.full((own.rows.size, table.shape[1]), np.nan)
+    for place, x in enumerate(study.x[own.rows]):
+        if (row := related.row_of(x)) is not None:
+            twins[place] = results[row, : table.shape[1]]
+    surface = fit_guided(related, theirs, nearest, related.y, with_fitted)
+    surface, scales = corrected(surface, own, fitter, study.x, table, twins)
     guide.scales = scales[: y.shape[1]]
     return surface
 
