@@ -36,7 +36,7 @@ def spanned_directions(study: Study, scaling: VariableScaling, x: Array, reach: 
 
     Where solvers are fitted apart, it is the number of variables less the directions that each solver lacks.
     """
-    offsets = displacements(study, scaling, x, [] if study.informative.any() else [x])
+    offsets = scaling.to_unit(np.vstack([study.covered, x])) - scaling.to_unit(x)
     return x.size - sum(block.size - int(np.linalg.matrix_rank(offsets[:, block], reach)) for block in study.blocks)
 
 

@@ -117,7 +117,7 @@ def moved(space: Space, variable: int, move: float) -> Array:
 
 def _uncovered(study: Study, moves: Array) -> list[int]:
     """The variables whose moves would add a direction to the results that are there."""
-    offsets = (study.x[study.informative] - study.space.start) / np.abs(moves)
+    offsets = (study.covered - study.space.start) / np.abs(moves)
     return sorted({int(block[i]) for block in study.blocks for i in missing_axes(offsets[:, block], ENGINE.spanned)})
 
 
