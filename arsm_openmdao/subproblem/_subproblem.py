@@ -244,26 +244,37 @@ class _Program:
         return found if np.linalg.norm(excess(found)) < first and np.all(room(found) > -1e-5) else start
 
     def _lowest(self, origin: Array, allowed: Array, scales: Array, rival: Array) -> tuple[Array, Array] | None:
-        """The optimum and its multipliers, unless SLSQP ends infeasible or no better than ``rival``."""
-        unit = scales[0] * (SUBPROBLEM.first_curvature if self._problem.method == "SLSQP" else 1.0)
+        """The optimum and its multipliers, unless SLSQP ends infeasible or no better than ``rival``.
+
+        A small first curvature saves most iterations, but SLSQP's line search may then fail just short of a vertex.
+        """
         constraint = {
             "type": "ineq",
             "fun": lambda v: (allowed - self._values(v)[1:]) / scales[1:],
             "jac": lambda v: -self._jacobian(v)[1:] / scales[1:, None],
         }
-        result = minimize(
-            lambda v: self._values(v)[0] / unit,
-            origin,
-            jac=lambda v: self._jacobian(v)[0] / unit,
-            method=self._problem.method,
-            bounds=self._bounds,
-            constraints=constraint if allowed.size else (),
-            options={"ftol": 1e-7, "maxiter": SUBPROBLEM.slsqp_iterations, **self._problem.slsqp_options},
-        )
-        to_beat, values = self._values(rival) / scales, self._values(result.x) / scales
-        is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
-        multipliers = np.nan_to_num(result.multipliers[: allowed.size]) * (result.get("status") not in SLSQP_BREAKDOWNS)
-        return (result.x, unit * multipliers) if is_good else None
+
+        def descend(curvature: float, precision: float) -> tuple[Array, Array] | None:
+            unit = curvature * scales[0]
+            result = minimize(
+                lambda v: self._values(v)[0] / unit,
+                origin,
+                jac=lambda v: self._jacobian(v)[0] / unit,
+                method=self._problem.method,
+                bounds=self._bounds,
+                constraints=constraint if allowed.size else (),
+                options={"ftol": precision, "maxiter": SUBPROBLEM.slsqp_iterations, **self._problem.slsqp_options},
+            )
+            to_beat, values, status = (
+                self._values(rival) / scales,
+                self._values(result.x) / scales,
+                result.get("status"),
+            )
+            is_good = np.all(values[1:] <= allowed / scales[1:] + 1e-5) and values[0] <= to_beat[0] + 1e-5
+            multipliers = np.nan_to_num(result.multipliers[: allowed.size]) * (status not in SLSQP_BREAKDOWNS)
+            return (result.x, unit * multipliers) if is_good and not (curvature < 1 and status) else None
+
+        return (self._problem.method == "SLSQP" and descend(SUBPROBLEM.first_curvature, 1e-7)) or descend(1.0, 1e-10)
 
     def _split(self, multipliers: Array) -> tuple[Array, bool]:
         first_cut, cuts = self._kept.size + len(self._problem.space.input_constraints.limits), self._problem.cuts

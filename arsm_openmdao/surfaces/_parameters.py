@@ -17,7 +17,7 @@ class SurfaceParameters:
 
     # The data and the work of a fit. The nearer a response is to its limit, the more work it gets.
     points_per_variable: int = 3
-    points_per_coefficient: int = 3  # of a full quadratic
+    points_per_coefficient: int = 2  # of a full quadratic
     most_for_curvature: int = 120
     fewest_points: int = 20
     most_points: int = 400
@@ -29,25 +29,24 @@ class SurfaceParameters:
     tailoring_work: float = 1e5  # responses that get a prior of their own, times the size of the matrices for each
     responses_per_chunk: int = 500
 
-    # The priors on the Taylor coefficients. A shape is a curvature and a growth: the last two are all but quadratic.
+    # The priors on the Taylor coefficients. A shape is a curvature and a growth: the last is all but quadratic.
     shapes: tuple[tuple[float, float], ...] = (
         (0.03, 0.03),
         (0.3, 0.3),
         (1.5, 1.5),
         (6.0, 2.5),
-        (1.5, 0.05),
-        (6.0, 0.08),
+        (20.0, 6.0),
+        (3.0, 0.05),
     )
     zoomed_shapes: tuple[tuple[float, float], ...] = ((1.0, 0.5), (8.0, 0.5), (8.0, 0.02))  # per median distance
     longest_zoom: float = 0.1
     couplings: Numbers = (0.01, 1.0)
     noises: Numbers = (0.0, 1e-4, 1e-3, 1e-2)
     noise_penalty: float = 2.0  # nats: noise has to earn its place, since it can explain anything
-    least_weight: float = 0.02  # a prior with less posterior weight is left out
+    least_weight: float = 0.05  # a prior with less posterior weight is left out
     sure_of_noise: float = 0.75  # the posterior weight from which noise is believed
     tailorings: int = 2  # rounds of automatic relevance determination (MacKay, 1994)
     least_relevance: float = 0.01  # of a variable, against the mean of 1
-    curvature_share: float = 0.25  # of a variable's relevance to the higher terms; the rest comes from its slope
 
     # The responses' transforms (Box and Cox, 1964)
     unusual_pole_penalty: float = 1.0  # nats, for a pole on the side that the response's limit speaks against

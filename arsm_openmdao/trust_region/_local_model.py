@@ -14,7 +14,6 @@ from ..surfaces._summed import Summed
 from ..surfaces._surface import FittedSurface, Surface
 from ..surfaces.local._fit import Fitter
 from ..surfaces.local.composite._fit import fit_study
-from ._ranges import WorkingRanges
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class LocalModeller:
         """With ``weights``, the weighted sum of the signed objectives takes the place of the first response."""
         self.study, self.options, self._weights = study, options, weights
         self._kinks_due: dict[tuple[int, int], float] = {}
-        self.ranges = WorkingRanges(study)
         self.measure_from(study.space.start)
 
     def measure_from(self, x: Array) -> None:
@@ -69,9 +67,6 @@ class LocalModeller:
     @property
     def noise_ceiling(self) -> Array:
         return self.study.noise.ceiling
-
-    def limit_noise(self, ceiling: Array) -> None:
-        self.study.noise.ceiling = ceiling
 
     def noise_of(self, surface: FittedSurface) -> Array:
         """What the fit finds, as far as the measurement allows."""

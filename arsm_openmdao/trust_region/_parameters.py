@@ -25,10 +25,6 @@ class EngineParameters:
 
     # Ranges that are guessed
     stretch: float = 10.0  # for one that proves too narrow
-    wild_growth: float = 100.0  # times a response's size: a range over which it grows by more is too wide
-    tame_growth: float = 10.0  # the same, over the range that takes its place
-    remote_start: float = 1e6  # times the objective's size: a start that was so much worse tells nothing of the scales
-    range_per_size: float = 10.0  # then, times a variable's present size
 
     # The far look. An effect is the largest change of any response, in tolerances.
     limit_effect: float = 1e-3  # of a limit's size, or of a larger violation: what counts as its tolerance here
@@ -80,15 +76,6 @@ class EngineParameters:
 
     # The convergence check
     check_radius: float = 0.25  # the least over which the model must offer nothing
-    telling_noise: float = 0.3  # of the tolerance: more noise than this has to be measured
-    check_patience: int = 6  # runs without progress, for each variable and three more, before the check gives up
-    check_deviations: float = 2.0  # by which the gradient is taken to be off
-    most_check_probes: int = 3
-    faint_offer: float = 0.05  # of the tolerance: a larger offer is run, to see whether the offers dwindle
-    faintest_offer: float = 1e-7  # the same, where a guessed range holds the step back
-    come_true: float = 0.5  # of its predicted reduction: what such a step must bring for the next to be run
-    spare_follow_ups: int = 2  # beyond one for each variable
-    least_relief: float = 0.01  # of a violation: a step that mends less is no progress
     level_height: float = 3.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
     widest_level_radius: float = 0.02
     smallest_level_radius: float = 1e-6
@@ -98,7 +85,6 @@ class EngineParameters:
     least_slope: float = 1e-9  # of a limit's size over the range: a flatter response is only rounding
     poising_lengths: tuple[float, ...] = (1.0, -1.0, 0.6, -0.6)  # the shorter ones stand in for runs that failed
     rough_radii: tuple[float, float] = (0.01, 0.1)  # between which runs must lie all round, if the cap cuts the check
-    jump: float = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
 
     # Hidden constraints
     sure_of_cuts: int = 4  # foretold failures in a row: at one chance failure in four, that happens once in 256 times

@@ -109,3 +109,14 @@ def test_cuts_bar_every_failure_beyond_a_plane_and_no_success(seed, size):
 def test_a_failure_among_successes_makes_no_cut():
     u = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.2, 0.2]])
     assert separating_cuts(u, np.array([True, True, True, False]), 0) == (None, [])
+
+
+@pytest.mark.parametrize("radius", [0.05, 0.1, 0.15, 0.25])
+@pytest.mark.parametrize("angle", np.linspace(0.1, 1.5, 8))
+def test_a_step_reaches_the_edge_of_a_box_with_rounded_corners(radius, angle):
+    slope = -np.array([np.cos(angle), np.sin(angle)])
+    problem, start = linear_program(slope[None], []), np.zeros(2)
+    ellipsoid = Ellipsoid(problem.scaling.to_unit(start), np.full(2, radius * 2**0.25))
+    lower, upper = problem.scaling.box(start, radius, problem.space)
+    step = replace(problem, ellipsoid=ellipsoid).solve(start, lower, upper)
+    assert slope @ step.x <= -0.9999 * upper[0]  # as good as the ball inside the box

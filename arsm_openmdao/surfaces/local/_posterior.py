@@ -88,11 +88,7 @@ def _principal_relevance(taylor: Taylor, offsets: Array) -> Relevance:
 
 
 def _relevance(taylor: Taylor, offsets: Array) -> Relevance:
-    def shares(table: Array) -> Array:
-        squares = np.mean(table.reshape(-1, offsets.shape[1]) ** 2, axis=0)
-        return np.sqrt(squares / squares.mean()) if 0 < squares.mean() < np.inf else np.ones(squares.size)
-
-    linear = np.maximum(shares(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))), SURFACES.least_relevance)
-    return Relevance(
-        np.diag(linear), (1 - SURFACES.curvature_share) * linear + SURFACES.curvature_share * shares(taylor.curvature)
-    )
+    squares = np.mean(taylor.slopes(np.vstack([offsets, 0 * offsets[0]]))[:, 0] ** 2, axis=0)
+    shares = np.sqrt(squares / squares.mean()) if 0 < squares.mean() < np.inf else np.ones(squares.size)
+    shares = np.maximum(shares, SURFACES.least_relevance)
+    return Relevance(np.diag(shares), shares)
