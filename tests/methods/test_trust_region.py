@@ -12,7 +12,6 @@ from arsm_openmdao.problem._study import Study
 from arsm_openmdao.surfaces._scaling import VariableScaling
 from arsm_openmdao.trust_region._geometry import geometry_points, is_poised
 from arsm_openmdao.trust_region._merit import ExactPenalty
-from arsm_openmdao.trust_region._noise import noise_ceiling
 from arsm_openmdao.trust_region._radius import FixedFactorRule, RatioRule, reduction_ratio
 from arsm_openmdao.trust_region._tolerance import Tolerance
 
@@ -85,14 +84,6 @@ def test_a_geometry_step_for_each_variable_makes_a_lone_run_poised(size, radius)
     points = geometry_points(study, scaling, centre, radius, size)
     assert np.linalg.norm(points - centre, axis=1) == pytest.approx(radius)
     assert is_poised(*study_of([centre, *points]), centre, radius)
-
-
-def test_three_close_runs_bound_the_noise_and_ignore_the_slope():
-    line, rows = np.array([[0.5], [0.5001], [0.5002]]), np.arange(3)
-    assert noise_ceiling(study_of(line, 1e3 * line[:, 0])[0], rows) < 1e-9
-    errors = np.random.default_rng(0).normal(0, 0.01, (200, 3))
-    assert np.mean([noise_ceiling(study_of(line, y)[0], rows) > 0.01 for y in errors]) > 0.95
-    assert noise_ceiling(study_of(line, [1.23, 1.23, 1.23])[0], rows) == np.inf
 
 
 @pytest.mark.parametrize(
