@@ -59,12 +59,14 @@ class Cycles:
                 self._step(trial)
             elif not rule.converged:
                 return rule
-            elif self._hop(trial):
-                stopping.reset()
+            elif not self._hopped_from and self._hop(trial):  # later hops wait for the check, or they would creep
+                first_rule = None
             elif stopping.wants_geometry_step(trial):
                 search.improve_geometry(trial, self.iteration, phase="probe")
             elif (verdict := self._verdict(check, trial, rule)) is None:
                 continue
+            elif self._hop(trial):
+                first_rule = None
             elif verdict.converged and settings.revision == "B" and self._resample(trial):
                 stopping.reset()
             elif not verdict.converged or self._stays_reliable():
@@ -75,14 +77,13 @@ class Cycles:
 
     def approach(self) -> Termination | None:
         """Before sampling: cycles for as long as their steps gain much. They end the run only if it is unbounded."""
-        setbacks, iterations = 0, range(1, self._settings.maximum_iterations + 1)
+        iterations = range(1, self._settings.maximum_iterations + 1)
         for self.iteration in iterations:
             termination = self.stopping.termination(trial := self._ask())
             if termination and not termination.converged:
                 return termination
-            if not (termination or setbacks >= SORA.most_setbacks or self.stopping.is_nearly_done(trial)):
+            if not (termination or self.stopping.is_nearly_done(trial)):
                 self._step(trial)
-                setbacks += self.search.centre == trial.centre
             elif not self._hop(trial):
                 break
         return None
@@ -90,7 +91,7 @@ class Cycles:
     def _step(self, trial: Trial) -> None:
         self.stopping.record(trial, row := self.search.take(trial, self.iteration))
         if row is None and self.assessor.has_hidden_constraint:  # cuts alone close in on an MPP's failures slowly
-            self.search.region.shrink_to(SORA.contraction * min(self.search.radius, trial.length))
+            self.search.region.shrink_to(min(self.search.radius, trial.length) / 2)
 
     def _verdict(self, check: ConvergenceCheck, trial: Trial, rule: Termination) -> Termination | None:
         """What a stopping rule comes to. None if runs were due."""

@@ -10,7 +10,6 @@ from ...trust_region._parameters import ENGINE
 from ...trust_region._scales import PHASE as SCALE_PHASE
 from ...trust_region._trial import Trial
 from ._assessment import Assessor
-from ._parameters import SORA
 
 
 class UnderScatter(Formulation):
@@ -18,8 +17,6 @@ class UnderScatter(Formulation):
 
     Slopes matter at the MPPs and not at the means, so the search's own geometry steps are turned off.
     """
-
-    contraction = SORA.contraction
 
     def __init__(self, assessor: Assessor) -> None:
         super().__init__(assessor.models.of_designs)

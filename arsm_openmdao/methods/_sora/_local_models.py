@@ -42,7 +42,7 @@ class LocalModelCache:
     def __init__(
         self, study: Study, nataf: NatafTransform, goals: Sequence[ProbabilisticConstraint], has_logs: bool
     ) -> None:
-        options = ModelOptions(has_logs, screening=SORA.screening)
+        options = ModelOptions(has_logs)
         self.of_designs, self._of_points = LocalModeller(study, options), ScatterModeller(study, options, nataf)
         self._study, self._count, self.has_logs = study, -1, has_logs
         self._span = self.of_designs.space.span

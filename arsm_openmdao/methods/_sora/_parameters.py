@@ -9,8 +9,6 @@ class SoraParameters:
 
     # The cycles
     first_move: float = 1.5  # of a random parameter, in standard normal space
-    contraction: float = 0.5  # deeper than the engine's, since a rejected step costs several runs here
-    screening: float = 0.5  # limits with a wider margin start outside the subproblem's working set
     close: float = 0.02  # after a step this short the design will hardly move again, so probes stay useful
     apart: float = 1.5  # times a longer step: an MPP nearer than this to another run of its batch teaches too little
     most_retries: int = 2  # of an MPP that fails to run
@@ -53,7 +51,6 @@ class SoraParameters:
 
     # Sampling. Errors are shares of the target's probability.
     handover: float = 0.01  # of the objective: first-order steps that gain less are left to sampling
-    most_setbacks: int = 3  # rejected steps, after which so are all
     surface_error: float = 0.08  # half the width of the interval that the surfaces may leave
     widest_surface_error: float = 0.4
     patient_runs: float = 12.0  # per variable: after these, the accepted error grows toward the widest

@@ -73,8 +73,6 @@ class Sampled(UnderScatter):
     def refine(self, model: SampledProblem, analyses: Sequence[Analysis], x: Array, note: Note) -> int:
         """Half of the candidates lie at designs beside ``x``, so that the runs show the slopes too."""
         study, scaling = self.study, model.problem.scaling
-        if note.phase == CHECK:
-            return int(self._sampler.refine(analyses, x[None], note, x, len(analyses))[0])
         is_free = (study.space.lower < study.space.upper) & ~study.space.discrete
         is_free[self.assessor.nataf.columns] = False
         steepness = model.steepness() / scaling.slope(x) * np.sqrt(is_free.sum())
@@ -100,16 +98,19 @@ class Sampled(UnderScatter):
         return np.array([row == self._centre and self.around(row).is_met for row in rows.tolist()])
 
     def _run(self, trial: Trial, x: Array, note: Note) -> int:
-        model = trial.surface
+        model, sampler = trial.surface, self._sampler
         assert isinstance(model, SampledProblem)
-        if self.modeller.scaling.distance(x, trial.origin) > 2 * RELIABILITY.jitter:
-            self._sampler.limit_states.forget_tests()
-        analyses = [replace(analysis, x=x, count=RELIABILITY.step_samples) for analysis in model.analyses]
-        is_for_slopes = note.phase == CHECK
-        analyses = [a for a in analyses if (a.is_active if is_for_slopes else not self._sampler.is_settled(a))]
-        row = self.refine(model, analyses, x, note)
+        if np.array_equal(x, trial.step.x) and trial.length > 2 * RELIABILITY.jitter:
+            sampler.limit_states.forget_tests()
+        active = [analysis for analysis in model.analyses if analysis.is_active]
+        chosen = active if note.phase == CHECK else model.analyses
+        moved = [replace(analysis, x=x, count=RELIABILITY.step_samples) for analysis in chosen]
+        if note.phase == CHECK:  # one point on each active limit state shows the slope there
+            row = int(sampler.refine(moved, x[None], note, x, len(moved))[0])
+        else:
+            row = self.refine(model, moved := [a for a in moved if not sampler.is_settled(a)], x, note)
         if self.study.succeeded[row]:
-            self._tested += [row] * (len(analyses) >= sum(a.is_active for a in model.analyses))
+            self._tested += [row] * (len(moved) >= len(active))
             self._latest = self.assessor.design(row).row
             self.study.answer.candidates.add(row)
         return row
