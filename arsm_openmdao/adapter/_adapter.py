@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..evaluation._model import State
+from ..evaluation._model import Model, State
 from ..problem._arrays import Array
 from ..problem._network import Cut
 from ..problem._statement import Variable, joined, labels_of
@@ -19,6 +19,7 @@ from ._recording import Recording
 from ._systems import external_codes, owner_of, source_units
 from ._variables import Variables
 from ._worker import detach_recorders
+from .fidelity._coarse import CoarseModels
 from .running._passes import mismatch_of, started_from
 from .running._solvers import Solvers, failure_behind
 from .running._soundness import Soundness
@@ -32,6 +33,8 @@ NO_RETURN_CODE = -999999  # ExternalCodeComp's, for a program that it didn't see
 
 class Adapter(Interface):
     """Runs the model. ``grouped`` lets components run outside the loop."""
+
+    coarse: CoarseModels
 
     def __init__(
         self,
@@ -146,6 +149,9 @@ class Adapter(Interface):
         if not y.size and not np.isfinite(further).any():  # a survey that only monitors
             return None, "no monitored output is finite"
         return np.r_[y, further], None
+
+    def at_level(self, level: int) -> Model:
+        return self.coarse.switch_to(level, self, self.problem)
 
     def record(self, number: int, success: bool, message: Mapping[str, Any]) -> None:
         self._recording.record_case(self.inputs(), number, success, message)

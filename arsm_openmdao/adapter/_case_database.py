@@ -1,6 +1,7 @@
 """Reads the driver cases of an OpenMDAO database as inclusion data."""
 
 import json
+import re
 import sqlite3
 import warnings
 from pathlib import Path
@@ -40,7 +41,7 @@ def read_cases(path: Path, adapter: Adapter) -> Columns:
             "were cut, and are left out. Its journal has all that is needed to use them.",
             stacklevel=2,
         )
-    if not (cases := whole):
+    if not (cases := [case for case in whole if not re.search(r'"level": [1-9]', case.msg or "")]):  # no coarse run
         raise ValueError(f"The case database '{path}' holds no usable case.")
     values: dict[str, Array] = {}
     failed = np.array([not case.success for case in cases])

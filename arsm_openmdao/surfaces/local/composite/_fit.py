@@ -12,6 +12,7 @@ from ..._surface import FittedSurface, ShiftedLog
 from .._fit import Fitter
 from .._quadratic import Quadratic
 from .._transform_candidates import limit_values
+from ..guided._fit import fit_guided, with_stand_ins
 from ._coupled import CoupledOutputs
 from ._exact import ExactResponses
 from ._outputs import FittedOutputs, fit_on
@@ -24,7 +25,10 @@ def fit_study(study: Study, fitter: Fitter, centre: int, y: Array | None = None)
     y = study.y if y is None else y
     usable = study.informative & np.isfinite(y[:, 0])
     if study.structure is None or not usable.any():
-        return fitter.fit(study.x, y, centre)
+        return fit_guided(study, fitter, centre, y)
+    if study.guide and (wider := with_stand_ins(study, fitter, centre, y)) is not study:
+        surface = _fit_composite(wider, study.structure, fitter, centre, wider.informative & np.isfinite(wider.y[:, 0]))
+        return replace(surface, rows=surface.rows[surface.rows < study.count])
     return _fit_composite(study, study.structure, fitter, centre, usable)
 
 
