@@ -103,6 +103,7 @@ def make_backend(options: Options, adapter: Adapter, world: World, outputs: Path
         adapter.statement,
         model_options_to_send(adapter.problem),
         outputs / "workers",
+        adapter.coarse.versions,
     )
     if world.size > 1:
         return Ranks(adapter, world)

@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 
 from ..adapter import Adapter, OpenMDAODriver
 from ..adapter._levels import Levels
+from ..adapter.fidelity._coarse import Coarse
 from ..evaluation.backends._interrupts import sigterm_as_interrupt
 from ..evaluation.backends._ranks import World
 from ..methods._decoupling._search import search_decoupled
+from ..methods._fidelity._account import account_for_levels
+from ..methods._fidelity._search import best_only, search_by_levels, spread_over_front
 from ..problem import _termination as terminations
-from ..problem._arrays import Array, Mask
+from ..problem._arrays import Array, Indices, Mask
 from ..problem._choices import Choices
 from ..problem._effects import Effects
 from ..problem._history import Evaluation, History
@@ -34,6 +37,7 @@ from ..results._what_if import ResponseSurface
 from ._backends import check_workers, split_comm, uses_folders
 from ._cheap_option import account_for_solvers, structured_task
 from ._description import description_of
+from ._factory import with_coarse_models
 from ._input_constraints import InputConstraint, values_of
 from ._loading import load_run
 from ._options import declare_common
@@ -53,6 +57,7 @@ class BaseDriver(OpenMDAODriver):
     _default_evaluations: ClassVar[int | None] = None
     _takes_several_objectives: ClassVar[bool] = False
     _takes_choices: ClassVar[bool] = False
+    _takes_related_models: ClassVar[bool] = True  # coarse ones, and earlier ones
     _most_variables: ClassVar[int] = MOST_VARIABLES
     _optimizes: ClassVar[bool] = True  # otherwise it needs no objective, and a success no feasible design
     _keeps_equalities: ClassVar[bool] = True  # among the inputs, in every run
@@ -74,6 +79,7 @@ class BaseDriver(OpenMDAODriver):
         self.supports["distributed_design_vars"] = False
         self._input_constraints: dict[str, InputConstraint] = {}
         self._levels: dict[str, Levels] = {}
+        self._coarse: list[Coarse] = []
         self._session: Session | None = None
         self._remarks: list[str] = []  # for the summary
 
@@ -122,6 +128,26 @@ class BaseDriver(OpenMDAODriver):
             also names or any other values, or a dict of values by name. No order is assumed among those.
         """
         self._levels[name] = Levels.of(name, levels)
+
+    def add_low_fidelity(self, model: Mapping[str, Any] | Callable[[], om.Problem], cost: float) -> None:
+        """Add a coarse version of the model, which does most of the search. Call it again for further levels.
+
+        Only a run of the model itself can be the answer. ``number_of_evaluations`` then caps the cost, in such runs.
+
+        Parameters
+        ----------
+        model : dict or callable
+            Values of held inputs that make the model coarse, by name. Or a function without arguments that builds
+            another Problem with the same design variables, objectives and constraints.
+        cost : float
+            The cost of a coarse run, as a share of a fine one's: between 0 and 1.
+        """
+        if not self._takes_related_models:
+            raise ValueError(
+                f"{type(self).__name__} can't use a coarse model. ARSMDriver, ApproximationLoopDriver, "
+                "SORAARSMDriver and GlobalARSMDriver can."
+            )
+        self._coarse.append(Coarse.of(model, cost))
 
     @property
     def history(self) -> History:
@@ -179,6 +205,13 @@ class BaseDriver(OpenMDAODriver):
 
     def _declare_options(self) -> None:
         declare_common(self.options, self._default_evaluations)
+        if self._takes_related_models:
+            self.options.declare(
+                "on_changed_model",
+                "strict",
+                values=("strict", "reuse"),
+                desc="With reuse, the runs of a model that has since changed guide the resumed study.",
+            )
 
     def _parameters(self) -> Sequence[str]:
         """The inputs that the method varies beside the design variables. They come last in the space."""
@@ -217,6 +250,10 @@ class BaseDriver(OpenMDAODriver):
     def _seeks_front(self) -> bool:
         return False
 
+    def _worth_a_finer_run(self, related: Study) -> Indices:
+        """The rows of a coarse or an earlier model's study that the search of the next model starts from."""
+        return spread_over_front(related) if self._seeks_front() else best_only(related)
+
     def _after_any_termination(self) -> None:
         """The report hooks on here: OpenMDAO skips the hooks of ``run_driver`` when that raises."""
 
@@ -245,10 +282,12 @@ class BaseDriver(OpenMDAODriver):
         check_workers(options, world)
         self._check_data_options()
         parameters = self._parameters()
-        # A component outside the loop would miss a varied parameter, or the files in a run's own folder.
-        adapter = Adapter(problem, parameters, not parameters and not uses_folders(options, world), self._choices_for)
+        # A component outside the loop would miss a varied parameter, a coarse value, or the files in a run's folder.
+        grouped = not (parameters or self._coarse or uses_folders(options, world))
+        adapter = Adapter(problem, parameters, grouped, self._choices_for)
         task = self._make_task(adapter, self._starting_point(adapter, world))
         task, self._remarks = structured_task(task, adapter, options)
+        task = with_coarse_models(task, adapter, self._coarse, world)
         self._check(task)
         description = (*self._describe(task), *description_of(task, self))
         task = replace(task, statement=replace(task.statement, description=description))
@@ -309,10 +348,14 @@ class BaseDriver(OpenMDAODriver):
             verdict.termination = replace(verdict.termination, unchecked=warning)
         self._add_findings(study, termination)
         verdict.remarks += dict.fromkeys(self._remarks)
+        account_for_levels(self.history, study)
         account_for_solvers(self.history, self._latest.adapter, self.options)
 
     def _search_to_a_converged_run(self, study: Study) -> Termination:
-        return search_decoupled(study, self._search_or_run_once, self._remarks.append, self._seeks_front())
+        def search(study: Study) -> Termination:
+            return search_decoupled(study, self._search_or_run_once, self._remarks.append, self._seeks_front())
+
+        return search_by_levels(study, search, self._worth_a_finer_run) if study.space.size else search(study)
 
     def _search_or_run_once(self, study: Study) -> Termination:
         if study.space.size:
@@ -331,7 +374,7 @@ class BaseDriver(OpenMDAODriver):
 
     def _warn_of_no_room(self, task: Task, first_runs: int, wording: str) -> None:
         cap = self._cap(task)
-        if task.space.size and cap <= first_runs and self.options["use_inclusion_matrix"] == "no":
+        if task.space.size and not task.levels and cap <= first_runs and self.options["use_inclusion_matrix"] == "no":
             warnings.warn(f"number_of_evaluations={cap} leaves no room after {wording}", stacklevel=3)
 
     def _warn_of_hard_failures(self, adapter: Adapter) -> None:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..methods._fidelity._search import best_of_each_basin
 from ..methods._global import _global
+from ..problem._arrays import Indices
 from ..problem._size_limits import check_size
 from ..problem._study import Study
 from ..problem._task import Task
@@ -83,6 +85,8 @@ class GlobalARSMDriver(BaseDriver):
                 f"A central composite design in {space.size} variables takes {composite_size(space.size)} runs, and "
                 f"number_of_evaluations allows {cap}. Raise it, or set sampling='lhd_II'."
             )
+        if task.levels and not options["refine"]:
+            raise ValueError("add_low_fidelity needs refine=True: Wang's method fits only its own runs.")
         if options["cheap"] and not options["refine"]:
             raise ValueError("cheap needs refine=True: Wang's method fits the responses themselves. Change either.")
         if options["sampling"] == "ccd" and not options["refine"] and count_slots(options) > 1:
@@ -105,6 +109,9 @@ class GlobalARSMDriver(BaseDriver):
         target = self.options["target_objective"]
         if target is not None and termination is not _global.TARGET:
             self._latest.store.verdict.remarks.append(f"The run ended without reaching target_objective={target:g}.")
+
+    def _worth_a_finer_run(self, related: Study) -> Indices:
+        return best_of_each_basin(related)
 
     def _why_unchecked(self, study: Study) -> str:
         return super()._why_unchecked(study) if self.options["refine"] else "refine=False"

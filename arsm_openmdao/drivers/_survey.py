@@ -40,6 +40,7 @@ class SurveyDriver(BaseDriver):
     """
 
     _optimizes = False
+    _takes_related_models = False
     _takes_choices = True
     _takes_several_objectives = True
     _most_variables = SURVEY.most_variables

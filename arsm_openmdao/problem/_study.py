@@ -113,6 +113,15 @@ class Study:
         return np.vstack([own, self.guide.study.covered]) if self.guide and self.guide.scales.all() else own
 
     @property
+    def foretold_changes(self) -> Array:
+        """Of a single objective from its best, in a trusted guide's runs. Guided runs lie too close to show them."""
+        if not (self.guide and self.guide.scales[0] and self.signs.size == 1):
+            return np.empty(0)
+        related = self.guide.study
+        changes = related.objectives[related.eligible, 0] - related.objectives[related.best() or 0, 0]
+        return np.r_[related.foretold_changes, changes] * min(self.guide.scales[0], 1.0)
+
+    @property
     def blocks(self) -> list[Indices]:
         """The sets of variables that are fitted together. A variable that reaches no solver is in none."""
         if self.structure is None:

@@ -47,6 +47,7 @@ def run_job(
 ) -> Outcome:
     """In a script's side thread, the environment and the child processes belong to the other threads too."""
     model.restore(job.start)
+    fine, model = model, model.at_level(job.level) if job.level else model
     began = time.perf_counter()
 
     def is_due() -> bool:
@@ -70,7 +71,8 @@ def run_job(
     if is_overdue(job, seconds):
         return replace(timed_out(job, seconds), costs=model.costs)
     await_own_sigterm(failure)
-    return Outcome(job.number, y, failure, seconds, model.capture(), costs=model.costs, mismatch=model.mismatch)
+    state = model.capture() if model is fine else None
+    return Outcome(job.number, y, failure, seconds, state, costs=model.costs, mismatch=model.mismatch)
 
 
 def run_job_for_parent(

@@ -27,7 +27,8 @@ class Exploration:
         """The start and any earlier results are inherited. Later results may stand in for the slowest runs."""
         study, space, workers = self._study, self._study.space, self._study.workers
         box, size = Box(space.lower, space.upper), PARAMETERS.first_sample * (space.size + 1)
-        inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)]]), axis=0)
+        guided = [study.guide.study.x] if study.guide else []
+        inherited = np.unique(np.vstack([space.start, study.x[box.rows(study)], *guided]), axis=0)
         plan = box.plan(sampling, size + -size % workers.slots, inherited, study.rng)
         for x in (space.start, *with_choices_dealt(space, plan, study.rng)):
             self._designs.append(design := study.admit(x))
