@@ -14,7 +14,6 @@ from ...problem._study import Guide, Study
 from ...problem._termination import BUDGET, MAXIMUM_ITERATIONS, NO_NEW_DESIGNS, Stop, Termination
 from ...sampling._farthest import farthest
 from ...surfaces._scaling import step_scaling
-from ...trust_region._geometry import geometry_points, is_poised
 from ._parameters import FIDELITY
 
 Method = Callable[[Study], Termination]
@@ -94,29 +93,17 @@ def _take_over(study: Study, answers: Indices) -> None:
 
 
 def _accompany(study: Study, points: Array, note: Note) -> None:
-    """Coarse runs before fine ones: at the same designs, and around a step until they fix the slopes there."""
+    """A coarse run at a design that is new to both models tells their difference from the coarse surface's error."""
     assert study.guide
-    coarse, size = study.guide.study, study.space.size
-    is_busy = study.workers.is_asynchronous and study.workers.pending
-    if coarse.level.number < 0 or is_busy or len(points) > size + 1 or not study.guide.scales.any():
+    coarse, is_busy = study.guide.study, study.workers.is_asynchronous and study.workers.pending
+    if coarse.level.number < 0 or not study.guide.scales.any() or _keeps_failing(coarse):
+        return
+    if is_busy or len(points) > study.space.size + 1:  # a larger batch is a sample, which no fit needs whole
         return
     scaling = step_scaling(study.scales.at(points[0]), has_logs=True)
-    new = [x for x in points if study.row_of(x) is None]
-    if not new or _keeps_failing(coarse):
-        return
-    with _ending_early(coarse):
-        if twins := [x for x in new if scaling.distance(coarse.x, x).min() > FIDELITY.near]:
-            coarse.evaluate(np.array(twins), Note(note.iteration, "companion", candidate=False))
-        if len(points) > study.workers.slots or not note.candidate or coarse.level.cost * size > FIDELITY.slopes_cost:
-            return
-        step = scaling.distance(study.x, new[0]).min() if study.count else FIDELITY.first_step
-        radius = float(np.clip(FIDELITY.reach * step, FIDELITY.least_radius, FIDELITY.most_radius))
-        count = coarse.workers.slots
-        for _ in range(0, size, count):
-            if is_poised(coarse, scaling, new[0], radius):
-                break
-            around = geometry_points(coarse, scaling, new[0], radius, count)
-            coarse.evaluate(around, Note(note.iteration, "spreading", radius))
+    if new := [x for x in points if study.row_of(x) is None and scaling.distance(coarse.x, x).min() > FIDELITY.near]:
+        with _ending_early(coarse):
+            coarse.evaluate(np.array(new), Note(note.iteration, "companion", candidate=False))
 
 
 @contextlib.contextmanager
