@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 from ...problem._arrays import Array, Indices
 from ...problem._space import Space
 from ...problem._study import Study
+from ...sampling._farthest import nearest_distances
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...surfaces.kriging._kriging import Kriging
 from ...surfaces.kriging._multimodal import fit_multimodal, log_improvement
@@ -120,7 +121,7 @@ class ExpectedImprovementSearch:
     def _acquisition(self, x: Array, models: list[Kriging]) -> Array:
         """The logarithm of the expected improvement, times the chances to be feasible and to run."""
         study, u = self._study, self._scaling.to_unit(x)
-        nearest = cdist(u, self._scaling.to_unit(np.vstack([study.x, *study.workers.pending]))).min(axis=1) + 1e-12
+        nearest = nearest_distances(u, self._scaling.to_unit(np.vstack([study.x, *study.workers.pending]))) + 1e-12
         if not models:
             return nearest
         scores = np.where(nearest < PARAMETERS.spacing, -PARAMETERS.last_resort / nearest, 0.0)
@@ -133,8 +134,11 @@ class ExpectedImprovementSearch:
             mean, deviation = model.predict(x)
             scores += log_ndtr((model.transform.apply(np.zeros(1)) - mean) / deviation).sum(axis=1)
         if not study.succeeded.all():
-            distance = cdist(u, self._scaling.to_unit(study.x)) + 1e-12
-            odds = distance[:, study.succeeded].min(axis=1) / distance[:, ~study.succeeded].min(axis=1)
+            to_success, to_failure = (
+                nearest_distances(u, self._scaling.to_unit(study.x[rows])) + 1e-12
+                for rows in (study.succeeded, ~study.succeeded)
+            )
+            odds = to_success / to_failure
             scores -= np.log1p(odds**PARAMETERS.failure_sharpness) + PARAMETERS.last_resort * (odds > 1)
         return scores
 
