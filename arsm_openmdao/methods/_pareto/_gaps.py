@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...problem._arrays import Array, Indices
+from ...problem._arrays import Array, Indices, Mask
 from ...problem._study import Study
 from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...surfaces._scaling import VariableScaling
@@ -81,10 +81,12 @@ class LocalFronts(InfillRule):
     def _refined(self, measure: Hypervolume) -> Infill | None:
         """Refine the most promising candidates, and midpoints between members, until one keeps its promise."""
         study, kept = self.study, len(self._x)
-        between, expected = midpoints(study, self._front, self._approximator.scaling, measure, PARAMETERS.most_tries)
+        between, expected = midpoints(study, self._front, self._approximator.scaling, measure, study.feasible)
         x, objectives = np.vstack([self._x, between]), np.vstack([self._objectives, expected])
         scores, stays, best = measure.score(objectives), np.ones(len(x), bool), None
-        for _ in range(PARAMETERS.most_tries):
+        for tries_left in range(PARAMETERS.most_tries)[::-1]:
+            if not tries_left and np.isfinite(scores[kept:]).any():  # a poor surface's candidates must not take all
+                scores[:kept] = np.inf
             if np.isinf(scores).all() or (best and best.gain >= -PARAMETERS.good_enough * scores.min()):
                 break
             candidate = x[np.argmin(scores)]
@@ -155,7 +157,7 @@ class Midpoints(InfillRule):
 
     def propose(self, measure: Hypervolume) -> Infill | None:
         study, scaling = self.study, self._modeller.scaling
-        for x, objectives in zip(*midpoints(study, self._front, scaling, measure, PARAMETERS.draws), strict=True):
+        for x, objectives in zip(*midpoints(study, self._front, scaling, measure, slice(None)), strict=True):
             if is_spaced(study, x := study.admit(x)):
                 reach = float(scaling.distance(study.x[self._front.rows], x).min())
                 return Infill(x, float(measure.gain(objectives)), objectives, reach)
@@ -163,9 +165,9 @@ class Midpoints(InfillRule):
 
 
 def midpoints(
-    study: Study, front: Front, scaling: VariableScaling, measure: Hypervolume, count: int
+    study: Study, front: Front, scaling: VariableScaling, measure: Hypervolume, tried: Mask | slice
 ) -> tuple[Array, Array]:
-    """The ``count`` best untried designs between neighbours, and their objectives on a straight front."""
+    """The best designs between neighbours that lie near no ``tried`` run, and their objectives on a straight front."""
     pairs = front.rows[neighbours(measure.scales[-1].apply(study.objectives[front.rows]))]
     objectives, u = study.objectives[pairs].mean(axis=1), scaling.to_unit(study.x)
     gains = measure.gain(objectives)
@@ -173,8 +175,8 @@ def midpoints(
     x = study.space.snap(scaling.from_unit(u[pairs[order]].mean(axis=1)))
     # A run near the midpoint that is not on the front shows a true gap.
     reach = scaling.distance(x, study.x[pairs[order, 0]])
-    is_untried = KDTree(u).query(scaling.to_unit(x), p=np.inf)[0] > PARAMETERS.near_midpoint * reach
-    return x[is_untried][:count], objectives[order][is_untried][:count]
+    is_untried = KDTree(u[tried]).query(scaling.to_unit(x), p=np.inf)[0] > PARAMETERS.near_midpoint * reach
+    return x[is_untried][: PARAMETERS.draws], objectives[order][is_untried][: PARAMETERS.draws]
 
 
 def neighbours(points: Array) -> Indices:

@@ -147,6 +147,8 @@ class Poll(_InWholeSpace):
 
     def propose(self, measure: Hypervolume | None) -> Infill | None:
         study, rng, size = self.study, self.study.rng, self.study.space.size
+        if study.limits.equality.any() and not study.space.discrete.all():  # so few changes would never keep it
+            return None
         count = PARAMETERS.generation * self._generations
         self._krigings.update()
         parents = rng.choice(np.r_[self._front.rows, self._near_misses(measure)], count)

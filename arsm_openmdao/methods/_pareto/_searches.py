@@ -1,11 +1,15 @@
 """The trust-region searches of a front: one for each end, and one for each gap that a first run failed to close."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...problem._arrays import Array
+from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._local_model import LocalModeller
+from ...trust_region._parameters import ENGINE
 from ...trust_region._search import TrustRegionSearch
 from ._infill import Infill, InfillRule, is_spaced
 from ._margins import Margins
@@ -15,6 +19,7 @@ from ._one_objective import EpsilonConstraint
 from ._parameters import PARAMETERS
 
 NEW_GROUND = 0.1  # of the range
+SHORTER = 16  # than the step that missed: a correction's first radius, since a long one would miss again
 EASING = 0.02  # of the front's extent
 
 
@@ -26,11 +31,16 @@ class Descent:
         self.search = TrustRegionSearch(formulation, centre, radius)
         self.aims_at_feasible = True  # the latest step does
 
-    def step(self) -> Infill | None:
-        """Its gain is left to the caller. A geometry step has the objectives of the step that it serves."""
+    def step(self, widest: float = 0.0) -> Infill | None:
+        """Its gain is left to the caller. A geometry step has the objectives of the step that it serves.
+
+        The trust region grows up to ``widest``, if only that lets the step reach a feasible design.
+        """
         search, study = self.search, self._study
         search.pending = study.workers.pending
         trial = search.ask()
+        while trial.step.violation > NEARLY_FEASIBLE and ENGINE.expansion * trial.radius <= widest:
+            trial = search.widened(trial, ENGINE.expansion * trial.radius)
         x, self.aims_at_feasible = trial.step.x, trial.step.violation <= study.tolerance
         objectives = self._formulation.objectives_at(trial.surface, x)
         is_step = is_spaced(study, x) and not search.needs_geometry_step
@@ -48,7 +58,7 @@ class Descent:
                 search.hidden_constraints.suspect()
                 search.region.shrink_to(trial.length / 2)
 
-        return Infill(x, 0.0, objectives, search.radius, tell) if is_spaced(study, x) else None
+        return Infill(x, 0.0, objectives, trial.radius, tell) if is_spaced(study, x) else None
 
 
 class End(InfillRule):
@@ -92,6 +102,12 @@ class End(InfillRule):
         return PARAMETERS.end_worth * max(*advances, 0.0)
 
 
+class Miss(NamedTuple):
+    radius: float  # of the step that missed
+    reward: Callable[[float], None]  # tells the rule that took it what the miss came to in the end
+    steps: int = 0  # of correction so far
+
+
 class Correction(InfillRule):
     """Goes on from a run that landed ahead of the front but outside the limits, with the other objectives bounded."""
 
@@ -100,13 +116,13 @@ class Correction(InfillRule):
     def __init__(self, modeller: LocalModeller, front: Front, margins: Margins) -> None:
         super().__init__(modeller.study)
         self._modeller, self._front, self._margins = modeller, front, margins
-        self._open: dict[int, tuple[float, int]] = {}  # by the row to go on from: the radius, and the steps so far
+        self._open: dict[int, Miss] = {}  # by the row to go on from
         self.prediction = 0.0
 
-    def consider(self, row: int, radius: float, steps: int = 0) -> None:
+    def consider(self, row: int, miss: Miss) -> None:
         study = self.study
-        if study.eligible[row] and not study.feasible[row] and steps < PARAMETERS.most_tries:
-            self._open[row] = radius, steps
+        if study.eligible[row] and not study.feasible[row] and miss.steps < PARAMETERS.most_tries:
+            self._open[row] = miss
             self.prediction = max(self.prediction, float(self._front.measure.gain(study.objectives[row])))
 
     def propose(self, measure: Hypervolume) -> Infill | None:
@@ -115,25 +131,30 @@ class Correction(InfillRule):
             rows = np.array(list(self._open))
             gains = measure.gain(study.objectives[rows])
             row = int(rows[np.argmax(gains)])
-            radius, steps = self._open.pop(row)
+            miss = self._open.pop(row)
             if gains.max() <= 0:
                 self._open.clear()
-            elif infill := self._step(row, radius, steps, measure):
+            elif infill := self._step(row, miss, measure):
                 return infill
         return None
 
-    def _step(self, row: int, radius: float, steps: int, measure: Hypervolume) -> Infill | None:
+    def _step(self, row: int, miss: Miss, measure: Hypervolume) -> Infill | None:
         """It frees the objective in which the run has most to spare."""
         objectives, extent = self.study.objectives[row], self._front.extent
         eased = measure.gain(objectives + np.diag(EASING * extent))
         free = int(np.argmax(eased))
         bounds = np.where(np.arange(objectives.size) == free, np.inf, objectives)
-        descent = Descent(EpsilonConstraint(self._modeller, free, self._margins, (bounds, extent)), row, radius)
-        if not (infill := descent.step()) or infill.objectives is None or not descent.aims_at_feasible:
+        descent = Descent(
+            EpsilonConstraint(self._modeller, free, self._margins, (bounds, extent)), row, miss.radius / SHORTER
+        )
+        if not (infill := descent.step(miss.radius)) or infill.objectives is None or not descent.aims_at_feasible:
             return None
 
         def tell(result: int, gain: float) -> None:
-            infill.tell(result, gain)
-            self.consider(descent.search.centre, descent.search.radius, steps + 1)
+            if gain > 0:
+                miss.reward(gain)
+            nearer = result if self.study.violation[result] < self.study.violation[row] else row
+            if not self.study.feasible[result]:
+                self.consider(nearer, Miss(miss.radius / 2, miss.reward, miss.steps + 1))
 
         return replace(infill, gain=float(measure.gain(infill.objectives)), tell=tell)

@@ -1,5 +1,7 @@
 """The hypervolume sort: a search for the whole front."""
 
+from functools import partial
+
 import numpy as np
 
 from ...problem._arrays import Array
@@ -21,7 +23,7 @@ from ._other_pieces import ExpectedGain, Poll, SpaceFilling
 from ._parameters import PARAMETERS
 from ._portfolio import Portfolio, Proposal
 from ._restoration import Restoration
-from ._searches import Correction, End
+from ._searches import Correction, End, Miss
 
 
 def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> Termination:
@@ -125,8 +127,9 @@ class FrontSearch:
             infill.tell(row, gain)
             self._margins.learn(row, was_aimed=rule in (*self._ends, self._correction, self._local))
             rule.learn(infill.gain, gain)
-            if rule in self._fillers:
-                self._correction.consider(row, infill.radius or self._settings.minimum_design_space_size)
+            if rule is not self._correction:
+                radius = infill.radius or self._settings.minimum_design_space_size
+                self._correction.consider(row, Miss(radius, partial(rule.learn, infill.gain)))
             self._calm *= gain <= self._tolerance
             if rule is self._far:
                 self._fruitless = 0 if gain > self._tolerance else self._fruitless + 1
