@@ -77,13 +77,14 @@ class Cycles:
 
     def approach(self) -> Termination | None:
         """Before sampling: cycles for as long as their steps gain much. They end the run only if it is unbounded."""
-        iterations = range(1, self._settings.maximum_iterations + 1)
+        setbacks, iterations = 0, range(1, self._settings.maximum_iterations + 1)
         for self.iteration in iterations:
             termination = self.stopping.termination(trial := self._ask())
             if termination and not termination.converged:
                 return termination
-            if not (termination or self.stopping.is_nearly_done(trial)):
+            if not (termination or setbacks >= SORA.most_setbacks or self.stopping.is_nearly_done(trial)):
                 self._step(trial)
+                setbacks += self.search.centre == trial.centre
             elif not self._hop(trial):
                 break
         return None

@@ -51,6 +51,7 @@ class SoraParameters:
 
     # Sampling. Errors are shares of the target's probability.
     handover: float = 0.01  # of the objective: first-order steps that gain less are left to sampling
+    most_setbacks: int = 3  # rejected steps, after which so are all
     surface_error: float = 0.08  # half the width of the interval that the surfaces may leave
     widest_surface_error: float = 0.4
     patient_runs: float = 12.0  # per variable: after these, the accepted error grows toward the widest
