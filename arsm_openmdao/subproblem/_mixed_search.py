@@ -84,7 +84,7 @@ def neighbours(problem: Subproblem, centre: Array, lower: Array, upper: Array) -
 
     A swap adds a second such move to one that breaks a limit, as it must under "two of these six".
     """
-    moves = [(i, side[i]) for side in problem.space.adjacent(centre) for i in np.flatnonzero(side != centre)]
+    moves = [(i, side[i]) for side in problem.space.adjacent(centre) for i in np.flatnonzero(side != centre).tolist()]
 
     def moved(*chosen: tuple[int, float]) -> Array:
         x = centre.copy()

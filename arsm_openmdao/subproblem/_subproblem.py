@@ -177,8 +177,8 @@ class _Program:
             if self._values(fallback)[1:].max() > FEASIBLE + SUBPROBLEM.rounded_relief * worst:
                 fallback = self._normal_step(fallback, soft, scales[1:])
                 left = self._excess(fallback)
-                relief = max(np.linalg.norm(self._excess(here)) - np.linalg.norm(left), 0.0)
-                traded = SUBPROBLEM.traded_feasibility * relief / np.sqrt(max(np.sum(left > FEASIBLE), 1))
+                relief = max(float(np.linalg.norm(self._excess(here)) - np.linalg.norm(left)), 0.0)
+                traded = SUBPROBLEM.traded_feasibility * relief / np.sqrt(max(int(np.sum(left > FEASIBLE)), 1))
                 allowed = allowed + soft * (left + traded)
         for origin in (here, fallback) if fallback.any() else (here,):
             if found := self._lowest(origin, allowed, scales, fallback):
