@@ -36,6 +36,7 @@ class SQPDriver(BaseDriver):
     """
 
     _most_variables = MOST_SQP_VARIABLES
+    _takes_related_models = False
     _keeps_equalities = False  # an equality's multiplier comes from the slopes across it
 
     def __init__(self, **options: Any) -> None:

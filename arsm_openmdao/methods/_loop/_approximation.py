@@ -64,13 +64,13 @@ class Approximator:
         points = np.tile(space.start, (len(array := orthogonal_array(len(groups) or 1)), 1))
         for column, group in zip(array.T, groups, strict=False):
             points[:, group] = np.where(column[:, None], other[group], space.start[group])
-        if has_data := np.any(study.x[study.informative] != space.start):
+        if has_data := np.any(study.covered != space.start):
             points = self._adding_directions(points, LOOP.array_reach * size)
         run_all(study, points, replace(START, move_limits=size / 2), together=True)
         find_a_success(study, self.scaling, size / 2, study.workers.slots, self.settings.maximum_iterations)
         for _ in range(3 * space.size):
             rows, needed = np.flatnonzero(study.succeeded), sum(map(len, study.blocks))
-            if self._rank(study.x[study.informative], LOOP.array_reach * size * 1e-3) == needed:
+            if self._rank(study.covered, LOOP.array_reach * size * 1e-3) == needed:
                 break
             self.spread(int(rows[0]), 2 * LOOP.array_reach * size, 0)  # failures or input constraints left a gap
         learn_from_first_runs(study, self.settings.transform == "auto")
@@ -121,7 +121,7 @@ class Approximator:
         return selector.fit(study.x, study.y if y is None else y, centre)
 
     def _adding_directions(self, points: Array, reach: float) -> Array:
-        known, wanted = np.vstack([points[0], self.study.x[self.study.informative]]), points[:1]
+        known, wanted = np.vstack([points[0], self.study.covered]), points[:1]
         for point in points[1:]:
             if self._rank(np.vstack([known, point]), reach) > self._rank(known, reach):
                 known, wanted = np.vstack([known, point]), np.vstack([wanted, point])
