@@ -36,6 +36,7 @@ SUITES = (
     "sqp",
     "survey",
     "explorer",
+    "fidelity",
     "earlier_rows",
 )
 
