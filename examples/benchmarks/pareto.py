@@ -107,7 +107,7 @@ def run(quick: bool = False) -> str:
     size, limits = (2, 3) if quick else LARGE
     large = (
         f"With {size} variables, 3 objectives and {limits} constraints, the driver's own time is "
-        f"{run_ours(many_limits(size, limits), 2 * runs, 0)[1]:.2f} s a run, over {2 * runs} runs."
+        f"{run_ours(many_limits(size, limits), runs, 0)[1]:.2f} s a run, over {runs} runs."
     )
     rows.append(line("Mean", "", list(np.mean(figures, axis=0))))
     return section("Pareto fronts", about, table(header, rows), large)

@@ -57,6 +57,8 @@ class Descent:
             elif search.tell(trial, np.array([row])):
                 search.hidden_constraints.suspect()
                 search.region.shrink_to(trial.length / 2)
+            elif self.aims_at_feasible and not study.feasible[row]:  # whatever its merit, it adds nothing to a front
+                search.region.shrink_to(min(search.radius, trial.length / 2))
 
         return Infill(x, 0.0, objectives, trial.radius, tell) if is_spaced(study, x) else None
 
