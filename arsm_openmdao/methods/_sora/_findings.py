@@ -51,10 +51,10 @@ def overall_findings(sampler: Sampler, row: int, findings: Sequence[Finding]) ->
             parts = [astuple(finding.on_surfaces) for finding in findings]
             estimate = Estimate(*np.max([astuple(estimate), *parts], axis=0).tolist())
             confirmed = {goal for finding in findings if finding.is_confirmed for goal in finding.target.goals}
-            is_borne_out = shares @ [goal in confirmed for goal in goals] > CONFIDENCE
+            is_borne_out = bool(shares @ [goal in confirmed for goal in goals] > CONFIDENCE)
         else:
             break
-        overall.append(_finding(assessor, assessor.assessed(row), target, estimate, shares, bool(is_borne_out), True))
+        overall.append(_finding(assessor, assessor.assessed(row), target, estimate, shares, is_borne_out, True))
     return overall
 
 

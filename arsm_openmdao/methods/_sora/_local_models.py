@@ -121,7 +121,7 @@ class LocalModelCache:
             self._y = study.y.copy()
             self._censored = [goal for goal in self._goals if plateau(goal, study.x, study.y).any()]
             for goal in self._censored:
-                size = study.sizes[goal.limit]
+                size = study.sizes[goal.limit].item()
                 self._y[:, goal.column] = continued(goal, self.scaling.to_unit(study.x), study.y, size)
             self._surfaces.clear()
             self._columns.clear()

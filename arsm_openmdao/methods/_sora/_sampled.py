@@ -37,6 +37,8 @@ SAMPLED = Termination(
 
 
 class Sampled(UnderScatter):
+    contraction = 0.5  # deeper than the engine's, since a rejected step costs a whole batch
+
     def __init__(self, sampler: Sampler) -> None:
         super().__init__(sampler.assessor)
         self._sampler, self._centre = sampler, -1

@@ -52,7 +52,9 @@ class Sites:
                 else:
                     wanted.append((int(columns[places[0]]), point, int(np.argmin(gaps))))
         rows = self._study.evaluate(np.array(points), replace(note, candidate=False))
-        self._stand_ins += [(*own, int(rows[place])) for *own, place in wanted if self._study.succeeded[rows[place]]]
+        self._stand_ins += [
+            (column, point, int(rows[i])) for column, point, i in wanted if self._study.succeeded[rows[i]]
+        ]
 
     def _groups(self, trial: Trial) -> list[tuple[Indices, Shifted]]:
         """The surface's responses by their shifts, the means last, since other points may serve for those."""
