@@ -101,6 +101,11 @@ class GainBound:
         return float(self._gains(self._covariances).sum())
 
     @property
+    def hidden_behind_limits(self) -> float:
+        """The part of it that lies in leaving a limit or a bound."""
+        return float(self._gains(self._covariances)[self._is_held].sum())
+
+    @property
     def level_lengths(self) -> Array:
         """Per variable, of its free direction, or 0 if it has none."""
         is_free = self.active.variables >= 0

@@ -22,7 +22,7 @@ from ._parameters import PARAMETERS
 from ._quadratic_program import Solution
 from ._stopping import kuhn_tucker_sum
 
-REACH = 0.05  # of the ranges: how far from the design the check looks
+REACH = 0.03  # of the ranges: how far from the design the check looks
 LEVEL = 50.0  # times the tolerance: what the slopes alone may allow within that reach, with no curvature at all
 WIDE = 10.0  # times the tolerance: what the errors of the slopes may hide, at the worst
 PROBE = 4.0  # times the tolerance: the gain that a probe's slope predicts, of which a parabola keeps a half
@@ -65,7 +65,7 @@ class Neighbourhood:
             return False
         bias = np.diag(program.hessian) * here.steps * self.model.scaling.slope(here.x) / 2
         shift = replace(program, gradient=program.gradient - bias).solve().step - self.solution.step
-        return self._bend(shift[None]).item() + self.bound.hidden / WIDE > self.tolerance
+        return self._bend(shift[None]).item() + self.bound.hidden_behind_limits / WIDE > self.tolerance
 
     def first_order_gain(self) -> float:
         """The most that the linearized problem can gain within the reach, by weak duality."""

@@ -12,6 +12,7 @@ from ...surfaces._scaling import step_scaling
 from ...trust_region import _scales as scales
 from ...trust_region._initial_designs import find_a_success
 from ._check import Check, Neighbourhood
+from ._differences import typical_sizes
 from ._gradients import Analytical, Gradients, Iterate, values_at
 from ._line_search import LineSearch, SearchResult
 from ._local_model import LocalModel, all_limits
@@ -101,10 +102,10 @@ class SQP:
         A slope may also be faint by chance or by symmetry, so only one that stays so has its range widened.
         """
         study, here = self._study, self._gradients.at(row, iteration, self._weights)
-        faint, wild = scales.PLAUSIBLE
+        sizes, (faint, wild) = typical_sizes(study, here.x), scales.PLAUSIBLE
         plausible = faint * (iteration == PARAMETERS.faint_iterations), wild if iteration == 1 else np.inf
         scales.learn_from_slopes(study, row, here.jacobian[: study.y.shape[1]].T, True, plausible, iteration)
-        if np.all(PARAMETERS.most_step_change * self._gradients.steps(here.x) >= here.steps):
+        if np.all(PARAMETERS.most_step_change * typical_sizes(study, here.x) >= sizes):
             return here
         self._gradients.forget()
         return self._gradients.at(row, iteration, self._weights)
