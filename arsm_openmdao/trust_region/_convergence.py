@@ -28,6 +28,7 @@ REACH = 0.25  # of the ranges: the least over which the model must predict no ga
 # A model that is too stiff predicts too little, so a predicted gain counts several times over, by its last step:
 UNTESTED, CAME_TRUE, FELL_SHORT = 1e3, 20.0, 1.0  # the first also if that step gained over twice its prediction
 PATIENCE = 6  # runs without progress, for each variable and three more, before the check gives up
+LONG, SEARCHED = 3, 0.25  # runs for each variable, and the share of the user's tolerance that counts after them
 LEAST_RELIEF = 0.01  # of a violation: the tolerance at a design that is infeasible
 FAINT = 0.1  # of the height: a run that changes less leaves its variable's range in doubt
 JUMP = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
@@ -44,6 +45,7 @@ class ConvergenceCheck:
         self._doubt = CAME_TRUE
         self._forecasts: list[Forecast] = []
         self._looked_at = np.zeros(search.x.size, bool)  # the variables whose ranges this check has measured
+        self._path: list[tuple[int, int]] = []  # the number of runs at each model, and its centre
         self._restarts: set[int] = set()
 
     def run(self, iterations: Iterable[int], count: int = 1) -> Termination:
@@ -66,7 +68,7 @@ class ConvergenceCheck:
         return termination
 
     def _advance(self, trial: Trial, iteration: int, count: int) -> Termination | None:
-        search, study, tolerance = self._search, self._study, self._negligible(trial, self.tolerance)
+        search, study, tolerance = self._search, self._study, self._tolerance_now(trial)
         study.answer.evidence = evidence.unchecked(trial.offer)
         if study.space.is_runaway(trial.step.x):
             return UNBOUNDED
@@ -81,22 +83,24 @@ class ConvergenceCheck:
         worthwhile = max(tolerance / self._doubt, noise, min(self._formulation.resolution(trial), tolerance))
         step = self._shortest_step(trial, worthwhile)
         is_due = trial.is_doubtful or self._offers(step, max(tolerance, noise) if step.is_repeat else worthwhile)
-        if is_due and (step is trial or self._doubt > FELL_SHORT):
+        if is_due and (self._doubt > FELL_SHORT or (step is trial and self._effort < 2 + search.x.size / 2)):
             return self._take(step, iteration, count)
-        surface_bound = self._bound(trial, tolerance)
-        if scales.narrow(study, trial.origin, surface_bound.bound.level_lengths * ~trial.problem.scaling.logs):
-            return None
+        bound = (surface_bound := self._bound(trial, tolerance)).bound
         if designs := surface_bound.tightening_designs():
             return self._tighten(surface_bound, designs, trial, iteration)
         if is_due:
             return self._take(step, iteration, count)
+        # On a stiff model the subproblem's solver may stall in a wide region, and not in a narrow one.
+        for radius in sorted({bound.lengths.min(initial=trial.radius), bound.lengths.max(initial=0.0)} - {0.0}):
+            if self._offers(short := search.widened(trial, 2 * radius), max(bound.height / 4, worthwhile)):
+                search.region.radius = short.radius
+                return self._take(short, iteration, count)
         if (unproven := self._unproven(surface_bound, trial)).any():
             return self._look_further(unproven, trial, iteration)
         if trial.is_feasible and (neighbour := search.untried_neighbour(trial)):
             search.take(neighbour, iteration)
             self._effort -= 1
             return None
-        bound = surface_bound.bound
         if not trial.is_feasible or bound.hidden > bound.allowed or self._rests_on_a_jump(step):
             return self._give_up(step)
         grounds = step.offer, max(tolerance, noise), self.is_limited_by_noise, step.step.is_cut, bound.hidden
@@ -141,14 +145,19 @@ class ConvergenceCheck:
         news = [one for number, own in designs.items() for one in surface_bound.forecasts(number, sites[number], own)]
         self._forecasts += news
         self._doubt = UNTESTED
+        bound, levels = surface_bound.bound, np.zeros(search.x.size)
         for forecast in news:
-            is_faint = abs(forecast.change) < FAINT * surface_bound.bound.height
-            if is_faint and (variable := surface_bound.variable_moved_by(forecast.design)) >= 0:
+            if (variable := surface_bound.variable_moved_by(forecast.design)) < 0:
+                continue
+            if abs(forecast.change) < FAINT * bound.height:
                 self._study.scales.doubt(variable)
+            elif not trial.problem.scaling.logs[variable]:
+                levels[variable] = bound.level_lengths[variable]
+        scales.narrow(self._study, trial.origin, levels)
 
     def _unproven(self, surface_bound: SurfaceBound, trial: Trial) -> Mask:
         """The variables whose ranges may hide a gain."""
-        unproven = scales.unproven(self._study, self._negligible(trial, self.tolerance))
+        unproven = scales.unproven(self._study, trial.centre, self._negligible(trial, self.tolerance))
         return unproven & ~self._looked_at & ~surface_bound.bound.held_variables
 
     def _look_further(self, variables: Mask, trial: Trial, iteration: int) -> None:
@@ -172,6 +181,18 @@ class ConvergenceCheck:
         gains_merit = violation < was and -np.diff(self._search.merit(trial, rows)).item() > tolerance
         if is_mending or gains_merit or before - now > tolerance:
             self._mark, self._effort = trial.centre, 0
+
+    def _tolerance_now(self, trial: Trial) -> float:
+        """The margin stands for what a model can't see. Once a long search has found little, less of one is needed."""
+        tolerance = self._negligible(trial, self.tolerance)
+        self._path.append((self._study.count, trial.centre))
+        long_ago = self._study.count - LONG * (trial.origin.size + 1) * self._study.workers.slots
+        earlier = [centre for count, centre in self._path if count <= long_ago]
+        if not (earlier and self.tolerance.as_stated and trial.is_feasible):
+            return tolerance
+        relaxed = SEARCHED * self._negligible(trial, self.tolerance.as_stated)
+        before, now = self._formulation.objectives(np.array([earlier[-1], trial.centre]))
+        return max(tolerance, relaxed) if abs(before - now) < relaxed else tolerance
 
     def _negligible(self, trial: Trial, tolerance: Tolerance) -> float:
         objectives = self._formulation.objectives(np.r_[trial.centre, np.flatnonzero(self._study.eligible)])

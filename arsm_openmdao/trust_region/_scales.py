@@ -14,11 +14,11 @@ from ..problem._study import Study
 
 PHASE = "scale"
 SHARE = 0.15
-SIZE = 2e3  # of the objective at an optimum, in tolerances
+SIZE = 1e3  # tolerances: the least size of the objective at an optimum
 CROWD = 10  # with more variables than this, each is expected to do less
 PLAUSIBLE = (1e-3, 30.0)  # the effects in the first runs that leave a range as it is
 CLEAR, AIM = (0.02, 2.0), 0.3  # the effects that end a measurement, and the one that it aims at
-LEAST_LEVEL, USUAL_LEVEL = 1e-6, 1e-3  # of a range: the move that changes the objective by a tolerance
+USUAL_LEVELS, VAST = (1e-3, 1e-2), 300.0  # a range whose level is so many times shorter is narrowed
 FARTHEST = 1e6  # times the first move, for a variable that changes nothing
 LEAST_FARTHEST = 2.0  # the range for a start of 0, for which a tiny start may stand
 STEP = 10.0  # how closely that move is found
@@ -61,25 +61,30 @@ def learn_from_slopes(
     scales.is_unproven = scales.is_unproven & np.isnan(found)
 
 
-def unproven(study: Study, tolerance: float) -> Mask:
-    """The variables that have not yet changed a response clearly, by the objective's size at an optimum."""
-    return study.scales.is_unproven & (study.scales.first_changes < CLEAR[0] * SIZE * tolerance * _share(study))
+def unproven(study: Study, centre: int, tolerance: float) -> Mask:
+    """The variables that have not yet changed a response clearly, by the objective's size at ``centre``."""
+    clear = CLEAR[0] * _objective_sizes(study, centre, tolerance)[0] * _share(study)
+    return study.scales.is_unproven & (study.scales.first_changes < clear)
 
 
 def look_further(study: Study, centre: int, variables: Mask, tolerance: float, run: Run) -> None:
     """Move the ``variables`` until they matter, and widen the ranges that prove too narrow."""
     x, scales = study.x[centre], study.scales
-    ranges, sizes = scales.at(x).span, _sizes(study, centre, np.full(study.signs.size, SIZE * tolerance))
+    ranges, sizes = scales.at(x).span, _sizes(study, centre, _objective_sizes(study, centre, tolerance))
     searches = {i: _to_both_sides(SHARE * ranges[i], _rooms(study, x, i)) for i in np.flatnonzero(variables).tolist()}
     found = _run_together(study, centre, searches, sizes, run) / SHARE
     scales.learn(np.where(found > 1.01 * ranges, found, np.nan), x)
     scales.is_unproven = scales.is_unproven & ~variables
 
 
-def narrow(study: Study, x: Array, level_lengths: Array) -> bool:
-    """Narrow each range that is vast beside the move which changes the objective by a tolerance. True if any was."""
-    is_vast = (level_lengths > 0) & (level_lengths < LEAST_LEVEL)
-    study.scales.learn(np.where(is_vast, study.scales.at(x).span * level_lengths / USUAL_LEVEL, np.nan), x)
+def narrow(study: Study, x: Array, levels: Array) -> bool:
+    """Narrow each range that is vast beside its level, which is 0 where unknown. True if any was.
+
+    A level is the share of the range that changes the objective by about a tolerance.
+    """
+    usual = np.clip(levels.max(), *USUAL_LEVELS)
+    is_vast = (levels > 0) & (levels < usual / VAST)
+    study.scales.learn(np.where(is_vast, study.scales.at(x).span * STEP * levels / usual, np.nan), x)
     return bool(is_vast.any())
 
 
@@ -90,6 +95,14 @@ def _first_slopes(study: Study) -> Array:
     moves, changes = (study.x[others] - study.x[first]) / span, study.y[others] - study.y[first]
     slopes = np.linalg.lstsq(moves, changes, rcond=1e-9)[0]
     return np.where(np.abs(slopes) > 1e-13 * np.abs(slopes).max(axis=0), slopes, 0.0) / span[:, None]
+
+
+def _objective_sizes(study: Study, centre: int, tolerance: float) -> Array:
+    """Without an offset, and not vanishing."""
+    objectives = study.objectives
+    return np.maximum(
+        np.minimum(np.abs(objectives[centre]), np.ptp(objectives[study.succeeded], axis=0)), SIZE * tolerance
+    )
 
 
 def _sizes(study: Study, centre: int, of_objectives: Array) -> Array:

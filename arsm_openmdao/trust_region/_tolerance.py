@@ -7,7 +7,8 @@ import numpy as np
 from ..problem._arrays import Array
 
 ROUNDING = 1e-13
-VANISHING = 1e-3  # of its fall from the first result: the size of an objective that heads for 0
+OFFSET = 3.0  # times the results' spread: the rest of a larger objective is an offset
+VANISHING = 1e-2  # of its fall from the first result: the size of an objective that heads for 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,6 @@ class Tolerance:
         """
         changes = np.abs(others - objective)
         spread = float(changes.max()) or np.inf
-        fall = max(float(changes[0]), VANISHING * spread)
-        sizes = self.relative * min(abs(objective), spread), self.near_zero * min(VANISHING * fall, unit)
+        fall = max(float(changes[0]), VANISHING**2 * spread)
+        sizes = self.relative * min(abs(objective), OFFSET * spread), self.near_zero * min(VANISHING * fall, unit)
         return max(*sizes, self.absolute, ROUNDING * abs(objective))

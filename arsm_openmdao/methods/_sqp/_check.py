@@ -120,7 +120,9 @@ class Check:
     def __call__(self, termination: Termination, near: Neighbourhood, iteration: int) -> Termination | int:
         """The termination with its evidence, or else the row of a run that gained more than the tolerance."""
         study, here, first = self._study, near.model.here, self._study.count
-        unproven = scales.unproven(study, near.tolerance) & ~(near.bound.held_variables & termination.converged)
+        unproven = scales.unproven(study, here.row, near.tolerance) & ~(
+            near.bound.held_variables & termination.converged
+        )
         run = partial(self._run, note=Note(iteration, scales.PHASE, may_fail=True))
         scales.look_further(study, here.row, unproven, near.tolerance, run)
         if (row := self._refuting_row(termination, near, range(first, study.count))) is not None:
