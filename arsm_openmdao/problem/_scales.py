@@ -40,10 +40,10 @@ class Scales:
     def are_guessed(self) -> Mask:
         return ~self._space.discrete & (self._ranges < self._widest)
 
-    def at(self, x: Array) -> Space:
-        """With the ranges at ``x``. Each reaches at least as far, both ways, as its variable has since come."""
+    def at(self, x: Array, travels: float = 2.0) -> Space:
+        """With the ranges at ``x``. Each is at least ``travels`` times the way that its variable has since come."""
         return replace(
-            self._space, span=np.minimum(np.maximum(self._ranges, 2 * np.abs(x - self._origin)), self._widest)
+            self._space, span=np.minimum(np.maximum(self._ranges, travels * np.abs(x - self._origin)), self._widest)
         )
 
     def doubt(self, variable: int) -> None:

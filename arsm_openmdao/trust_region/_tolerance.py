@@ -28,6 +28,6 @@ class Tolerance:
         """
         changes = np.abs(others - objective)
         spread = float(changes.max()) or np.inf
-        fall = max(float(changes[0]), VANISHING**2 * spread)
+        fall = max(float(changes[0]) or spread, VANISHING**2 * spread)
         sizes = self.relative * min(abs(objective), OFFSET * spread), self.near_zero * min(VANISHING * fall, unit)
         return max(*sizes, self.absolute, ROUNDING * abs(objective))

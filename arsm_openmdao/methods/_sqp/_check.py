@@ -65,7 +65,7 @@ class Neighbourhood:
             return False
         bias = np.diag(program.hessian) * here.steps * self.model.scaling.slope(here.x) / 2
         shift = replace(program, gradient=program.gradient - bias).solve().step - self.solution.step
-        return self._bend(shift[None]).item() + self.bound.hidden_behind_limits / WIDE > self.tolerance
+        return self._bend(shift[None]).item() + self.bound.hidden_behind_limits > WIDE * self.tolerance
 
     def first_order_gain(self) -> float:
         """The most that the linearized problem can gain within the reach, by weak duality."""

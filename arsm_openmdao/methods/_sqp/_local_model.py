@@ -31,7 +31,9 @@ class LocalModel:
     def __init__(self, study: Study, here: Iterate, pairs: Sequence[tuple[Iterate, Iterate]], weights: Array) -> None:
         self.study, self.here = study, here
         self.limits = limits = all_limits(study)
-        self._scales = choose_scales(study.scales.at(here.x), limits, here, [before for before, _ in pairs], weights)
+        self._scales = choose_scales(
+            study.scales.at(here.x, PARAMETERS.travels), limits, here, [before for before, _ in pairs], weights
+        )
         self.scaling = self._scales.scaling
 
         slopes = self._scales.slopes(here)

@@ -16,6 +16,7 @@ class Parameters:
     input_constraint_step: float = 1e-6  # of the typical size, for the differences that cost no run
 
     # Ranges
+    travels: float = 4.0  # a guessed range, over the way that its variable has come
     faint_iterations: int = 3  # in which a variable's slope is faint, before its range is measured
     most_step_change: float = 100.0  # a difference that was so much too wide is taken again
     telling_move: float = 0.01  # of the range: the Hessian tells the scale of a variable that has come so far

@@ -180,7 +180,7 @@ class SQP:
     def _solve_subproblem(self, here: Iterate) -> tuple[LocalModel, Solution]:
         model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
         has_moved = np.abs(model.step_to(self._study.space.start)) > PARAMETERS.telling_move
-        levels = np.sqrt(2 * self._threshold(model) / np.diag(model.program.hessian))
+        levels = np.sqrt(2 * tolerance_at(model, Settings.termination_criteria) / np.diag(model.program.hessian))
         if scales.narrow(self._study, here.x, levels * has_moved * ~model.scaling.logs):
             model = LocalModel(self._study, here, self._gradients.pairs, self._weights)
         solution = model.program.solve()
