@@ -83,7 +83,9 @@ class GainBound:
         fits: Sequence[Runs],
         tolerance: float,
         noise: float,
+        sites: int = 1,
     ) -> None:
+        self._sites = sites  # which share the Lagrangian's curvature, and so its error
         self.active, self._lagrangian, self._allows, self._fits, self._noise = active, lagrangian, allows, fits, noise
         count = max(int(np.sum(active.prices == 0)), 1)
         self.height = max(tolerance / count, HEIGHT_IN_NOISE * noise, 1e-200)
@@ -163,7 +165,8 @@ class GainBound:
 
     def _gains(self, covariances: Sequence[Array]) -> Array:
         """Per direction. A limit holds the design only as far as its multiplier is larger than the slope's error."""
-        errors = np.sqrt(np.abs(sum((covariance.diagonal() for covariance in covariances), 0 * self._prices)))
+        variances = sum((covariance.diagonal() for covariance in covariances), 0 * self._prices)
+        errors = np.sqrt(np.abs(variances) / self._sites)
         return self.height * np.maximum(errors - self._prices, 0) ** 2 / 4
 
     def _level_lengths(self, longest: Array) -> Array:

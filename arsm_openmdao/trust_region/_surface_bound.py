@@ -55,7 +55,9 @@ class SurfaceBound:
                 fits.append(Runs(*subspace, own))
                 self._sites.append(number)
         scatter = float(np.linalg.norm(self._weights * noise))
-        self.bound = GainBound(active, self._lagrangian, self._allows, fits, tolerance, scatter)
+        self.bound = GainBound(
+            active, self._lagrangian, self._allows, fits, tolerance, scatter, len(set(self._sites)) or 1
+        )
 
     def tightening_designs(self) -> dict[int, Array]:
         """By the number of the site at which they are to run."""
