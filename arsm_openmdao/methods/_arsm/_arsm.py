@@ -18,6 +18,7 @@ from ...trust_region._asynchronous import new_search
 from ...trust_region._close_runs import measure_noise
 from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
+from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._probe import probe
 from ...trust_region._scales import learn_from_first_runs
@@ -117,7 +118,7 @@ def _start(study: Study, settings: Settings) -> TrustRegionSearch:
     centre = study.best()
     assert centre is not None
     solve = partial(evolve, rng=study.rng) if settings.solver == "Hybrid" else branch_and_bound
-    return new_search(LocalModeller(study, settings.model_options), centre, radius, solve)
+    return new_search(Formulation(LocalModeller(study, settings.model_options), solve), centre, radius)
 
 
 def _run_samples(study: Study, settings: Settings, scaling: VariableScaling) -> None:

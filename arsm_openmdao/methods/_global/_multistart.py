@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from ...problem._study import Study
 from ...surfaces._scaling import step_scaling
 from ...trust_region._asynchronous import new_search
+from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._parameters import ENGINE
 from ...trust_region._search import TrustRegionSearch
@@ -49,12 +50,14 @@ class Multistart:
     def descend(self, row: int, iteration: int) -> Iterator[None]:
         """From ``row`` to its basin's floor. Yields after each step."""
         radius = float(np.clip(self._reach(row, self._study.space.size), *PARAMETERS.first_radii))
-        yield from self._follow(new_search(self._modeller, row, radius, is_alone=False), iteration, np.inf)
+        yield from self._follow(new_search(Formulation(self._modeller), row, radius, is_alone=False), iteration, np.inf)
 
     def polish(self, iteration: int) -> Iterator[None]:
         """Look at the best floor more closely than before: a fit from afar may have stalled short of it."""
         if self._next_radius >= self._tolerance:
-            search = new_search(self._modeller, int(ranking(self._study)[0]), self._next_radius, is_alone=False)
+            search = new_search(
+                Formulation(self._modeller), int(ranking(self._study)[0]), self._next_radius, is_alone=False
+            )
             search.improve_geometry(search.ask(), iteration, self._study.space.size)
             yield
             yield from self._follow(search, iteration, self._next_radius)
@@ -63,7 +66,9 @@ class Multistart:
         """Check that the best floor is an optimum, and go on down if it is not."""
         study, first = self._study, self._study.count
         if self.finish.is_due:
-            search = new_search(self._modeller, int(ranking(study)[0]), max(self._next_radius, self._tolerance))
+            search = new_search(
+                Formulation(self._modeller), int(ranking(study)[0]), max(self._next_radius, self._tolerance)
+            )
             yield from self.finish.check(search, iteration, self._count)
             self._leave(search, first)
 

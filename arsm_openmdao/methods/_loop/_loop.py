@@ -15,6 +15,7 @@ from ...trust_region._asynchronous import new_search
 from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
+from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._merit import PowerPenalty
 from ...trust_region._tolerance import Tolerance
@@ -79,7 +80,8 @@ def _confirm(
     if not settings.confirm_convergence:
         return rule
     weights = scalarization.weighted_sum.factors if study.signs.size > 1 else None
-    search = new_search(LocalModeller(study, approximator.modeller.options, weights), centre, LOOP.check_share * size)
+    formulation = Formulation(LocalModeller(study, approximator.modeller.options, weights))
+    search = new_search(formulation, centre, LOOP.check_share * size)
     search.hidden_constraints = approximator.hidden_constraints or search.hidden_constraints
     tolerance = Tolerance(settings.convergence_tolerance, LOOP.near_zero * settings.convergence_tolerance)
     stated = Tolerance(
