@@ -4,8 +4,13 @@ With many limits to meet at once, a surface through runs far apart is wrong abou
 (1970) hybrid method likewise renews its Jacobian once its updates have failed it.
 """
 
+import numpy as np
+
+from ..problem._study import Study
 from ._parameters import ENGINE
 from ._trial import Trial
+
+FEW_LIMITS = 2
 
 
 class SlopeRenewal:
@@ -17,9 +22,11 @@ class SlopeRenewal:
         self.centre: int | None = None  # of the last renewal
         self.radius = 0.0  # after the first of the failures: the others were the model's fault, and not the radius's
 
-    @property
-    def is_due(self) -> bool:
-        return self._failures >= self._patience
+    def is_due(self, study: Study, centre: int) -> bool:
+        """Not for one limit or two, where the cause is more often a kink, whose fit needs the earlier runs."""
+        if self._failures < self._patience or study.feasible.any():
+            return False
+        return bool(np.sum(study.shares(np.array([centre])) > study.tolerance) > FEW_LIMITS)
 
     def record(self, trial: Trial, ratio: float, radius: float) -> None:
         """Take in the result of a step, and the radius that it left."""

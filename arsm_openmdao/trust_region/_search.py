@@ -117,7 +117,7 @@ class TrustRegionSearch:
 
     def iterate(self, trial: Trial, iteration: int, count: int = 1) -> int | None:
         """Take the trial, unless a geometry step is due. Returns its row if it ran."""
-        if self._renewal.is_due and self.modeller.options.cross_terms and not self.study.feasible.any():
+        if self.modeller.options.cross_terms and self._renewal.is_due(self.study, self.centre):
             self._renew_slopes(trial, iteration)
             return None
         if not (trial.is_repeat or self.needs_geometry_step):
