@@ -107,7 +107,9 @@ class Sampler:
         states = self.limit_states.at(row, target.goals, 0.0)
         farthest = max(min(state.reach for state in states), 0.0) + SORA.far_beta
         analysis = self._at_limit(row, target, [state for state in states if state.reach <= farthest])
-        return _estimate(target, analysis and replace(analysis, count=SORA.verdict_samples[0]))
+        # With a target that is surely met, the shares are those at the limits themselves.
+        lenient = analysis and replace(analysis, beta=-RELIABILITY.largest_beta, count=SORA.verdict_samples[0])
+        return _estimate(target, lenient)
 
     def _at_limit(self, row: int, target: Target, states: Sequence[LimitState]) -> Analysis | None:
         near = [state for state in states if np.isfinite(state.reach)]
