@@ -196,7 +196,8 @@ class ConvergenceCheck:
 
     def _negligible(self, trial: Trial, tolerance: Tolerance) -> float:
         objectives = self._formulation.objectives(np.r_[trial.centre, np.flatnonzero(self._study.eligible)])
-        return tolerance.at(objectives[0], objectives[1:], self._search.modeller.unit)
+        others = np.r_[objectives[0] + self._study.foretold_changes, objectives[1:]]
+        return tolerance.at(objectives[0], others, self._search.modeller.unit)
 
     def _is_overtaken(self) -> bool:
         """Whether the asynchronous runs that were still under way at the verdict bring real progress."""
