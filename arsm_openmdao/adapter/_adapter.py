@@ -55,6 +55,7 @@ class Adapter(Interface):
         self._is_complete = False  # whether the components after the loop have run at the present design
         self.doubt: str | None = None  # of the present design's values
         self.mismatch: float | None = None  # of the latest run, if that was a single pass
+        self._was_cut = False
         self._costs: dict[str, tuple[int, float]] = {}
 
     @property
@@ -63,9 +64,9 @@ class Adapter(Interface):
 
     @property
     def costs(self) -> dict[str, tuple[int, float]]:
-        """The calls and seconds of the latest run, for the components that took the most."""
+        """The calls and seconds of the latest run, by component. Without cut loops, only the longest."""
         own = ((path, cost) for path, cost in self._costs.items() if path not in self._solvers.cheap)
-        return dict(sorted(own, key=lambda item: -item[1][1])[:MOST_COSTS])
+        return dict(sorted(own, key=lambda item: -item[1][1])[: None if self._was_cut else MOST_COSTS])
 
     def external_codes(self) -> list[Any]:
         return list(external_codes(self._model).values())
@@ -134,7 +135,7 @@ class Adapter(Interface):
         self._soundness.before_run()
         if not (failure := self._run(number, cut)):
             failure, self.doubt = self._soundness.judge(x)
-        self.mismatch = None
+        self.mismatch, self._was_cut = None, bool(cut)
         if cut and cut.coupling is not None and not failure:
             self.mismatch = mismatch_of(self._model, cut)
             self.doubt = SINGLE_PASS.format(self.mismatch)

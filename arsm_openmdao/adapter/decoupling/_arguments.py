@@ -1,6 +1,6 @@
 """The fewest values that fix each costly node's outputs in a single pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from ...problem._arrays import Indices, Mask
 from ..cheap._wiring import Wiring
 from ._loops import CutLoops
+
+MOST_FITS = 12
 
 
 class Arguments(NamedTuple):
@@ -61,4 +63,20 @@ def nodes_in_order(wiring: Wiring, loops: CutLoops, drives: Callable[[Mask], Mas
         nodes[path] = Node(path, is_cheap, is_balance, reads, writes, roots, fewest)
         if not is_balance:
             roots_of |= dict.fromkeys(set(writes.tolist()) - varied, roots)
-    return list(nodes.values())
+    return merged(list(nodes.values()))
+
+
+def merged(nodes: Sequence[Node]) -> list[Node]:
+    """A long chain of fits is slow, and adds up their errors. All that the coupling values reach then share one."""
+    costly = [node for node in nodes if not node.is_cheap]
+    if len({node.arguments for node in costly}) <= MOST_FITS:
+        return list(nodes)
+    shared = Arguments().join(*(node.roots for node in costly if node.roots.given))
+    fitted = {place for node in costly if node.roots.size for place in node.writes.tolist()}
+
+    def arguments(node: Node) -> Arguments:
+        if node.roots.given:
+            return shared
+        return node.arguments if fitted.isdisjoint(node.arguments.computed) else node.roots
+
+    return [node if node.is_cheap else node._replace(arguments=arguments(node)) for node in nodes]

@@ -2,10 +2,10 @@
 
 import ast
 import collections
-import copy
 import dis
 import functools
 import linecache
+import pickle
 import types
 import warnings
 from collections.abc import Iterator
@@ -45,7 +45,8 @@ def _read(code: types.CodeType, source: str, watchers: frozenset[str]) -> Code:
     if code not in compiled or not (found := definitions.get(code.co_firstlineno)):
         return _from_bytecode(code)
     whole = ast.Module([node for node in found if getattr(node, "name", "<lambda>") == code.co_name], [])
-    kept = _WithoutRemarks(watchers).visit(copy.deepcopy(whole))
+    # Pickling copies a tree much faster than deepcopy does.
+    kept = _WithoutRemarks(watchers).visit(pickle.loads(pickle.dumps(whole)))
     own = {name for inner in _nested(code) for name in (*inner.co_varnames, *inner.co_cellvars)}
     changes = frozenset(_changes(whole, own))
     bodies = [[ast.Expr(node.body)] if isinstance(node, ast.Lambda) else node.body for node in kept.body]

@@ -19,11 +19,11 @@ class CompositeParameters:
     mismatch: float = 0.02  # of a response's spread, between a run and the cheap components on that run's outputs
 
     # The loops, converged on the fits. Lengths are shares of a coupling value's size.
-    most_sweeps: int = 30
-    converged: float = 1e-11
+    most_sweeps: int = 20
+    converged: float = 1e-9
     nearly_converged: float = 1e-6  # cheap components that iterate may allow no more
     longest_step: float = 2.0
-    least_damping: float = 0.01
+    least_damping: float = 0.05
     loop_difference: float = 1e-6
 
     # A discipline's own inputs, which have no bounds. Spans are shares of their sizes.
