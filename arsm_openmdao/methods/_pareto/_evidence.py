@@ -1,6 +1,7 @@
 """What is known of a front, in the summary's words."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import moocore
 import numpy as np
@@ -55,7 +56,9 @@ def _ends(study: Study, labels: Sequence[str]) -> str:
     is_confirmed = confirmed_ends(study)
     if is_confirmed.all() or not is_confirmed.any():
         return f"{'Each' if is_confirmed.all() else 'No'} end is confirmed as an optimum."
-    done, others = (", ".join(f"'{labels[i]}'" for i in np.flatnonzero(side)) for side in (is_confirmed, ~is_confirmed))
+    done, others = (
+        ", ".join(f"'{label}'" for label in compress(labels, side)) for side in (is_confirmed, ~is_confirmed)
+    )
     return f"The end is confirmed as an optimum for {done}, and not for {others}."
 
 

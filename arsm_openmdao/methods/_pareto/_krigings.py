@@ -27,15 +27,14 @@ TINY = 1e-100
 class _Fit(NamedTuple):
     kriging: Kriging
     y: Array  # of every run
-    lower: Array | None = None  # between which a constraint's values are feasible
-    upper: Array | None = None
+    feasible: tuple[Array, ...] = ()  # the transformed values between which constraints hold
 
     def forecast(self, x: Array, runs: Array, parents: Indices | None) -> tuple[Array, Array]:
         """The transformed responses' means and standard deviations, a row per design."""
         kriging = self.kriging
         means, deviations = kriging.predict(x)
         if parents is None:
-            return means, np.hypot(deviations, kriging.noise * (self.upper is not None))
+            return means, np.hypot(deviations, kriging.noise * bool(self.feasible))
         rows, places = np.unique(parents, return_inverse=True)
         changes = means - kriging.transformed(runs[rows])[places]
         return kriging.transform.apply(self.y[parents]) + changes, deviations / 2
@@ -55,7 +54,7 @@ class Krigings:
             return
         self._fitted_at, rows = state, self._data()
         self._runs = KDTree(self._modeller.scaling.to_unit(study.x))
-        columns = study.objectives.T[:, :, None] if study.feasible.any() else []
+        columns = study.objectives.T[: None if study.feasible.any() else 0, :, None]
         self._objectives = [_Fit(self._kriging(f"objective {i}", rows, y), y) for i, y in enumerate(columns)]
         self._limits = list(self._fit_limits(rows))
 
@@ -71,7 +70,7 @@ class Krigings:
         values = np.where(study.succeeded[nearest], 0.0, np.log(CHANCE_BY_A_FAILURE))
         for fit in self._limits:
             means, deviations = fit.forecast(x, study.x, parents)
-            low, high = (log_ndtr(np.clip((side - means) / (deviations + TINY), -1e4, 1e4)) for side in fit[2:])
+            low, high = (log_ndtr(np.clip((side - means) / (deviations + TINY), -1e4, 1e4)) for side in fit.feasible)
             values += np.sum(high + np.log(np.maximum(-np.expm1(low - high), TINY)), axis=1)
         if measure:
             outcomes = []
@@ -104,7 +103,7 @@ class Krigings:
             y = np.arcsinh(limits[group].excess(study.y) / study.sizes[group] / usual)
             kriging = self._kriging(f"limit {group[0]}" if group.size == 1 else "limits", rows, y)
             low, high = (kriging.transform.apply(np.arcsinh(side * tolerance / 2 / usual)) for side in (-1, 1))
-            yield _Fit(kriging, y, np.where(limits.equality[group], low, -np.inf), high)
+            yield _Fit(kriging, y, (np.where(limits.equality[group], low, -np.inf), high))
 
     def _kriging(self, name: str, rows: Indices, y: Array) -> Kriging:
         study, modeller = self._study, self._modeller

@@ -32,8 +32,8 @@ class _Modeller(LocalModeller):
     def sign(self) -> float:
         return float(self.study.signs[self._objective])
 
-    def fit_objective(self, centre: int) -> FittedSurface:
-        return self.fit(centre).select(self.order)
+    def fit_objective(self, centre: int, y: Array | None = None, has_logs: bool = True) -> FittedSurface:
+        return self.fit(centre, y, 0.0, has_logs).select(self.order)
 
     def responses(self, rows: Indices | slice) -> Array:
         return self.study.y[rows][:, self.order]

@@ -34,11 +34,11 @@ class Portfolio:
 
         Asking costs time, so a rule is asked only while its last prediction might still win.
         """
-        for _, infill in self.under_way:
-            measure = measure if infill.objectives is None else measure.joined_by(infill.objectives)
+        for _, other in self.under_way:
+            measure = measure if other.objectives is None else measure.joined_by(other.objectives)
         found: list[Proposal] = []
         for rule in sorted(rules, key=lambda rule: -rule.hope):
-            if any(other.worth >= rule.hope for other, _ in self._telling(found, rules, least)):
+            if any(rival.worth >= rule.hope for rival, _ in self._telling(found, rules, least)):
                 break
             if (infill := rule.ask(measure)) and infill.gain > (0 if rule.is_guess else least):
                 found.append(Proposal(rule, infill))

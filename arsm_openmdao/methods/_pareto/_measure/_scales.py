@@ -82,7 +82,8 @@ def _least_extent(front: Array, results: Array) -> Array:
     """Where the objectives don't conflict, the front is a point, and only the other runs tell what is large."""
     size, gaps = np.abs(front).max(axis=0), np.abs(results - front.min(axis=0))
     usual = np.quantile(gaps, 0.9, axis=0, method="lower")
-    least = MEASURE.least_extent * np.minimum(np.maximum(size, np.median(gaps, axis=0)), usual)
+    share = MEASURE.least_extent if len(front) > 1 else 1.0
+    least = share * np.minimum(np.maximum(size, np.median(gaps, axis=0)), usual)
     return np.where(least > 1e-12 * size, least, np.where(np.ptp(front, axis=0) > 1e-12 * size, 0, size + (size == 0)))
 
 
