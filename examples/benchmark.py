@@ -24,6 +24,7 @@ SUITES = (
     "aerostructural",
     "scale",
     "cheap",
+    "coupled",
     "choices",
     "parallel",
     "loop",
