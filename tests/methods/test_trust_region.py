@@ -88,7 +88,7 @@ def test_a_geometry_step_for_each_variable_makes_a_lone_run_poised(size, radius)
 
 @pytest.mark.parametrize(
     ("objective", "others", "expected"),
-    [(5.0, [100.0], 0.05), (1e6, [1e6 + 2], 0.02), (0.0, [100.0], 1e-4), (0.0, [1e-6], 1e-10)],
+    [(5.0, [100.0], 0.05), (1e6, [1e6 + 2], 0.06), (0.0, [1e3], 1e-4), (0.0, [1e-6], 1e-12)],
     ids=["relative", "offset", "zero", "zero in tiny units"],
 )
 def test_the_tolerance_follows_the_objectives_size(objective, others, expected):
