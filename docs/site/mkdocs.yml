@@ -28,6 +28,6 @@ nav:
   - index.md
   - Getting started: [tutorial.md, choosing.md, gallery.md, troubleshooting.md]
   - Drivers: [arsm.md, loop.md, fronts.md, sora.md, global.md, sqp.md, survey.md, options.md]
-  - Studies: [cheap.md, fidelity.md, external-solvers.md, restart.md, journal.md, parallel.md, results.md, loading.md]
+  - Studies: [cheap.md, coupled.md, fidelity.md, external-solvers.md, restart.md, journal.md, parallel.md, results.md, loading.md]
   - Reference: [api.md, theory.md, benchmarks.md, published.md, glossary.md, references.md, changelog.md]
   - Development: [architecture.md, contributing.md]
