@@ -7,9 +7,7 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._note import Note
-from ..subproblem._mixed_search import branch_and_bound
-from ._formulation import Formulation, Solver
-from ._local_model import LocalModeller
+from ._formulation import Formulation
 from ._parameters import ENGINE
 from ._search import TrustRegionSearch
 from ._spares import rationed
@@ -18,15 +16,8 @@ from ._trial import Trial
 STEP_BACK = "step back"
 
 
-def new_search(
-    formulation: Formulation | LocalModeller,
-    centre: int,
-    radius: float,
-    solve: Solver = branch_and_bound,
-    is_alone: bool = True,
-) -> TrustRegionSearch:
+def new_search(formulation: Formulation, centre: int, radius: float, is_alone: bool = True) -> TrustRegionSearch:
     """For a formulation with one run a design. A search that is alone takes over the runs under way, and all slots."""
-    formulation = formulation if isinstance(formulation, Formulation) else Formulation(formulation, solve)
     if formulation.study.workers.is_asynchronous:
         return AsynchronousSearch(formulation, centre, radius, is_alone)
     return TrustRegionSearch(formulation, centre, radius)

@@ -23,18 +23,6 @@ class EngineParameters:
     at_the_boundary: float = 0.7  # of the radius: a longer step was held back by it
     same_design: float = 1e-9  # nearer than this, two designs differ by the subproblem's rounding
 
-    # Ranges that are guessed
-    stretch: float = 10.0  # for one that proves too narrow
-
-    # The far look. An effect is the largest change of any response, in tolerances.
-    limit_effect: float = 1e-3  # of a limit's size, or of a larger violation: what counts as its tolerance here
-    faint_effect: float = 300.0  # over a guessed range: a variable with less is moved far
-    clear_effect: float = 1000.0  # ends those moves
-    least_far_growth: float = 2.0  # so does an effect that grows by less from one move to the next
-    far_leap: float = 100.0  # from one move to the next, while nothing changes
-    farthest_reach: float = 1e6  # in first ranges: the last of those leaps
-    least_far_move: float = 2.0  # and the least that it may be: the range for 0, for which a tiny start may stand
-
     # The merit
     penalty_margin: float = 2.0  # times the multiplier norm, which is the least exact penalty (Han, 1977)
     penalty_decay: float = 0.5  # the fastest that the penalty falls in a step
@@ -68,23 +56,6 @@ class EngineParameters:
     # Noise
     noise_margin: float = 10.0  # over the radius, each active response changes by this many times its noise
     widest_noise_floor: float = 0.1
-    noise_check_radius: float = 0.005  # of the noise floor
-    noise_recheck: float = 0.2  # of the last measurement's radius: only one so much closer tells more
-    closer_look: float = 0.03  # of the last measurement's radius, before a verdict rests on the noise
-    smooth_fall: float = 0.01  # a second difference that falls below this share there was curvature, and no noise
-    noise_allowance: float = 20.0  # times a second difference: one of pure noise is smaller once in 60 times
-
-    # The convergence check
-    check_radius: float = 0.25  # the least over which the model must offer nothing
-    level_height: float = 3.0  # times the tolerance: so far above the design lie the runs that fix its free slopes
-    widest_level_radius: float = 0.02
-    smallest_level_radius: float = 1e-6
-    blocked_radius: float = 0.04  # for the slopes in which a limit or bound holds the design
-    on_constraint: float = 2e-3  # a limit this near the design counts as active
-    parallel_limits: float = 0.02  # radians: active limits whose normals are closer count as one
-    least_slope: float = 1e-9  # of a limit's size over the range: a flatter response is only rounding
-    poising_lengths: tuple[float, ...] = (1.0, -1.0, 0.6, -0.6)  # the shorter ones stand in for runs that failed
-    rough_radii: tuple[float, float] = (0.01, 0.1)  # between which runs must lie all round, if the cap cuts the check
 
     # Hidden constraints
     sure_of_cuts: int = 4  # foretold failures in a row: at one chance failure in four, that happens once in 256 times

@@ -15,7 +15,6 @@ from ..surfaces._surface import FittedSurface
 from ._formulation import Formulation
 from ._geometry import geometry_points, untried_neighbour
 from ._hidden_constraints import HiddenConstraints
-from ._local_model import LocalModeller
 from ._merit import ExactPenalty
 from ._parameters import ENGINE
 from ._radius import RatioRule, reduction_ratio
@@ -29,8 +28,8 @@ class TrustRegionSearch:
     ``take`` runs a trial and tells of it. A caller that runs points itself lists those under way in ``pending``.
     """
 
-    def __init__(self, formulation: Formulation | LocalModeller, centre: int, radius: float) -> None:
-        self.formulation = formulation if isinstance(formulation, Formulation) else Formulation(formulation)
+    def __init__(self, formulation: Formulation, centre: int, radius: float) -> None:
+        self.formulation = formulation
         self.study, self.modeller, self.centre = self.formulation.study, self.formulation.modeller, centre
         self.region = RatioRule(radius, self.formulation.contraction)
         self.hidden_constraints = HiddenConstraints(self.study)

@@ -61,18 +61,6 @@ class Trial:
         objective, violation = self.problem.predicted(x)
         return objective + self.penalty * violation
 
-    def level_radius(self, free: Array, height: float) -> float:
-        """How far the design can move along the columns of ``free`` before the Lagrangian changes by ``height``."""
-        scaling, x, weights = self.problem.scaling, self.origin, self.step.weights
-        used = np.flatnonzero(weights)
-        active = self.surface.select(used)
-        for radius in np.geomspace(ENGINE.widest_level_radius, ENGINE.smallest_level_radius, 15):
-            points = scaling.from_unit(scaling.to_unit(x) + radius * np.vstack([free.T, -free.T, 0 * x]))
-            changes = (active.transformed(points) - active.transformed(x)) @ weights[used]
-            if np.abs(changes).max() <= height:
-                break
-        return float(radius)
-
     def noise_floor(self, x: Array) -> float:
         """The smallest radius over which the objective and the active limits change by well over their noise."""
         used = np.flatnonzero(self.step.weights)
