@@ -71,8 +71,10 @@ MISLEADING = {
 @slow
 @pytest.mark.filterwarnings("ignore:Coarse run")
 @pytest.mark.parametrize("name", MISLEADING)
-def test_a_misleading_coarse_model_does_not_change_the_answer(name):
-    assert_solved(bars(new(), MISLEADING[name]))
+def test_a_misleading_coarse_model_costs_little_and_does_not_change_the_answer(name):
+    assert_solved(prob := bars(new(), MISLEADING[name]))
+    assert_solved(alone := bars(new(), has_level=False))
+    assert cost_of(prob.driver) < 1.7 * cost_of(alone.driver)
 
 
 def test_a_coarse_model_that_fails_ends_no_study_and_is_soon_left_aside():

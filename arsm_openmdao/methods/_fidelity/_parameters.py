@@ -10,6 +10,7 @@ class Parameters:
     front_cost: float = 0.4  # likewise, for several objectives
     most_runs: int = 40
     most_failing: float = 0.75  # of a coarse model's runs, before it is left aside
+    far_off: float = 0.5  # of a response's size, or of its change: a coarse result that misses by more is in doubt
     near: float = 0.01  # of the ranges: a coarse run this near a fine one makes another needless
     apart: float = 0.2  # of the ranges: good designs that lie so far from any better one may have a basin each
     basins: int = 3

@@ -14,6 +14,7 @@ from ...problem._study import Guide, Study
 from ...problem._termination import BUDGET, MAXIMUM_ITERATIONS, NO_NEW_DESIGNS, Stop, Termination
 from ...surfaces._scaling import step_scaling
 from ...trust_region._initial_designs import START
+from ._first_test import is_misleading
 from ._parameters import FIDELITY
 
 Method = Callable[[Study], Termination]
@@ -92,19 +93,22 @@ def _search_coarse(coarse: Study, method: Method, answers: Answers, least: int =
 
 
 def _take_over(study: Study, answers: Indices) -> None:
-    """Run the guide's answers, and start from the best design that is then known."""
+    """Run the guide's answers, and start from the best design then known. A guide that misleads there is dropped."""
     assert study.guide
     related = study.guide.study
-    study.scales.learn(related.scales.at(_best_design(related)).span, _best_design(related))
     first, others = np.split(answers, [2 * study.signs.size + 1])
     if first.size:
         rows = study.evaluate(related.x[first], START)
+        if related.level.number > 0 and is_misleading(study, related, rows[0], first[0]):
+            study.guide = None
+            return
         if (
             others.size
             and study.feasible[rows].all()
             and _vary_alike(study.objectives[rows], related.objectives[first])
         ):
             study.evaluate(related.x[others], START)
+    study.scales.learn(related.scales.at(_best_design(related)).span, _best_design(related))
     study.space = replace(study.space, start=study.admit(_best_design(study)))
 
 
@@ -113,7 +117,7 @@ class _Escort:
 
     def __init__(self, study: Study, method: Method, answers: Answers) -> None:
         assert study.guide
-        self._study, self._guide, self._coarse = study, study.guide, study.guide.study
+        self._study, self._coarse = study, study.guide.study
         self._method, self._answers = method, answers
         self._floors = self._coarse.x[answers(self._coarse)]  # that have been handed on
         self._searched = self._coarse.count  # the runs that its latest search was allowed
@@ -121,7 +125,12 @@ class _Escort:
     def before(self, points: Array, note: Note) -> None:
         study, coarse = self._study, self._coarse
         is_busy = study.workers.is_asynchronous and study.workers.pending
-        if coarse.level.number < 0 or is_busy or not self._guide.scales.any() or _keeps_failing(coarse):
+        if (
+            coarse.level.number < 0
+            or is_busy
+            or not (study.guide and study.guide.scales.any())
+            or _keeps_failing(coarse)
+        ):
             return
         if note.phase == EXPLORING:
             self._explore(note)
