@@ -15,7 +15,6 @@ from ._projection import independent_rows, shortest_step
 BISECTIONS = 45
 SAME_DESIGN = 1e-7  # of the range: a projection is no more exact
 DIFFERENCE = 1e-7
-WIDEST_RANGE = 50.0  # times a variable's typical size
 RUNAWAY = 1e12  # times the range that the start suggests
 TINY_RANGE = 1e-6  # a start that suggests a smaller one may only stand for 0
 
@@ -94,18 +93,6 @@ class Space:
         ranges = (values[variables] for values in (self.lower, self.upper, self.start))
         return replace(
             Space.box(*ranges), span=self.span[variables], typical=np.broadcast_to(self.typical, self.size)[variables]
-        )
-
-    def widened(self, x: Array) -> "Space":
-        """With the ranges that a local search works in at ``x``.
-
-        Bounds that are missing, or far apart beside a variable's size, say nothing of its scale. Its range is then a
-        guess, and reaches at least as far from the start, both ways, as ``x`` has come.
-        """
-        guess = np.where(self.discrete, self.span, np.minimum(self.span, WIDEST_RANGE * self.typical))
-        width = np.where(self.lower < self.upper, self.upper - self.lower, self.span)
-        return replace(
-            self, span=np.minimum(np.maximum(guess, 2 * np.abs(x - self.start)), np.maximum(width, self.span))
         )
 
     def is_runaway(self, x: Array) -> bool:

@@ -1,5 +1,7 @@
 """A success means an optimum, however awkwardly the problem is stated."""
 
+import itertools
+
 import numpy as np
 import openmdao.api as om
 import pytest
@@ -60,6 +62,48 @@ def test_sqp_from_a_start_far_outside_twenty_equalities():
     prob.setup()
     assert prob.run_driver().success
     assert prob.get_val("circle.area") == pytest.approx(np.pi, rel=1e-3)
+
+
+@each(DRIVERS)
+@pytest.mark.parametrize(("size", "best"), [(1, 0.06), (3, 0.06), (1, 0.004)])
+def test_a_start_on_a_bound_with_the_optimum_just_inside(name, size, best):
+    made = driver(name, **({"number_of_evaluations": 60} if name == "global" else {}))
+    prob = from_function(made, lambda x: 1 + 0.36 * np.sum((x / best - 1) ** 2), np.zeros(size), 0.0, 1.0)
+    assert least(prob) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+@each(("arsm", "loop", "sqp"))
+@pytest.mark.parametrize("unit", [1.0, 1e-12])
+def test_a_calibration_finds_its_constants_in_any_units(name, unit):
+    volts = np.linspace(0.3, 0.6, 10)
+
+    def misfit(x):
+        return np.sum((x[0] * np.exp(x[1] * volts) - 2 * unit * np.exp(14 * volts)) ** 2)
+
+    prob = from_function(patient(name), misfit, [unit, 16.0], np.array([0.0, 5.0]), np.array([10 * unit, 20.0]))
+    assert prob.run_driver().success
+    assert prob.get_val("x") / [unit, 1] == pytest.approx([2, 14], rel=0.02)
+
+
+@pytest.mark.slow
+@each(LOCAL_DRIVERS)
+def test_whichever_single_run_fails_a_success_is_true(name):
+    def attempt(failing):
+        numbers = itertools.count(1)
+
+        def flaky(x):
+            if next(numbers) == failing:
+                raise om.AnalysisError("the node went down")
+            return dish(x) + 0.1 * (x[0] - 0.5) ** 4
+
+        prob = from_function(driver(name, on_failed_evaluation="ignore"), flaky, [4.0, 1.0], -5.0, 5.0)
+        return prob.run_driver(), prob.get_val("f").item()
+
+    runs = attempt(0)[0].model_evals
+    ends = [attempt(number) for number in np.random.default_rng(0).permutation(runs)[:12] + 1]
+    assert all(value < 2.02 for result, value in ends if result.success)
+    assert sum(result.success for result, _ in ends) >= 0.75 * len(ends)
 
 
 @each(ENGINE_DRIVERS)

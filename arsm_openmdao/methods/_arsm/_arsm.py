@@ -17,8 +17,8 @@ from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
 from ...trust_region._close_runs import measure_noise
 from ...trust_region._convergence import ConvergenceCheck
-from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._formulation import Formulation
+from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
 from ...trust_region._probe import probe
 from ...trust_region._scales import learn_from_first_runs

@@ -13,9 +13,9 @@ from ...surfaces._surface import Surface
 from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
 from ...trust_region._convergence import ConvergenceCheck
+from ...trust_region._formulation import Formulation
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
-from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._merit import PowerPenalty
 from ...trust_region._tolerance import Tolerance
