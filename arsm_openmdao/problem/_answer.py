@@ -9,7 +9,6 @@ class Answer:
 
     best: int | None = None  # the row, for a method that does not go by the objective alone
     candidates: set[int] = field(default_factory=set)  # rows that may yet become the best, so their states are kept
-    dominated: set[int] = field(default_factory=set)  # rows that are clearly worse than a confirmed optimum
     ends: dict[int, float] = field(default_factory=dict)  # of a front: the least that a check left each objective
     is_provisional: bool = False  # the best is feasible at most at its means, and not yet shown to be reliable
     evidence: str = ""  # for the summary of a study that is stopped

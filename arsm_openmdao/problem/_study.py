@@ -224,7 +224,6 @@ class Study:
         lowest = int(feasible[np.argmin(score[feasible])])
         if self.violation[lowest] <= 0:
             return lowest
-        feasible = feasible[(feasible == lowest) | ~np.isin(feasible, list(self.answer.dominated))]
         # Near an optimum, the score's spread over a constraint's spread is about its multiplier.
         distance = np.linalg.norm((self.x[rows] - self.x[lowest]) / self.space.span, axis=1)
         near = rows[np.argsort(distance, kind="stable")[: 2 * (self.space.size + 1)]]
