@@ -26,6 +26,7 @@ DRIVER_PAGES = {
     "sqp.md": arsm.SQPDriver,
     "survey.md": arsm.SurveyDriver,
 }
+NOT_TAKEN = {"sqp.md": ["on_changed_model"], "survey.md": ["on_changed_model"]}  # as their row in options.md says
 SLOW_PAGES = {"tutorial.md", "survey.md", "loading.md", "fronts.md", "coupled.md", "fidelity.md"}
 
 
@@ -71,6 +72,8 @@ def test_the_code_runs(page, monkeypatch):
 @pytest.mark.parametrize("page", DRIVER_PAGES)
 def test_the_option_tables_match_the_declarations(page):
     options, rows = DRIVER_PAGES[page]().options, option_rows("options.md") | option_rows(page)
+    for name in NOT_TAKEN.get(page, []):
+        del rows[name]
     assert set(rows) == set(options) - set(Driver().options)
     for name, (default, basis) in rows.items():
         assert default in (repr(options[name]), "per driver"), name
@@ -119,7 +122,7 @@ def test_every_page_is_in_the_sites_navigation():
 def test_every_bad_ending_has_its_advice():
     for module in pkgutil.walk_packages(arsm.__path__, "arsm_openmdao."):
         for value in vars(importlib.import_module(module.name)).values():
-            if isinstance(value, Termination) and not value.converged:
+            if isinstance(value, Termination) and not value.converged and value.status != "SERVED":  # ends no study
                 assert f"`{value.status}`" in text("troubleshooting.md")
 
 
