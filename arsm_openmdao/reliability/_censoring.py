@@ -26,11 +26,6 @@ def plateau(goal: ProbabilisticConstraint, x: Array, y: Array) -> Mask:
     return is_least & (np.unique(excess[excess > least]).size > 1 and np.linalg.matrix_rank(offsets) == x.shape[1])
 
 
-def is_a_jump(goal: ProbabilisticConstraint, y: Array) -> bool:
-    """A limit that is only ever passed or failed has no slope beyond its plateau either."""
-    return np.unique(y[np.isfinite(y[:, 0]), goal.column]).size == 2
-
-
 def continued(goal: ProbabilisticConstraint, units: Array, y: Array, size: float) -> Array:
     """The response, with each censored result replaced by what the plane through the nearest others gives there.
 

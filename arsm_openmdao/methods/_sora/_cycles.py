@@ -7,8 +7,6 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Termination
-from ...reliability._censoring import is_a_jump
-from ...reliability._targets import ProbabilisticConstraint
 from ...trust_region import _evidence as evidence
 from ...trust_region._convergence import REACH, ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
@@ -53,6 +51,8 @@ class Cycles:
         check, first_rule = ConvergenceCheck(search, SOFT, settings.tolerance), None
         for self.iteration in range(1, settings.maximum_iterations + 1):
             trial = self._ask()
+            if self._runs_beyond_a_jump() > 3 * (search.x.size + 1):
+                return NOT_CONFIRMED
             if (rule := stopping.termination(trial)) and trial.is_feasible and settings.confirm_convergence:
                 first_rule = first_rule or rule  # from here on the check takes the steps
             if (rule := rule if rule == UNBOUNDED else first_rule or rule) is None:
@@ -103,14 +103,19 @@ class Cycles:
         found = check.advance(self.iteration) if self._settings.confirm_convergence else rule
         if found is None or self._confirm_mpps():
             return None
-        if found.converged and any(is_a_jump(goal, self._study.y) for goal in self._near_censored()):
+        if found.converged and self._runs_beyond_a_jump():
             return NOT_CONFIRMED
         # A design that misses its targets is left to the rule, which then gives no success.
         return replace(rule, evidence=found.evidence) if found.converged or found == INFEASIBLE else found
 
-    def _near_censored(self) -> list[ProbabilisticConstraint]:
-        near = self._study.y[self.assessor.models.scaling.distance(self._study.x, self.search.x) < REACH]
-        return [goal for goal in self.assessor.models.censored if np.any(goal.excess(near) > 0)]
+    def _runs_beyond_a_jump(self) -> int:
+        """Near the centre. A limit that is only ever passed or failed has no slope that could show an optimum."""
+        study, x, discrete = self._study, self.search.x, self._study.space.discrete
+        rows = study.succeeded & np.all(study.x[:, discrete] == x[discrete], axis=1)
+        is_near = self.assessor.models.scaling.distance(study.x[rows], x) < REACH
+        excesses = [goal.excess(study.y[rows]) for goal in self.assessor.goals if goal.limit is not None]
+        jumps = [excess for excess in excesses if np.unique(excess).size == 2 < excess.size / 2 and excess.min() <= 0]
+        return max((int(np.sum(excess[is_near] > 0)) for excess in jumps), default=0)
 
     def _confirm_mpps(self) -> bool:
         note = Note(self.iteration, "optimum", self.search.radius)

@@ -18,7 +18,7 @@ class SoraParameters:
     usual_beta: float = 3.0  # where the assessment of a limit without a target begins
     near_beta: float = 2.0  # a limit within this of its target has its beta confirmed by a run
     far_beta: float = 3.0  # a limit with this much to spare is neither searched between rounds nor sampled
-    ridge_beta: float = 10.0  # a limit with this much to spare isn't probed for a peak inside its sphere
+    ridge_beta: float = 10.0  # a limit with this much to spare is probed for a peak only if its means are worst
     noise_slack: float = 2.0  # standard deviations of noise that count as no excess
 
     # The search for MPPs

@@ -59,11 +59,12 @@ def probe_ridges(batch: Batch, assessor: Assessor, design: Design) -> None:
     """A response that falls outward at its MPP peaks inside the sphere, as a resonance does, and may fail there."""
     for measure in design.measures:
         goal, mpp = measure.goal, measure.mpps[0]
-        if goal.limit is None or goal.beta <= 0 or not measure.within(SORA.ridge_beta):
+        if goal.limit is None or goal.beta <= 0:
             continue
         rise = mpp.excess - float(goal.excess(assessor.models.y[design.row]))
         is_probed = len(assessor.inside(design, goal)) > len(SORA.inward)
-        if min(rise, float(mpp.gradient @ mpp.u)) < -measure.slack and not is_probed:
+        outward = float(mpp.gradient @ mpp.u) if measure.within(SORA.ridge_beta) else 0.0
+        if min(rise, outward) < -measure.slack and not is_probed:
             for share in SORA.inward:
                 batch.add_mpp(share * mpp.u, "probe")
 
