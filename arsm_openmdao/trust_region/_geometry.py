@@ -7,12 +7,15 @@ import numpy as np
 from ..problem._arrays import Array
 from ..problem._study import Study
 from ..sampling._coverage import information_matrix
+from ..sampling._farthest import nearest_distances
 from ..subproblem._mixed_search import neighbours, rank
 from ..subproblem._step_constraints import HalfSpaces
 from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._scaling import VariableScaling
 from ._blocks import least_covered_together, leverage_together
 from ._parameters import ENGINE
+
+REPEAT = 1e-6  # of the radius
 
 
 def displacements(study: Study, scaling: VariableScaling, x: Array, planned: Sequence[Array] = ()) -> Array:
@@ -65,6 +68,11 @@ def geometry_points(
             points = np.array([study.admit(point) for point in points])
         moves = (scaling.to_unit(points) - origin) / reach
         score = leverage_together(moves, offsets, study.blocks) * admissibility(study, scaling, points, cuts)
+        score *= nearest_distances(moves, offsets) > REPEAT  # as a point is that a bound has cut back onto a run
+        if not score.any():  # all were run, so go half as far
+            points = space.snap((points + around) / 2)
+            moves = (scaling.to_unit(points) - origin) / reach
+            score = nearest_distances(moves, offsets)
         is_nearly_best = score >= ENGINE.nearly_best_leverage * score.max()
         best = np.argmin(np.where(is_nearly_best, merit(points) if merit else -score, np.inf))
         chosen[place], offsets = points[best], np.vstack([offsets, moves[best]])
