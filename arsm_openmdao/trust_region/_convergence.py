@@ -90,6 +90,9 @@ class ConvergenceCheck:
             return self._tighten(surface_bound, designs, trial, iteration)
         if is_due:
             return self._take(step, iteration, count)
+        if trial.is_feasible and scales.narrow(study, trial.origin, bound.level_lengths * ~trial.problem.scaling.logs):
+            self._doubt = UNTESTED
+            return None
         # On a stiff model the subproblem's solver may stall in a wide region, and not in a narrow one.
         for radius in sorted({bound.lengths.min(initial=trial.radius), bound.lengths.max(initial=0.0)} - {0.0}):
             if self._offers(short := search.widened(trial, 2 * radius), max(bound.height / 4, worthwhile)):

@@ -33,7 +33,6 @@ class ActiveSet:
     multipliers: Array  # per limit
     directions: Array  # a column each, whose largest entry is 1
     prices: Array  # per direction: the objective's slope along it, if its multiplier is right
-    variables: Indices  # per direction: the one that it moves if it is free, or else -1
 
     @classmethod
     def of(cls, gradient: Array, normals: Array, is_bound: Mask, is_fixed: Mask, is_movable: Mask) -> "ActiveSet":
@@ -50,8 +49,8 @@ class ActiveSet:
         directions = np.zeros((gradient.size, movable.size))
         directions[movable] = np.linalg.inv(np.vstack([-units[rows], np.eye(gradient.size)[free]])[:, movable])
         sizes, kept = np.abs(directions).max(axis=0, initial=0.0), np.r_[~is_fixed[rows], np.ones(free.size, bool)]
-        prices, variables = np.r_[pulls[rows], np.zeros(free.size)] / sizes, np.r_[np.full(rows.size, -1), free]
-        return cls(pulls / lengths, (directions / sizes)[:, kept], prices[kept], variables[kept])
+        prices = np.r_[pulls[rows], np.zeros(free.size)] / sizes
+        return cls(pulls / lengths, (directions / sizes)[:, kept], prices[kept])
 
 
 def _independent(units: Array, order: Indices) -> Indices:
@@ -108,10 +107,16 @@ class GainBound:
         return float(self._gains(self._covariances)[self._is_held].sum())
 
     @property
+    def variables(self) -> Indices:
+        """Per direction, the variable that it moves most, or -1 if it is held."""
+        return np.where(self._is_held, -1, np.argmax(np.abs(self.active.directions), axis=0))
+
+    @property
     def level_lengths(self) -> Array:
         """Per variable, of its free direction, or 0 if it has none."""
-        is_free = self.active.variables >= 0
-        return np.bincount(self.active.variables[is_free], self.lengths[is_free], len(self._levels))
+        lengths = np.zeros(len(self._levels))
+        lengths[self.variables[~self._is_held]] = self.lengths[~self._is_held]
+        return lengths
 
     @property
     def free_directions(self) -> Array:

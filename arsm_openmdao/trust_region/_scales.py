@@ -31,7 +31,13 @@ Moves = Generator[float, float, float]  # gives a move, is sent its effect, and 
 def learn_from_first_runs(study: Study, has_logs: bool = True) -> None:
     """``learn_from_slopes``, with those of a start-up."""
     if study.succeeded.sum() > np.sum(study.space.lower < study.space.upper):
-        learn_from_slopes(study, int(np.argmax(study.succeeded)), _first_slopes(study), has_logs)
+        first, slopes, scales = int(np.argmax(study.succeeded)), _first_slopes(study), study.scales
+        learn_from_slopes(study, first, slopes, has_logs)
+        # A variable that hardly matters between its own bounds may have started on a plateau.
+        sizes = _sizes(study, first, np.abs(study.y[first, : study.signs.size]))
+        effects = _effects(SHARE * study.space.span[:, None] * slopes, sizes)
+        is_bounded = ~study.space.discrete & (scales.at(study.x[first]).span == study.space.upper - study.space.lower)
+        scales.is_unproven = scales.is_unproven | (is_bounded & (effects > 0) & (effects < PLAUSIBLE[0]))
 
 
 def learn_from_slopes(
@@ -129,9 +135,10 @@ def _rooms(study: Study, x: Array, variable: int, downhill: float = 0.0) -> list
 def _to_both_sides(move: float, rooms: list[float]) -> Moves:
     for room in rooms:
         effect = yield float(np.copysign(first := min(move, abs(room)), room))
-        if effect >= CLEAR[0]:
+        is_wall = first == abs(room) and effect > CLEAR[1]  # a dip may lie between a plateau and its bound
+        if effect >= CLEAR[0] and not is_wall:
             return first
-        if first < abs(room) and np.isfinite(found := (yield from _search(first, room, effect))):
+        if (is_wall or first < abs(room)) and np.isfinite(found := (yield from _search(first, room, effect))):
             return found
     return np.nan
 

@@ -83,7 +83,7 @@ class SurfaceBound:
     def variable_moved_by(self, design: Array) -> int:
         """The variable whose free direction leads to the design, or -1."""
         levels = np.abs(np.linalg.lstsq(self.bound.active.directions * self.bound.lengths, self._move_to(design))[0])
-        return int(self.bound.active.variables[np.argmax(levels)])
+        return int(self.bound.variables[np.argmax(levels)])
 
     def _find_active_set(self, is_feasible: bool) -> ActiveSet:
         """Sets the Lagrangian's weights too: of the responses, of the input constraints, and of the plain move."""

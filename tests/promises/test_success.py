@@ -87,6 +87,19 @@ def test_a_calibration_finds_its_constants_in_any_units(name, unit):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("start", [[30.0, 0.01], [100.0, 0.05]])
+def test_a_rate_so_high_that_all_curves_are_alike_is_no_optimum(start):
+    times = np.linspace(0, 3000, 13)
+
+    def misfit(x):
+        return np.sum((x[0] * (1 - np.exp(-x[1] * times)) - 80 * (1 - np.exp(-1e-3 * times))) ** 2)
+
+    prob = from_function(driver("arsm", relative_convergence=1.0), misfit, start, 0.0, np.array([200.0, 1.0]))
+    prob.run_driver()
+    assert prob.get_val("x") == pytest.approx([80, 1e-3], rel=0.05)
+
+
+@pytest.mark.slow
 @each(LOCAL_DRIVERS)
 def test_whichever_single_run_fails_a_success_is_true(name):
     def attempt(failing):
