@@ -209,7 +209,7 @@ class ResultStore:
         if self.is_of_a_known_level(run) and not run._held_elsewhere and (x := self.task.reduce(run._x)) is not None:
             related = self.study_at(run.level)
             row = related.add(x, None if run.failure else run._y, run._candidate, run._fitted)
-            if run._details.get("best") and related.eligible[row]:
+            if run._details.get("best"):
                 related.answer.best = row
 
     def _record(self, run: Evaluation, state: State | None, replayed: bool) -> None:

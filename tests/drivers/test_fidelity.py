@@ -1,6 +1,7 @@
 """Coarse models, and the runs of a model that has changed."""
 
 import json
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 import arsm_openmdao as arsm
 from arsm_openmdao import ARSMDriver, History
 from fidelity_models import COST, WEIGHTS, bars, close, coarse_bars, cost_of, least_mass
+from models import Function, new_problem
 
 slow = pytest.mark.slow
 
@@ -177,6 +179,34 @@ def test_a_reliable_design_is_that_of_the_fine_model():
     assert prob.run_driver().success
     assert_allclose(prob.get_val("mass"), least_mass(1.2), rtol=5e-3)
     assert_allclose(driver.reliability["sag"].beta, 2.0, atol=0.05)
+
+
+@slow
+def test_a_reliable_design_is_carried_over_to_another_mean():
+    for load, options in ((1.0, {}), (1.1, {"resume": True, "on_changed_model": "reuse"})):
+        driver = new(arsm.SORAARSMDriver, **options)
+        driver.add_random_var("load", "normal", std=0.1)
+        driver.set_reliability("sag", beta=2.0)
+        (prob := bars(driver, has_level=False)).set_val("load", load)
+        with warnings.catch_warnings(action="ignore"):
+            assert prob.run_driver().success
+        assert_allclose(prob.get_val("mass"), least_mass(load + 0.2), rtol=5e-3)
+    assert cost_of(driver) < 0.6 * sum(run.level < 0 for run in driver.history)
+
+
+@slow
+@pytest.mark.parametrize("stiffness", [1e-4, 30, 1e6])
+def test_a_coarse_optimum_of_any_curvature_is_not_taken_for_the_fine_one(stiffness):
+    def compute(x, coarse):
+        return {"f": 1e4 + (stiffness * np.sum((x - 2) ** 2) if coarse.item() else np.sum([1, 2, 3] * (x - 1) ** 2))}
+
+    (driver := new()).add_low_fidelity({"coarse": 1.0}, COST)
+    prob = new_problem(driver, Function(compute, {"x": np.full(3, 3.0), "coarse": 0.0}, {"f": 1}))
+    prob.model.add_design_var("x", lower=-5.0, upper=5.0)
+    prob.model.add_objective("f")
+    prob.setup()
+    assert prob.run_driver().success
+    assert_allclose(prob.get_val("x"), 1.0, atol=0.1)
 
 
 @pytest.mark.parametrize("form", ["csv", "dict", "journal", "cases"])

@@ -28,7 +28,7 @@ def _remarks(study: Study, labels: Sequence[str]) -> Iterator[str]:
         if related.count and not related.succeeded.any():
             yield f"{_name(related)} was left aside, since none of its runs gave a result."
     if not (guide := study.guide):
-        if any(related.succeeded.any() for related in study.related):
+        if study.count and any(related.succeeded.any() for related in study.related):
             yield "The coarse model did not foretell the fine results, or failed too often, and was left aside."
         return
     aside = [f"'{labels[i]}'" for i in np.flatnonzero(guide.scales == 0)]

@@ -27,15 +27,15 @@ ENDS_ONE_LEVEL = {each.status for each in (SERVED, BUDGET, MAXIMUM_ITERATIONS, N
 def search_by_levels(study: Study, method: Method, answers: Answers) -> Termination:
     """``study.related`` ends with the models that can't be run again, which are closest to this one."""
     guide = None
-    latest = next((each for each in reversed(study.related) if each.level.number < 0 and each.eligible.any()), None)
-    start = _best_design(study) if study.eligible.any() else _best_design(latest or study)
+    latest = next((each for each in reversed(study.related) if each.level.number < 0 and _has_answer(each)), None)
+    start = study.admit(_best_design(study if study.eligible.any() else latest or study))
     is_resumed = study.eligible.any() and any(each.count for each in study.related if each.level.number > 0)
     for related in study.related:
         related.guide = guide and Guide(guide)
         if related.level.number > 0 and not (is_resumed and related.count):
             related.space = replace(related.space, start=start)
             _search_coarse(related, method, answers)
-        if related.eligible.any() and not _keeps_failing(related):
+        if _has_answer(related):
             guide = related
     if guide:
         study.guide = Guide(guide)
@@ -108,7 +108,8 @@ def _take_over(study: Study, answers: Indices) -> None:
             and _vary_alike(study.objectives[rows], related.objectives[first])
         ):
             study.evaluate(related.x[others], START)
-    study.scales.learn(related.scales.at(_best_design(related)).span, _best_design(related))
+    x = _best_design(related)  # only guessed ranges are taken over, since the check of a success tests those
+    study.scales.learn(np.where(study.scales.are_guessed, related.scales.at(x).span, np.nan), x)
     study.space = replace(study.space, start=study.admit(_best_design(study)))
 
 
@@ -176,6 +177,10 @@ def _vary_alike(one: Array, other: Array) -> bool:
     one, other = one - one.mean(axis=0), other - other.mean(axis=0)
     lengths = np.linalg.norm(one, axis=0) * np.linalg.norm(other, axis=0)
     return bool(np.all(np.sum(one * other, axis=0) > FIDELITY.least_correlation * lengths))
+
+
+def _has_answer(related: Study) -> bool:
+    return related.best() is not None and not _keeps_failing(related)
 
 
 def _keeps_failing(coarse: Study) -> bool:
