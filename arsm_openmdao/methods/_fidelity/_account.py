@@ -31,7 +31,7 @@ def _remarks(study: Study, labels: Sequence[str]) -> Iterator[str]:
         if study.count and any(related.succeeded.any() for related in study.related):
             yield "The coarse model did not foretell the fine results, or failed too often, and was left aside."
         return
-    aside = [f"'{labels[i]}'" for i in np.flatnonzero(guide.scales == 0)]
+    aside = [f"'{labels[i]}'" for i in np.flatnonzero(guide.scales == 0).tolist()]
     if len(aside) == len(labels):
         yield f"{_name(guide.study)} did not foretell the fine results, and was left aside."
         return

@@ -26,12 +26,12 @@ ENDS_ONE_LEVEL = {each.status for each in (SERVED, BUDGET, MAXIMUM_ITERATIONS, N
 
 def search_by_levels(study: Study, method: Method, answers: Answers) -> Termination:
     """``study.related`` ends with the models that can't be run again, which are closest to this one."""
-    guide = None
+    guide: Study | None = None
     latest = next((each for each in reversed(study.related) if each.level.number < 0 and _has_answer(each)), None)
     start = study.admit(_best_design(study if study.eligible.any() else latest or study))
     is_resumed = study.eligible.any() and any(each.count for each in study.related if each.level.number > 0)
     for related in study.related:
-        related.guide = guide and Guide(guide)
+        related.guide = Guide(guide) if guide else None
         if related.level.number > 0 and not (is_resumed and related.count):
             related.space = replace(related.space, start=start)
             _search_coarse(related, method, answers)
