@@ -195,7 +195,7 @@ class History(Sequence[Evaluation]):
         """
         if (minimize is None) == (maximize is None):
             raise TypeError("select needs either minimize or maximize, such as select(minimize='mass').")
-        rows = self._feasible() if feasible else np.array([not run.failure for run in self], bool)
+        rows = self._feasible() if feasible else np.array([not (run.failure or run.level) for run in self], bool)
         goal = (str(maximize), -1.0) if minimize is None else (minimize, 1.0)
         run = self[best_row(self.to_dict(), rows, "feasible run" if feasible else "run", *goal, where or {})]
         if feasible and run is not self.best and self._has_scatter:
