@@ -90,6 +90,7 @@ def _by_run(ax: Axes, runs: Runs, values: Array, best: int | None) -> None:
     draw.dots(ax, runs.number[runs.feasible], values[runs.feasible], "feasible", BLUE, zorder=3)
     draw.dots(ax, runs.number[runs.infeasible], values[runs.infeasible], "infeasible", ORANGE, markerfacecolor="none")
     draw.dots(ax, runs.number[runs.probe], values[runs.probe], "not a design", GREY, ".", zorder=1.8)
+    draw.dots(ax, runs.number[runs.related], values[runs.related], "other level", GREY, "+", zorder=1.8)
     # A failed run has no value, so its mark sits at the top of the panel.
     failed = runs.number[runs.failed]
     height = ax.get_xaxis_transform()

@@ -20,7 +20,8 @@ class Runs:
         is_design = np.array([run._candidate and not run.level for run in history], bool)
         self.feasible = history._feasible()
         self.infeasible = is_design & ~self.feasible & ~self.failed
-        self.probe = ~is_design & ~self.failed  # run for what it tells, and never an answer
+        self.related = np.array([bool(run.level) for run in history], bool) & ~self.failed
+        self.probe = ~is_design & ~self.failed & ~self.related  # run for what it tells, and never an answer
 
     def detail(self, key: str, width: int = 1) -> Array:
         """What the method noted under ``key``, a row each. NaN where it noted no ``width`` numbers."""
