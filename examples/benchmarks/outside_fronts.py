@@ -37,7 +37,7 @@ Definition = tuple[Callable[[Array], tuple[Any, Any]], Any, Any]  # objectives a
 
 def _of_pymoo(title: str) -> Definition:
     problem = importlib.import_module("pymoo.problems").get_problem(title)
-    return lambda x: problem.evaluate(x, return_values_of=["F", "G"]), *problem.bounds()
+    return lambda x: problem.evaluate(x, return_values_of=["F", "G"]), problem.bounds()[0], problem.bounds()[1]
 
 
 def _of_enoppy(title: str) -> Definition:
@@ -65,7 +65,7 @@ def _of_modact(title: str) -> Definition:
         objectives, limits = problem(x)
         return -np.array(problem.weights) * objectives, np.array(problem.c_weights) * limits
 
-    return responses, *problem.bounds()
+    return responses, problem.bounds()[0], problem.bounds()[1]
 
 
 PACKAGES = {"pymoo": _of_pymoo, "enoppy": _of_enoppy, "jmetal": _of_jmetal, "modact": _of_modact}

@@ -56,7 +56,7 @@ def accuracy(name: str, known: Function, seeds: int) -> list[object]:
         covered += [*((ends[..., 0] - SLACK <= truth) & (truth <= ends[..., 1] + SLACK))[:, truth[1] > SLACK].flat]
         listed = np.isin(labels, driver.negligible(NEGLIGIBLE))
         idle.append(np.array_equal(listed, truth[1] < NEGLIGIBLE))
-        wrongly_idle += np.sum(truth[1, listed] > 2 * NEGLIGIBLE)
+        wrongly_idle += int(np.sum(truth[1, listed] > 2 * NEGLIGIBLE))
     told = [f"{np.median(errors):.3f}", f"{max(errors):.3f}", f"{np.mean(covered):.0%}"] if errors else ["", "", ""]
     about = [name, len(labels), known.runs, f"{np.median(fits):.3f}", seeds - len(errors)]
     return [*about, *told, sum(idle), wrongly_idle]
