@@ -60,8 +60,8 @@ class Cut:
 
 
 class Network(Protocol):
-    disciplines: Sequence[Discipline]
-    families: Sequence[Family]
+    disciplines: list[Discipline]
+    families: list[Family]
     is_state: Mask  # per coupling value: whether it has a residual of its own, and no component computes it
     initial: Array  # the fitted outputs as the model held them before the study
     bounds: tuple[Array, Array]  # of the coupling values

@@ -144,7 +144,7 @@ def _run(unit: Unit, is_balance: bool, tables: Array, discrete: Sequence[Discret
     values, seen = np.full((len(tables), unit.writes.size), np.nan), tables[:, unit.depends_on]
     is_same = np.all(seen == seen[0], axis=1) & (not unit.has_discrete)
     is_same[0] = False
-    for row in np.flatnonzero(~is_same):
+    for row in np.flatnonzero(~is_same).tolist():
         with may_fail():
             if is_balance:
                 values[row] = unit.residuals(tables[row], discrete[row])

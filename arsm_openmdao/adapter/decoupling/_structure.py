@@ -68,7 +68,8 @@ def decoupled(task: Task, adapter: Adapter, patterns: Sequence[str]) -> tuple[Ta
 
 def _needed_for(wiring: Wiring, loops: CutLoops, nodes: Sequence[Node], places: Indices) -> tuple[list[Node], Indices]:
     """The nodes that a sweep takes to give these outputs, and the costly outputs on its way."""
-    wanted, needed, called = set(places.tolist()), [], set()
+    wanted, needed = set(places.tolist()), []
+    called: set[str] = set()
     for node in reversed(nodes):
         if node.is_balance or node.path in called or not wanted.isdisjoint(node.writes.tolist()):
             needed.append(node)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....problem._arrays import Array
+from ....problem._arrays import Array, Mask
 from ....problem._network import Network, Sweep
 from ._outputs import FittedOutputs
 from ._parameters import COMPOSITE
@@ -42,7 +42,7 @@ class FittedNetwork:
 
     def converged(
         self, inputs: Array, start: Array | None = None, offsets: Offsets = None
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, Array, Mask]:
         """Per row: the coupling values, the fitted outputs, and whether Broyden's method (1965) has converged them.
 
         A row where it hasn't is left at its best iterate.

@@ -60,7 +60,7 @@ def _fit_composite(study: Study, structure: Structure, fitter: Fitter, centre: i
     bad_sides = np.where(np.isfinite(lower) & np.isinf(upper), -1.0, 1.0)
     bad_sides[: study.signs.size] = study.signs
     surfaces = [part.surface for part in direct] + [b.surface for b in blocks if isinstance(b, FittedOutputs)]
-    if structure.calls:
+    if structure.calls and structure.network:
         structure.calls.follow(fitter)
         network = structure.calls.fitted_around(structure.network.point(structure.expand(x[0])))
         blocks, surfaces = [CoupledOutputs(network, structure, study.space, scaling, x[0])], []
