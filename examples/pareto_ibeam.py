@@ -52,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> tuple[om.Problem, om.Problem
     draw(right, aimed, "Aimed at desired levels")
     right.plot(LEVELS["area"], LEVELS["deflection"], "P", color="tab:red", markersize=9, label="Desired levels")
     right.legend()
-    left.set(ylabel="Deflection (cm)", ylim=(0, None))
+    top = 1.2 * max(whole.driver.pareto_set.to_dict()["deflection"])  # a few exploring runs lie far above the front
+    left.set(ylabel="Deflection (cm)", ylim=(0, top))
     figure.savefig("ibeam_front.png", dpi=110)
     plt.close(figure)
     print("\nDrew ibeam_front.png")
