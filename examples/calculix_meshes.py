@@ -60,9 +60,9 @@ def input_deck(heights: NDArray[np.float64], across: int) -> Iterator[str]:
     along = 8 * across
     numbers = 1 + np.arange((along + 1) * (across + 1)).reshape(along + 1, across + 1)
     yield "*NODE"
-    for (i, j), number in np.ndenumerate(numbers):
+    for i, j in itertools.product(range(along + 1), range(across + 1)):
         height = np.interp(i / along, np.linspace(0, 1, STATIONS), heights)
-        yield f"{number}, {LENGTH * i / along:.12e}, {height * (j / across - 0.5):.12e}, 0"
+        yield f"{numbers[i, j]}, {LENGTH * i / along:.12e}, {height * (j / across - 0.5):.12e}, 0"
     yield "*ELEMENT, TYPE=CPS4, ELSET=PLATE"
     for number, (i, j) in enumerate(itertools.product(range(along), range(across)), start=1):
         yield f"{number}, {numbers[i, j]}, {numbers[i + 1, j]}, {numbers[i + 1, j + 1]}, {numbers[i, j + 1]}"
