@@ -84,12 +84,15 @@ class ConvergenceCheck:
         step = self._shortest_step(trial, worthwhile)
         is_due = trial.is_doubtful or self._offers(step, max(tolerance, noise) if step.is_repeat else worthwhile)
         if is_due and (self._doubt > FELL_SHORT or (step is trial and self._effort < 2 + search.x.size / 2)):
-            return self._take(step, iteration, count)
+            self._take(step, iteration, count)
+            return None
         bound = (surface_bound := self._bound(trial, tolerance)).bound
         if designs := surface_bound.tightening_designs():
-            return self._tighten(surface_bound, designs, trial, iteration)
+            self._tighten(surface_bound, designs, trial, iteration)
+            return None
         if is_due:
-            return self._take(step, iteration, count)
+            self._take(step, iteration, count)
+            return None
         if trial.is_feasible and scales.narrow(study, trial.origin, bound.level_lengths * ~trial.problem.scaling.logs):
             self._doubt = UNTESTED
             return None
@@ -97,9 +100,11 @@ class ConvergenceCheck:
         for radius in sorted({bound.lengths.min(initial=trial.radius), bound.lengths.max(initial=0.0)} - {0.0}):
             if self._offers(short := search.widened(trial, 2 * radius), max(bound.height / 4, worthwhile)):
                 search.region.radius = short.radius
-                return self._take(short, iteration, count)
+                self._take(short, iteration, count)
+                return None
         if (unproven := self._unproven(surface_bound, trial)).any():
-            return self._look_further(unproven, trial, iteration)
+            self._look_further(unproven, trial, iteration)
+            return None
         if trial.is_feasible and (neighbour := search.untried_neighbour(trial)):
             search.take(neighbour, iteration)
             self._effort -= 1

@@ -94,12 +94,14 @@ class SurfaceBound:
         shares = self._input_shares(self._design(np.vstack([np.zeros(size), np.diag(steps)])))
         curved = np.vstack([slopes[limits.column] * problem.gains[:, None], (shares[1:] - shares[0]).T / steps])
         gaps = np.abs(self._move_to(np.clip([space.lower, space.upper], self._x - 1e100, self._x + 1e100))).ravel()
-        cuts, cut_excess = (problem.cuts.normals, problem.cuts.excess(self._u)) if problem.cuts else (curved[:0], [])
+        cuts, cut_excess = (
+            (problem.cuts.normals, problem.cuts.excess(self._u)) if problem.cuts else (curved[:0], gaps[:0])
+        )
         normals = np.vstack([curved, -np.eye(size), np.eye(size), cuts])
         excess = np.r_[problem.limit_shares(problem.surface.transformed(self._x)), shares[0], -gaps, cut_excess]
 
         kinds = np.repeat([0, 1, 2, 3], [len(limits), len(on_inputs.limits), 2 * size, len(cuts)])
-        is_equality = np.r_[limits.equality, on_inputs.limits.equality, np.zeros(np.sum(kinds > 1), bool)]
+        is_equality = np.r_[limits.equality, on_inputs.limits.equality, np.zeros(2 * size + len(cuts), bool)]
         is_movable = ~space.discrete & (space.lower < space.upper)
         lengths = np.linalg.norm(normals * is_movable, axis=1)
         is_near = (is_equality | (excess > -NEAR * lengths)) & (lengths > FLAT)

@@ -80,6 +80,8 @@ class Parameters:
     endless_variable: float = 1e30  # OpenMDAO's infinity
     endless_objective: float = 1e70  # a step four times as long still leaves an exponential finite
     bound_allowance: float = 50.0  # times the tolerance: by how much an earlier design may beat the last
+    needless_step: float = 0.2  # of the tolerance: a last step that predicts less is not run
+    on_limits: float = 1e-5  # unless the violation is above this
     least_restoration: float = 1e-3  # of the violation, in an iteration whose limits contradict each other
 
 

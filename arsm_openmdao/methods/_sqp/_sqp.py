@@ -197,14 +197,18 @@ class SQP:
         return model, solution
 
     def _search(self, model: LocalModel, solution: Solution, iteration: int) -> SearchResult:
-        """The step is taken even where the conditions are met: it adds digits, and checks the Hessian."""
+        """Where the conditions are only just met, the step is still taken: it adds digits, and checks the Hessian."""
         slopes = np.linalg.norm(model.program.normals, axis=1)
         least = PARAMETERS.least_penalty * np.linalg.norm(model.program.gradient) / np.where(slopes > 0, slopes, np.inf)
         is_closing = kuhn_tucker_sum(model, solution) <= self._threshold(model) and self._study.feasible[model.here.row]
         # Analytical derivatives are cheap, and a solver may hold what they need for its latest run only.
         refines = self._settings.sensitivity != "analytical"
         if is_closing and self._settings.confirm_convergence:
-            refines &= not Neighbourhood(model, solution, self._threshold(model)).is_level
+            is_level = Neighbourhood(model, solution, self._threshold(model)).is_level
+            is_done = kuhn_tucker_sum(model, solution) <= PARAMETERS.needless_step * self._threshold(model)
+            if is_level and is_done and refines and self._study.violation[model.here.row] <= PARAMETERS.on_limits:
+                return SearchResult()
+            refines &= not is_level
         penalties, negligible = (
             np.maximum(self._penalties, least),
             self._threshold(model) if is_closing else -np.inf,
