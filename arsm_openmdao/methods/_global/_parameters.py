@@ -10,6 +10,7 @@ from dataclasses import dataclass
 class Parameters:
     # Wang's method
     least_cut: float = 0.1  # of a variable's present range, for a threshold to count as a cut (Wang gives 5 to 10 %)
+    least_cut_under_limits: float = 0.05  # a threshold knows nothing of fitted limits, so it must cut with more care
     closing_in: float = 0.25  # of the way to the best guesses, by which the bounds move when no threshold cuts
     most_replacements: int = 3  # rounds of new points for a sample's failed ones
     same_design: float = 1e-6  # of the box: an optimum this near a run is that run

@@ -149,10 +149,11 @@ class _Model:
         study, box = self._study, self._box
         optimum = np.clip(optimum, box.lower, box.upper)
         values = np.sort(study.objectives[self._rows, 0])[::-1]
+        least_cut = PARAMETERS.least_cut_under_limits if len(study.limits) else PARAMETERS.least_cut
         # A threshold under the constrained optimum would leave no feasible design.
         for threshold in values[1:][values[1:] >= self._height(optimum)]:
             kept = self._levels.box(threshold)
-            if kept and np.max(np.maximum(kept[0], 1 - kept[1])) >= PARAMETERS.least_cut:
+            if kept and np.max(np.maximum(kept[0], 1 - kept[1])) >= least_cut:
                 return Box(*map(box.at, kept)).on_levels(study.space).around(optimum)
         # No threshold helps. The paper is silent on that; the bounds close in on the two best guesses.
         core = Box(optimum, optimum).around(np.clip(study.x[self._best], box.lower, box.upper))
