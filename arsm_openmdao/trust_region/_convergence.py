@@ -17,6 +17,7 @@ from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED
 from . import _evidence as evidence
 from . import _scales as scales
 from ._close_runs import measure_noise
+from ._criticality import LENGTHS
 from ._parameters import ENGINE
 from ._search import TrustRegionSearch
 from ._surface_bound import Forecast, SurfaceBound
@@ -31,6 +32,7 @@ PATIENCE = 6  # runs without progress, for each variable and three more, before 
 LONG, SEARCHED = 3, 0.25  # runs for each variable, and the share of the user's tolerance that counts after them
 LEAST_RELIEF = 0.01  # of a violation: the tolerance at a design that is infeasible
 FAINT = 0.1  # of the height: a run that changes less leaves its variable's range in doubt
+USUAL = Tolerance(1e-5, 1e-6)  # the least height by which ranges are judged
 JUMP = 0.05  # of a limit's size: a response that jumps from so far inside it gives no slope to go by
 
 
@@ -93,7 +95,7 @@ class ConvergenceCheck:
         if is_due:
             self._take(step, iteration, count)
             return None
-        if trial.is_feasible and scales.narrow(study, trial.origin, bound.level_lengths * ~trial.problem.scaling.logs):
+        if trial.is_feasible and self._narrow(trial, bound.level_lengths, bound.height):
             self._doubt = UNTESTED
             return None
         # On a stiff model the subproblem's solver may stall in a wide region, and not in a narrow one.
@@ -159,13 +161,19 @@ class ConvergenceCheck:
                 continue
             if abs(forecast.change) < FAINT * bound.height:
                 self._study.scales.doubt(variable)
-            elif not trial.problem.scaling.logs[variable]:
+            else:
                 levels[variable] = bound.level_lengths[variable]
-        scales.narrow(self._study, trial.origin, levels)
+        self._narrow(trial, levels, bound.height)
+
+    def _narrow(self, trial: Trial, levels: Array, height: float) -> bool:
+        """A tight tolerance makes every level short, which says nothing of the ranges."""
+        stretch = np.sqrt(max(self._negligible(trial, USUAL) / height, 1.0))
+        return scales.narrow(self._study, trial.origin, stretch * levels * ~trial.problem.scaling.logs)
 
     def _unproven(self, surface_bound: SurfaceBound, trial: Trial) -> Mask:
         """The variables whose ranges may hide a gain."""
         unproven = scales.unproven(self._study, trial.centre, self._negligible(trial, self.tolerance))
+        unproven |= self._study.scales.are_guessed & (surface_bound.bound.level_lengths >= LENGTHS[1])
         return unproven & ~self._looked_at & ~surface_bound.bound.held_variables
 
     def _look_further(self, variables: Mask, trial: Trial, iteration: int) -> None:

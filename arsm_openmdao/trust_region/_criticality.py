@@ -20,6 +20,8 @@ HEIGHT_IN_NOISE = 1.5  # the height at which a run's two errors balance
 STEADY = 10.0  # levels: over this distance a curvature may change wholly
 UNKNOWN = 1e3  # heights a level: the error of a slope that no run tells of
 MISS_MARGIN = 2.0  # times a forecast's miss: the error of each multiplier that went into it
+FEW_LIMITS = 4  # get a run each, which also measures their multipliers for the report
+INWARD = 0.2  # of a level: such a run, where no noise asks for more
 MOST_RUNS = 300  # the nearest, which are all that tell
 
 
@@ -130,19 +132,22 @@ class GainBound:
 
     def tightening_moves(self) -> list[tuple[Array, list[int]]]:
         """Moves that bring ``hidden`` well under ``allowed``, each with the fits that need it. None if it is under."""
-        covariances, moves = [covariance.copy() for covariance in self._covariances], []
+        covariances = [covariance.copy() for covariance in self._covariances]
+        moves: list[tuple[Array, list[int]]] = []
         if self.hidden <= self.allowed:
             return moves
         is_open = np.ones(self.lengths.size, bool)
         held = self._is_held & (self._gains(covariances) > 0) & ~self._were_forecast
         # One run tests all the multipliers: if the model foretells it, none of them is far off.
-        if held.sum() > 1 and (move := self._allowed(self._levels @ held, (1.0, 0.6))) is not None:
+        is_many = held.sum() > 1 and held.sum() * self._sites > FEW_LIMITS
+        if is_many and (move := self._allowed(self._levels @ held, (1.0, 0.6))) is not None:
             moves.append((move, list(range(len(covariances)))))
             is_open &= ~held
             covariances = [covariance * np.outer(is_open, is_open) for covariance in covariances]
         while (gains := self._gains(covariances) * is_open).sum() > self.allowed / 2:
             is_open[direction := int(np.argmax(gains))] = False
-            if (move := self._allowed(self._levels[:, direction])) is not None:
+            length = INWARD if self._prices[direction] > INWARD and not self._noise else 1.0
+            if (move := self._allowed(length * self._levels[:, direction])) is not None:
                 self._plan(move, covariances, moves)
         return moves
 
@@ -186,7 +191,7 @@ class GainBound:
     @cached_property
     def _to_levels(self) -> list[Array]:
         """Per fit, from what it sees to the shortest move that looks the same, in levels."""
-        return [np.linalg.pinv(fit.basis.T @ self._levels, 1e-12) for fit in self._fits]
+        return [np.asarray(np.linalg.pinv(fit.basis.T @ self._levels, 1e-12), float) for fit in self._fits]
 
     @cached_property
     def _were_forecast(self) -> Mask:

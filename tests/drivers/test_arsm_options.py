@@ -55,7 +55,7 @@ def test_move_limits_start_at_the_fraction_and_double_while_the_surface_is_right
 
 
 def test_move_limits_shrink_after_a_step_that_gains_nothing():
-    prob = run(lambda x: x[0] ** 2, [0.5], -50.0, 50.0, transform="none")
+    prob = run(lambda x: 1 + x[0] ** 2, [0.5], -50.0, 50.0, transform="none")
     first, second = (run._details["move_limits"] for run in prob.driver.history[2:4])
     assert first == 0.15 and second < first
 
@@ -70,7 +70,7 @@ def test_a_variable_that_passes_zero_does_not_freeze():
     [
         ("absolute_convergence", 0.05, 1e-6),
         ("relative_convergence", 5, 1e-4),
-        ("design_variable_convergence", 0.3, 1e-3),
+        ("design_variable_convergence", 0.06, 1e-3),
     ],
 )
 def test_each_convergence_rule_stops_the_run_when_two_designs_in_a_row_meet_it(option, loose, tight):

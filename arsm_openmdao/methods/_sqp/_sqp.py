@@ -121,10 +121,10 @@ class SQP:
         tolerance = self._threshold(model)
         if termination is DESIGN_VARIABLE:
             slopes = model.program.gradient + solution.multipliers @ model.program.normals + solution.bound_multipliers
-            tolerance = max(tolerance, np.abs(slopes) @ (self._small_move() * model.scaling.slope(model.here.x)))
+            tolerance = max(tolerance, float(np.abs(slopes) @ (self._small_move() * model.scaling.slope(model.here.x))))
         if is_stuck:
             tolerance = max(
-                tolerance, PARAMETERS.least_restoration * solution.multipliers @ np.abs(model.program.excess)
+                tolerance, PARAMETERS.least_restoration * float(solution.multipliers @ np.abs(model.program.excess))
             )
         near = Neighbourhood(model, solution, tolerance)
         # A step across a narrow valley hides the slope along it, which only the next gradient shows.
