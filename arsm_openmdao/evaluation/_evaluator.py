@@ -134,6 +134,10 @@ class Evaluator:
     def _confirmed(self, termination: Termination) -> Termination:
         """No answer may rest on earlier data that no run has confirmed."""
         store, may_succeed = self._store, termination.converged or termination.is_a_cap
+        if (
+            termination.converged and self._replay
+        ):  # the method will ask for no more, and a repeat must not wait on them
+            self.take_in_the_rest()
         is_confirmed = not may_succeed or self._confirm(at_the_end=True)
         if (best := store.study.best()) is not None:
             if not (number := store.history[store.position_of(best)].number):

@@ -35,8 +35,8 @@ def test_a_higher_cap_extends_a_run_even_in_the_same_problem(make):
 
 def test_after_a_change_of_limits_the_old_runs_serve_as_data(make):
     log = Log()
-    run(make(number_of_evaluations=8), log)
+    before = len(run(make(number_of_evaluations=8), log).driver.history)
     prob = run(make(number_of_evaluations=20, resume=True), log, constraint={"upper": 3.0})
     assert [run.design["x"].tolist() for run in prob.driver.history] == log.points
-    assert len(set(map(tuple, log.points))) == len(log.points) > 8
+    assert len(set(map(tuple, log.points))) == len(log.points) > before
     assert prob.get_val("g") <= 3.0 * 1.005
