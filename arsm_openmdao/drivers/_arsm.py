@@ -3,15 +3,15 @@
 from ..methods._arsm import _arsm
 from ..methods._arsm._stopping import NOISE
 from ..methods._choices._comparison import Comparison
-from ..problem._size_limits import check_size
 from ..problem._statement import labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Termination
+from ..problem.setup._size_limits import check_size
 from ._base import BaseDriver
-from ._cheap_option import declare_cheap
-from ._help import listing_its_options
-from ._options import (
+from .options._cheap_option import declare_cheap
+from .options._help import listing_its_options
+from .options._options import (
     FINITE,
     POSITIVE,
     check_start_up,

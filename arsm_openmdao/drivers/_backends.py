@@ -20,7 +20,7 @@ from ..evaluation.backends._job import Serial
 from ..evaluation.backends._processes import CAN_FORK, Processes, may_start_processes
 from ..evaluation.backends._ranks import Ranks, World
 from ._factory import adapt_new_problem, model_options_to_send
-from ._options import Options
+from .options._options import Options
 
 
 def split_comm(comm: Any, options: Options) -> Any:

@@ -25,25 +25,25 @@ from ..problem._choices import Choices
 from ..problem._effects import Effects
 from ..problem._history import Evaluation, History
 from ..problem._note import Note
-from ..problem._size_limits import MOST_VARIABLES, check_free_inputs
 from ..problem._statement import Statement, Table
 from ..problem._study import Study
 from ..problem._task import Task
-from ..problem._task_setup import check_limits, make_task
 from ..problem._termination import Termination
+from ..problem.setup._size_limits import MOST_VARIABLES, check_free_inputs
+from ..problem.setup._task_setup import check_limits, make_task
 from ..results._effects import effects_of
 from ..results._local_fit import LocalFit
 from ..results._what_if import ResponseSurface
 from ._backends import check_workers, split_comm, uses_folders
-from ._cheap_option import account_for_solvers, structured_task
 from ._description import description_of
 from ._factory import with_coarse_models
 from ._input_constraints import InputConstraint, values_of
 from ._loading import load_run
-from ._options import declare_common
 from ._report import register_report
 from ._session import Session
 from ._start import starting_point
+from .options._cheap_option import account_for_solvers, structured_task
+from .options._options import declare_common
 
 Settings = TypeVar("Settings")
 UNCAPPED = 10**9

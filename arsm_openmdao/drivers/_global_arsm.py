@@ -5,17 +5,17 @@ import numpy as np
 from ..methods._fidelity._search import best_of_each_basin
 from ..methods._global import _global
 from ..problem._arrays import Indices
-from ..problem._size_limits import check_size
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, OUT_OF_TIME, Termination
+from ..problem.setup._size_limits import check_size
 from ..sampling._plans import composite_size
 from ..surfaces._surface import saturated_size
 from ._backends import count_slots
 from ._base import BaseDriver
-from ._cheap_option import declare_cheap
-from ._help import listing_its_options
-from ._options import (
+from .options._cheap_option import declare_cheap
+from .options._help import listing_its_options
+from .options._options import (
     FINITE,
     between,
     declare_concurrency,

@@ -13,16 +13,16 @@ from ..methods._pareto import _pareto_loop
 from ..methods._pareto._evidence import describe
 from ..methods._pareto._measure._dominance import pareto_rows
 from ..problem._history import History, Table, Verdict
-from ..problem._size_limits import check_size
 from ..problem._statement import cells_of, labels_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import BUDGET, MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
+from ..problem.setup._size_limits import check_size
 from ..sampling._orthogonal_array import orthogonal_array
 from ._base import BaseDriver
-from ._help import listing_its_options
-from ._loop_goal import read_scalarization
-from ._loop_options import check_loop, declare_loop
+from .options._help import listing_its_options
+from .options._loop_goal import read_scalarization
+from .options._loop_options import check_loop, declare_loop
 
 LOPSIDED = 100.0  # an objective whose weighted spread is this much smaller than another's hardly counts
 

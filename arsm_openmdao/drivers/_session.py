@@ -41,7 +41,7 @@ from ..reporting._progress import Progress
 from ..reporting._summary import summarize
 from ..surfaces._shift import shifted
 from ._backends import count_slots, files_to_copy, fresh_folder, is_asynchronous, make_backend, uses_folders
-from ._options import Options
+from .options._options import Options
 
 SECONDS_PER_HOUR = 3600
 

@@ -16,17 +16,19 @@ from ..methods._sora._sora import Sora
 from ..problem._arrays import Array, Mask
 from ..problem._choices import Choices
 from ..problem._history import Verdict
-from ..problem._size_limits import check_size
 from ..problem._statement import Statement, Table, labels_of, slices_of
 from ..problem._study import Study
 from ..problem._task import Task, no_dependents
-from ..problem._task_setup import make_task
 from ..problem._termination import Termination
+from ..problem.setup._size_limits import check_size
+from ..problem.setup._task_setup import make_task
 from ..results._reliability import Reliability, Results
 from ._base import BaseDriver
-from ._cheap_option import declare_cheap
-from ._help import listing_its_options
-from ._options import (
+from ._random_inputs import RandomInputs, RandomVar
+from ._reliability import System, place_targets, stated, without_targets
+from .options._cheap_option import declare_cheap
+from .options._help import listing_its_options
+from .options._options import (
     POSITIVE,
     between,
     check_start_up,
@@ -37,8 +39,6 @@ from ._options import (
     declare_start_up,
     declare_transform,
 )
-from ._random_inputs import RandomInputs, RandomVar
-from ._reliability import System, place_targets, stated, without_targets
 
 LARGEST_TARGET = 10.0
 UNCONFIRMED = "No design was confirmed as reliable. The one left in the model is the nearest to that so far."

@@ -12,14 +12,14 @@ from ..methods._sqp._stopping import FAILED_GRADIENT
 from ..problem import _termination as terminations
 from ..problem._arrays import Array
 from ..problem._history import Table
-from ..problem._size_limits import MOST_SQP_VARIABLES
 from ..problem._statement import by_name, describe, labels_of, units_of
 from ..problem._study import Study
 from ..problem._task import Task
 from ..problem._termination import Stop, Termination
+from ..problem.setup._size_limits import MOST_SQP_VARIABLES
 from ._base import BaseDriver
-from ._help import listing_its_options
-from ._options import NOT_NEGATIVE, POSITIVE, declare_confirmation, declare_count, declare_flag, declare_number
+from .options._help import listing_its_options
+from .options._options import NOT_NEGATIVE, POSITIVE, declare_confirmation, declare_count, declare_flag, declare_number
 
 
 @listing_its_options

@@ -12,7 +12,7 @@ from ..evaluation.journal._resuming import start_for_resuming
 from ..problem._arrays import Array
 from ..problem._choices import UNKNOWN
 from ..problem._statement import Statement, choices_of, joined, labels_of
-from ._options import Options
+from .options._options import Options
 
 
 def starting_point(options: Options, adapter: Adapter, world: World) -> Array:

@@ -20,8 +20,8 @@ from ..reporting._survey_tables import FITS, fit_table, remarks
 from ..results._survey import Survey, outputs_of, results_of
 from ..results._what_if import ResponseSurface
 from ._base import BaseDriver
-from ._help import listing_its_options
-from ._options import declare_concurrency, declare_flag
+from .options._help import listing_its_options
+from .options._options import declare_concurrency, declare_flag
 
 MOST_NAMED = 5
 
@@ -116,7 +116,7 @@ class SurveyDriver(BaseDriver):
         if outputs > SURVEY.most_outputs:
             raise ValueError(
                 f"The responses and monitored outputs have {outputs} elements, and a survey fits at most "
-                f"{SURVEY.most_outputs}. Pick some by indices, or aggregate them by region, as om.KSComp does."
+                f"{SURVEY.most_outputs}. TrialPoint some by indices, or aggregate them by region, as om.KSComp does."
             )
 
     def _search(self, study: Study) -> Termination:

@@ -12,10 +12,10 @@ from ._network import Loops
 from ._noise import Noise
 from ._note import Note
 from ._round_off import is_round_off
-from ._scales import Scales
-from ._space import Space
 from ._structure import Structure
 from ._workers import Workers
+from .space._scales import Scales
+from .space._space import Space
 
 LEAST_EXTENT = 0.05  # of the range: the first runs count as if they spanned at least this
 FAR, SAME_PROJECTION = 1e-4, 1e-8  # of the range

@@ -8,13 +8,13 @@ import numpy as np
 
 from ._arrays import Array, Indices, Mask
 from ._coordinates import NOT_TAKEN, TAKEN, Coordinates
-from ._equalities import ON_BOUND
 from ._inequalities import Inequalities
 from ._note import Note
-from ._space import InputConstraints, Space
 from ._statement import Statement, joined, labels_of
 from ._structure import Structure
 from ._study import Level, Study
+from .space._equalities import ON_BOUND
+from .space._space import InputConstraints, Space
 
 INDICATOR_SPAN = 2.0  # so another choice lies as far off as half a variable's range
 ROUNDED = 2e-3  # of the range: earlier data may give a dependent input to three digits

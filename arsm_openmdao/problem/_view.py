@@ -7,10 +7,10 @@ import numpy as np
 
 from ._arrays import Array, Indices, Mask
 from ._note import Note
-from ._space import Space
 from ._structure import Block, Structure
 from ._study import Study
 from ._workers import Spare, Workers
+from .space._space import Space
 
 
 class View(Study):

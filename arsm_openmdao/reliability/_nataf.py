@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..problem._arrays import Array, Indices
-from ..problem._space import Space
+from ..problem.space._space import Space
 from ._distributions import Marginal
 from ._parameters import RELIABILITY
 

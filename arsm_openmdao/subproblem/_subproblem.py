@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from ..problem._arrays import Array, Indices, Mask
 from ..problem._inequalities import Inequalities
-from ..problem._space import Space
+from ..problem.space._space import Space
 from ..surfaces._checked_solvers import SLSQP_BREAKDOWNS
 from ..surfaces._scaling import VariableScaling
 from ..surfaces._surface import Surface

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem._arrays import Array, Mask
-from ..problem._space import Space
+from ..problem.space._space import Space
 from ._parameters import SURFACES
 
 

@@ -6,7 +6,7 @@ from ..problem._arrays import Array
 
 
 @dataclass(frozen=True)
-class Offer:
+class Prediction:
     """What a surface promises within ``radius`` of a design."""
 
     radius: float
@@ -21,23 +21,23 @@ class Offer:
         return f"lessens the violation by {100 * max(1 - after / before, 0) if before else 100:.3g} % {reach}"
 
 
-def confirmed(offer: Offer, tolerance: float, is_noise: bool, is_on_edge: bool, hidden: float = 0.0) -> str:
+def confirmed(prediction: Prediction, tolerance: float, is_noise: bool, is_on_edge: bool, hidden: float = 0.0) -> str:
     return (
-        f"Evidence: runs close to this design fix its slopes in every direction. The surface through them {offer}, "
-        f"and its own error may hide {hidden:.2g}, against {'the noise' if is_noise else 'a tolerance'} of "
-        f"{tolerance:.2g}."
+        f"Evidence: runs close to this design fix its slopes in every direction. The surface through them "
+        f"{prediction}, and its own error may hide {hidden:.2g}, against "
+        f"{'the noise' if is_noise else 'a tolerance'} of {tolerance:.2g}."
     ) + " Runs fail just beyond it, and that edge is only estimated." * is_on_edge
 
 
-def cut_short(offer: Offer, hidden: float, tolerance: float) -> str:
+def cut_short(prediction: Prediction, hidden: float, tolerance: float) -> str:
     return (
-        f"Evidence: the cap cut the check short, but runs lie all round this design. The surface {offer}, "
+        f"Evidence: the cap cut the check short, but runs lie all round this design. The surface {prediction}, "
         f"and its own error may hide {hidden:.2g}, against a tolerance of {tolerance:.2g}."
     )
 
 
-def unchecked(offer: Offer) -> str:
-    return f"Evidence: no check has shown an optimum. The last surface {offer}, and more may be left."
+def unchecked(prediction: Prediction) -> str:
+    return f"Evidence: no check has shown an optimum. The last surface {prediction}, and more may be left."
 
 
 def start_up(runs: int) -> str:

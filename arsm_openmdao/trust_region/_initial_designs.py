@@ -8,10 +8,10 @@ import numpy as np
 
 from ..problem._arrays import Array
 from ..problem._note import Note
-from ..problem._scales import first_ranges
-from ..problem._space import Space
 from ..problem._study import Study
 from ..problem._termination import MAXIMUM_ITERATIONS, Stop
+from ..problem.space._scales import first_ranges
+from ..problem.space._space import Space
 from ..sampling._coverage import latin_hypercube
 from ..surfaces._scaling import VariableScaling
 from . import _evidence as evidence

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem._arrays import Array
 from ..subproblem._subproblem import Step, Subproblem
 from ..surfaces._surface import FittedSurface
-from ._evidence import Offer
+from ._evidence import Prediction
 from ._parameters import ENGINE
 
 
@@ -54,8 +54,8 @@ class Trial:
         return self.problem.predicted(np.array([self.origin, self.step.x]))[1]
 
     @property
-    def offer(self) -> Offer:
-        return Offer(self.radius, self.predicted_gain, None if self.is_feasible else self.predicted_violations)
+    def prediction(self) -> Prediction:
+        return Prediction(self.radius, self.predicted_gain, None if self.is_feasible else self.predicted_violations)
 
     def predicted_merit(self, x: Array) -> Array:
         objective, violation = self.problem.predicted(x)

@@ -7,8 +7,8 @@ from scipy.optimize import approx_fprime
 from arsm_openmdao.methods._loop._criteria import Chebyshev, Shortfall
 from arsm_openmdao.methods._loop._settings import Settings
 from arsm_openmdao.problem._inequalities import Inequalities
-from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces._combined import Combined, WeightedSum
 from arsm_openmdao.surfaces._scaling import VariableScaling
 from arsm_openmdao.surfaces.local._polynomial import fit_polynomial

@@ -17,8 +17,8 @@ from arsm_openmdao.methods._pareto._measure._hypervolume import Hypervolume
 from arsm_openmdao.methods._pareto._measure._scales import FrontScale, scales_of
 from arsm_openmdao.methods._pareto._measure._search_region import SearchRegion
 from arsm_openmdao.problem._inequalities import NO_LIMITS
-from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
+from arsm_openmdao.problem.space._space import Space
 
 
 def on_a_sphere(points, count, seed):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arsm_openmdao.methods._sora._stopping import NO_IMPROVEMENT, StoppingCriteria
-from arsm_openmdao.problem._space import Space
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces._scaling import VariableScaling
 
 X, OBJECTIVES = np.array([[1.0], [1.5], [1.25]]), np.array([10.0, 10.1, 10.1])

@@ -13,8 +13,8 @@ from arsm_openmdao.methods._sqp._quadratic_program import QuadraticProgram
 from arsm_openmdao.methods._sqp._quasi_newton import damped_bfgs
 from arsm_openmdao.problem._inequalities import NO_LIMITS, Inequalities
 from arsm_openmdao.problem._note import Note
-from arsm_openmdao.problem._space import InputConstraints, Space
 from arsm_openmdao.problem._study import Study
+from arsm_openmdao.problem.space._space import InputConstraints, Space
 
 SCHEMES = {"forward": 1, "central": 2, "asymmetric": 2}
 seeds = st.integers(0, 10**6)

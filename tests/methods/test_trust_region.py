@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from arsm_openmdao.problem._inequalities import NO_LIMITS
 from arsm_openmdao.problem._round_off import is_round_off
-from arsm_openmdao.problem._space import Space
 from arsm_openmdao.problem._study import Study
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces._scaling import VariableScaling
 from arsm_openmdao.trust_region._geometry import geometry_points, is_poised
 from arsm_openmdao.trust_region._merit import ExactPenalty

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from arsm_openmdao.problem._projection import shortest_step
+from arsm_openmdao.problem.space._projection import shortest_step
 from arsm_openmdao.surfaces import _checked_solvers
 from arsm_openmdao.surfaces._checked_solvers import descend, nonnegative_least_squares
 

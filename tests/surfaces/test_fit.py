@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arsm_openmdao.problem._inequalities import Inequalities
-from arsm_openmdao.problem._space import Space
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces._scaling import step_scaling
 from arsm_openmdao.surfaces._surface import ShiftedLog
 from arsm_openmdao.surfaces.local._fit import Fitter

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from arsm_openmdao.problem._space import Space
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces._scaling import VariableScaling, step_scaling
 from arsm_openmdao.surfaces.local._polynomial import fit_polynomial, linear_terms, quadratic_terms
 

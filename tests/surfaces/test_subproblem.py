@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from arsm_openmdao.problem._inequalities import Inequalities
-from arsm_openmdao.problem._space import Space
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.subproblem._failure_cuts import separating_cuts
 from arsm_openmdao.subproblem._mixed_search import branch_and_bound
 from arsm_openmdao.subproblem._step_constraints import Ellipsoid

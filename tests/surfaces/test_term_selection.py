@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arsm_openmdao.problem._space import Space
+from arsm_openmdao.problem.space._space import Space
 from arsm_openmdao.surfaces.local._term_selection import TermSelector, select_terms
 
 

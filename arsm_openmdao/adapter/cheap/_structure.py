@@ -7,10 +7,10 @@ import numpy as np
 
 from ...problem._arrays import Indices, Mask
 from ...problem._network import Network
-from ...problem._size_limits import check_fitted_count
 from ...problem._statement import joined
 from ...problem._structure import Block, Structure
 from ...problem._task import Task
+from ...problem.setup._size_limits import check_fitted_count
 from .. import Adapter
 from .._ports import Port
 from .._systems import outermost

@@ -10,10 +10,10 @@ from ...problem._arrays import Array, Indices
 from ...problem._history import Evaluation, History, Verdict
 from ...problem._inequalities import Inequalities
 from ...problem._note import Note
-from ...problem._space import InputConstraints, Space
 from ...problem._statement import Statement, joined, labels_of
 from ...problem._study import Study
 from ...problem._task import Task
+from ...problem.space._space import InputConstraints, Space
 from . import _format as journal_format
 from ._contents import DAMAGE, Contents, read
 

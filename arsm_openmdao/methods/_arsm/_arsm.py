@@ -15,8 +15,6 @@ from ...subproblem._mixed_search import branch_and_bound, evolve
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
-from ...trust_region._close_runs import measure_noise
-from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._formulation import Formulation
 from ...trust_region._initial_designs import START, StartUp, find_a_success, run_all, run_linear_start
 from ...trust_region._local_model import LocalModeller, ModelOptions
@@ -24,6 +22,8 @@ from ...trust_region._probe import probe
 from ...trust_region._scales import learn_from_first_runs
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
+from ...trust_region.check._close_runs import measure_noise
+from ...trust_region.check._convergence import ConvergenceCheck
 from ._parameters import ARSM
 from ._stopping import NOISE, RELATIVE, StoppingCriteria, Tolerances
 
@@ -61,7 +61,7 @@ def optimize(study: Study, settings: Settings) -> Termination:
     iterations, count, resampled_at = itertools.count(1), study.workers.slots, None
     for iteration in iterations:
         trial = search.ask()
-        study.answer.evidence = evidence.unchecked(trial.offer)
+        study.answer.evidence = evidence.unchecked(trial.prediction)
         trial = probe(study, trial, stopping.negligible(trial)) or trial
         rule = stopping.before(trial, search)
         if rule is NOISE and measure_noise(search, trial, iteration):

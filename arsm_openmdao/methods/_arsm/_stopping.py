@@ -27,7 +27,7 @@ SOFT = Termination(
 )
 NOISE = Termination(
     "NOISE_LEVEL",
-    "the gain still on offer is smaller than the noise in the responses",
+    "the predicted gain is smaller than the noise in the responses",
     "For a closer optimum, make the solver less noisy: tighten its tolerances, or have it print more digits.",
     converged=True,
 )

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices, Mask
 from ...problem._coordinates import NOT_TAKEN, TAKEN
-from ...problem._space import Space
 from ...problem._study import Study
+from ...problem.space._space import Space
 from ._parameters import CHOICES
 
 Combination = tuple[int, ...]  # per choice, the indicator that is taken, or ``AT_START`` for none

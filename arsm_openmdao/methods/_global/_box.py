@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem._arrays import Array, Indices, Mask
-from ...problem._space import Space
 from ...problem._study import Study
+from ...problem.space._space import Space
 from ...sampling._farthest import farthest
 from ...sampling._plans import central_composite, fill_intervals, top_up
 from ._parameters import PARAMETERS

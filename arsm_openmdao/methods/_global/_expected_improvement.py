@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from ...problem._arrays import Array, Indices
-from ...problem._space import Space
 from ...problem._study import Study
+from ...problem.space._space import Space
 from ...sampling._farthest import nearest_distances
 from ...surfaces._scaling import VariableScaling, step_scaling
 from ...surfaces.kriging._kriging import Kriging

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from ...problem._termination import Termination
 from ...trust_region import _evidence as evidence
-from ...trust_region._convergence import REACH, ConvergenceCheck
 from ...trust_region._formulation import Formulation
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._tolerance import Tolerance
+from ...trust_region.check._convergence import REACH, ConvergenceCheck
 from ._parameters import PARAMETERS
 
 FLOOR = Termination("FLOOR", "a descent has ended", "", converged=True)  # triggers the check, and ends no run
@@ -46,7 +46,7 @@ class Finish:
             return findings + NOT_GLOBAL
         if best is None or study.succeeded.sum() <= study.space.size:
             return TOO_FEW_RUNS
-        return evidence.unchecked(TrustRegionSearch(Formulation(self._modeller), best, REACH).ask().offer)
+        return evidence.unchecked(TrustRegionSearch(Formulation(self._modeller), best, REACH).ask().prediction)
 
     def _findings(self) -> str:
         study, best = self._study, self._study.best()

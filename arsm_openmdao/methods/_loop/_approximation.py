@@ -37,7 +37,7 @@ class Approximator:
         self.study, self.settings = study, settings
         self.modeller = LocalModeller(study, ModelOptions(settings.transform == "auto"))
         self.hidden_constraints: HiddenConstraints | None = None  # without them, cuts lapse by themselves
-        self.under_way: list[Pick] = []  # of asynchronous runs
+        self.under_way: list[TrialPoint] = []  # of asynchronous runs
 
     @property
     def room(self) -> int:
@@ -210,20 +210,19 @@ class Approximation:
         return np.maximum(np.abs(y), least)
 
 
-class Pick(NamedTuple):
+class TrialPoint(NamedTuple):
     """A design to run, and the approximation that proposed it."""
 
     x: Array
     local: Approximation
     phase: str = OPTIMUM
-    promise: float | None = None  # the gain in hypervolume for which it was preferred to the other kinds
 
 
-def run_picks(picks: Sequence[Pick], iteration: int) -> Indices:
+def run_trial_points(picks: Sequence[TrialPoint], iteration: int) -> Indices:
     return picks[0].local.study.evaluate(np.array([pick.x for pick in picks]), note_of(picks, iteration))
 
 
-def note_of(picks: Sequence[Pick], iteration: int) -> Note:
+def note_of(picks: Sequence[TrialPoint], iteration: int) -> Note:
     first = picks[0].local
     predicted = np.array([pick.local.surface.values(pick.x)[: first.study.signs.size] for pick in picks])
     return Note(iteration, picks[0].phase, first.size / 2, predicted)

@@ -12,14 +12,14 @@ from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, UNBOUNDED, 
 from ...surfaces._surface import Surface
 from ...trust_region import _evidence as evidence
 from ...trust_region._asynchronous import new_search
-from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._formulation import Formulation
 from ...trust_region._geometry import is_poised
 from ...trust_region._hidden_constraints import HiddenConstraints
 from ...trust_region._local_model import LocalModeller
 from ...trust_region._merit import PowerPenalty
 from ...trust_region._tolerance import Tolerance
-from ._approximation import Approximation, Approximator, Pick, run_picks
+from ...trust_region.check._convergence import ConvergenceCheck
+from ._approximation import Approximation, Approximator, TrialPoint, run_trial_points
 from ._parameters import LOOP
 from ._pipeline import Pipeline, passes
 from ._settings import Scalarization, Settings
@@ -108,7 +108,7 @@ def _outlook(local: Approximation, x: Array, scalarization: Scalarization) -> st
     study, points = local.study, np.array([local.study.x[local.centre], x])
     here, there = local.objectives(points) @ (scalarization.weighted_sum.factors if study.signs.size > 1 else [1.0])
     violations = None if study.feasible[local.centre] else local.violation(points)
-    return evidence.unchecked(evidence.Offer(local.size / 2, here - there, violations))
+    return evidence.unchecked(evidence.Prediction(local.size / 2, here - there, violations))
 
 
 def _sub_optimize(
@@ -118,13 +118,13 @@ def _sub_optimize(
     size: float,
     share: float,
     kept: Surface | None,
-) -> Pick:
+) -> TrialPoint:
     """A kept approximation that only offers a design that was run is fitted again."""
     local = approximator.around(centre, size, kept).narrowed(share)
     x = local.optimum(scalarization.weighted_sum)
     if kept and local.was_run(x) and not approximator.settings.always_reinitialize:
         return _sub_optimize(approximator, scalarization, centre, size, share, None)
-    return Pick(x, local)
+    return TrialPoint(x, local)
 
 
 def _analyze(
@@ -135,5 +135,5 @@ def _analyze(
         return local, local.nearest_row(x), approximator.spread(local.centre, LOOP.nearby**2 * local.size, iteration)
     step = float(approximator.scaling.distance(x, local.study.x[local.centre]))
     others = approximator.geometry_points(x, LOOP.nearby * step, approximator.room - 1, [x])
-    rows = run_picks([Pick(point, local) for point in (x, *others)], iteration)
+    rows = run_trial_points([TrialPoint(point, local) for point in (x, *others)], iteration)
     return local, int(rows[0]), rows

@@ -9,7 +9,7 @@ from ...problem._note import Note
 from ...problem._study import Study
 from ...trust_region._parameters import ENGINE
 from ...trust_region._spares import spreading
-from ._approximation import Approximation, Approximator, Pick, note_of
+from ._approximation import Approximation, Approximator, TrialPoint, note_of
 from ._parameters import LOOP
 
 
@@ -27,7 +27,9 @@ class Pipeline:
         self._approximator, self._study = approximator, approximator.study
         self._seen = self._study.count
 
-    def _run(self, picks: Sequence[Pick], around: Array, size: float, iteration: int) -> tuple[list[Pick], Indices]:
+    def _run(
+        self, picks: Sequence[TrialPoint], around: Array, size: float, iteration: int
+    ) -> tuple[list[TrialPoint], Indices]:
         """Start the picks, and spread the other free slots over a local space. Returns the picks that have come in."""
         study, workers, under_way = self._study, self._study.workers, self._approximator.under_way
         for pick in picks:
@@ -45,7 +47,9 @@ class Pipeline:
         rows, self._seen = np.arange(self._seen, self._study.count), self._study.count
         return rows
 
-    def advance(self, picks: Sequence[Pick], around: Array, size: float, iteration: int) -> tuple[list[Pick], Indices]:
+    def advance(
+        self, picks: Sequence[TrialPoint], around: Array, size: float, iteration: int
+    ) -> tuple[list[TrialPoint], Indices]:
         """For a front: the picks that have come in, and their rows. Spread rows count only for lack of any pick."""
         (arrived, rows), new_rows = self._run(picks, around, size, iteration), self._new_rows()
         return arrived, rows if arrived or self._approximator.under_way else new_rows
@@ -58,7 +62,9 @@ class Pipeline:
         is_known = local.was_run(x)
         is_new = not is_known and min(gaps, default=np.inf) > ENGINE.distinct_step * step
         size = LOOP.nearby**2 * local.size if is_known else LOOP.nearby * step
-        arrived, rows = self._run([Pick(x, local)] if is_new else [], x, max(size, ENGINE.smallest_radius), iteration)
+        arrived, rows = self._run(
+            [TrialPoint(x, local)] if is_new else [], x, max(size, ENGINE.smallest_radius), iteration
+        )
         if arrived:
             return arrived[-1].local, int(rows[-1]), self._new_rows()
         return local, local.nearest_row(x) if is_known else None, self._new_rows()

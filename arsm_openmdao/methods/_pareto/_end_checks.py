@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...problem._termination import UNBOUNDED, Termination
-from ...trust_region._convergence import ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._tolerance import Tolerance
+from ...trust_region.check._convergence import ConvergenceCheck
 from .._loop._approximation import Approximator
 from .._loop._parameters import LOOP
 from .._loop._settings import CONVERGED

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem._arrays import Array
-from ...problem._space import SAME_DESIGN
 from ...problem._study import Study
+from ...problem.space._space import SAME_DESIGN
 from ._measure._hypervolume import Hypervolume
 from ._parameters import PARAMETERS
 

@@ -10,7 +10,7 @@ from ...problem._study import Study
 from ...problem._termination import MAXIMUM_ITERATIONS, OUT_OF_TIME, Termination
 from ...subproblem._mixed_search import NEARLY_FEASIBLE
 from ...trust_region._merit import PowerPenalty
-from .._loop._approximation import Approximation, Approximator, Pick, run_picks
+from .._loop._approximation import Approximation, Approximator, TrialPoint, run_trial_points
 from .._loop._criteria import Chebyshev, Shortfall
 from .._loop._pipeline import Pipeline, passes
 from .._loop._settings import Scalarization, Settings
@@ -54,7 +54,7 @@ def optimize(study: Study, settings: Settings, scalarization: Scalarization) -> 
         if pipeline:
             picks, rows = pipeline.advance(picks, study.x[centre], size / 4, iteration)
         else:
-            rows = run_picks(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
+            rows = run_trial_points(picks, iteration) if picks else approximator.spread(centre, size / 4, iteration)
         termination = sort.judge(picks, rows) if rows.size else None  # 7, 9
         if not feasibility.takes_over(termination is not None) and termination:
             return termination
@@ -70,21 +70,21 @@ class Aim:
         self._merit = PowerPenalty(self._study, self._criterion.score, self._settings)
         self._stopping = StoppingCriteria(self._study, self._settings)
         self._centre, self._size = start, self._settings.initial_design_space_size
-        self._best: Pick
+        self._best: TrialPoint
 
     def local_space(self) -> tuple[int, float]:
         return self._centre, self._size
 
-    def select(self, local: Approximation, front: Population) -> list[Pick]:
-        ranked = [Pick(local.study.admit(x), local) for x in self._sorted(local, front)]
+    def select(self, local: Approximation, front: Population) -> list[TrialPoint]:
+        ranked = [TrialPoint(local.study.admit(x), local) for x in self._sorted(local, front)]
         self._best = ranked[0]
-        picks: list[Pick] = []
+        picks: list[TrialPoint] = []
         for pick in ranked:
             if len(picks) < self._approximator.room and is_spaced(self._study, pick.x, [other.x for other in picks]):
                 picks.append(pick)
         return picks
 
-    def judge(self, picks: Sequence[Pick], rows: Indices) -> Termination | None:
+    def judge(self, picks: Sequence[TrialPoint], rows: Indices) -> Termination | None:
         is_to_come = self._approximator.under_way and not self._best.local.was_run(self._best.x)
         leader = picks[0] if is_to_come else self._best
         local, best = leader.local, leader.local.nearest_row(leader.x)

@@ -8,9 +8,9 @@ from ...problem._arrays import Array
 from ...problem._note import Note
 from ...problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Termination
 from ...trust_region import _evidence as evidence
-from ...trust_region._convergence import REACH, ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
+from ...trust_region.check._convergence import REACH, ConvergenceCheck
 from . import _plans as plans
 from ._assessment import Assessor, Design
 from ._batch import Batch
@@ -124,7 +124,7 @@ class Cycles:
     def _ask(self) -> Trial:
         self._keep_best()
         trial = self.search.ask()
-        self._study.answer.evidence = evidence.unchecked(trial.offer)
+        self._study.answer.evidence = evidence.unchecked(trial.prediction)
         return trial
 
     def _keep_best(self) -> None:

@@ -4,11 +4,11 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._note import Note
-from ...trust_region._close_runs import PHASE as NOISE_PHASE
 from ...trust_region._formulation import Formulation
 from ...trust_region._parameters import ENGINE
 from ...trust_region._scales import PHASE as SCALE_PHASE
 from ...trust_region._trial import Trial
+from ...trust_region.check._close_runs import PHASE as NOISE_PHASE
 from ._assessment import Assessor
 
 

@@ -14,10 +14,10 @@ from ...subproblem._step_constraints import HalfSpaces
 from ...subproblem._subproblem import Subproblem
 from ...surfaces._surface import FittedSurface
 from ...trust_region import _evidence as evidence
-from ...trust_region._convergence import CHECK, LEAST_RELIEF, ConvergenceCheck
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._sites import Site
 from ...trust_region._trial import Trial
+from ...trust_region.check._convergence import CHECK, LEAST_RELIEF, ConvergenceCheck
 from ._cycles import Cycles
 from ._first_order import is_held_back
 from ._formulation import UnderScatter
@@ -142,7 +142,7 @@ class SampledCycles:
             trial, model = search.ask(), self._formulation.around(search.centre)
             unsettled = [analysis for analysis in model.analyses if not self._sampler.is_settled(analysis)]
             self._keep(is_reliable=model.is_met and not unsettled)
-            study.answer.evidence = evidence.unchecked(trial.offer)
+            study.answer.evidence = evidence.unchecked(trial.prediction)
             resolution = self._formulation.resolution(trial)
             if study.space.is_runaway(search.x):
                 return UNBOUNDED

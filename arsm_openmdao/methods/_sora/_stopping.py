@@ -5,9 +5,9 @@ import numpy as np
 from ...problem._arrays import Array
 from ...problem._termination import TIGHTEN, UNBOUNDED, Termination
 from ...reliability._parameters import RELIABILITY
-from ...trust_region._convergence import LEAST_RELIEF
 from ...trust_region._search import TrustRegionSearch
 from ...trust_region._trial import Trial
+from ...trust_region.check._convergence import LEAST_RELIEF
 from ._first_order import is_held_back
 from ._parameters import SORA
 

@@ -16,7 +16,7 @@ from ...problem._note import Note
 from ...problem._study import Study
 from ...problem._termination import BUDGET, Stop, Termination
 from ...trust_region import _scales as scales
-from ...trust_region._criticality import ActiveSet, GainBound, Runs
+from ...trust_region.check._criticality import ActiveSet, GainBound, Runs
 from ._local_model import LocalModel
 from ._parameters import PARAMETERS
 from ._quadratic_program import Solution

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...problem._arrays import Array, Mask
 from ...problem._note import Note
-from ...problem._space import Space
 from ...problem._study import Study
+from ...problem.space._space import Space
 from ._parameters import PARAMETERS
 
 # The runs of a scheme, as multiples of the perturbation. Later entries keep its order beside a bound.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._inequalities import Inequalities
-from ...problem._space import Space
+from ...problem.space._space import Space
 from ...surfaces._scaling import VariableScaling
 from ._gradients import Iterate
 from ._parameters import PARAMETERS

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._coordinates import NOT_TAKEN, TAKEN
-from ...problem._space import Space
+from ...problem.space._space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...problem._arrays import Array
-from ...problem._space import Space
+from ...problem.space._space import Space
 from ...surfaces._scaling import VariableScaling
 from ...surfaces._surface import ShiftedLog
 from ...surfaces.kriging._form import NUGGET, POWER, Form, fixed

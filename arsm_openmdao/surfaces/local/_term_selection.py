@@ -9,7 +9,7 @@ import numpy as np
 
 from ...problem._arrays import Array, Indices
 from ...problem._inequalities import NO_LIMITS, Inequalities
-from ...problem._space import Space
+from ...problem.space._space import Space
 from .._parameters import SURFACES
 from .._scaling import VariableScaling, fit_scalings, step_scaling
 from .._surface import ShiftedLog

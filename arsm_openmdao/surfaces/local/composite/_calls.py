@@ -8,7 +8,7 @@ import numpy as np
 from ....problem._arrays import Array, Indices
 from ....problem._inequalities import NO_LIMITS
 from ....problem._network import Network
-from ....problem._space import Space
+from ....problem.space._space import Space
 from ..._scaling import step_scaling
 from .._fit import Fitter
 from ._converged import FittedNetwork

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ....problem._arrays import Array
-from ....problem._space import Space
 from ....problem._structure import Structure
+from ....problem.space._space import Space
 from ..._scaling import VariableScaling
 from ._converged import FittedNetwork
 from ._parameters import COMPOSITE

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ....problem._arrays import Array, Mask
-from ....problem._space import Space
 from ....problem._structure import Structure
+from ....problem.space._space import Space
 from ..._scaling import VariableScaling
 from ._coupled import CoupledOutputs, inward
 from ._outputs import FittedOutputs

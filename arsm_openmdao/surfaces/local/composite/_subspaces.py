@@ -8,9 +8,9 @@ from scipy.linalg import qr
 
 from ....problem._arrays import Array, Indices
 from ....problem._network import Family
-from ....problem._space import Space
 from ....problem._structure import Structure
 from ....problem._study import Study
+from ....problem.space._space import Space
 from ..._scaling import VariableScaling, step_scaling
 from ._coupled import inward
 from ._exact import irregular

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..problem._arrays import Array, Mask
-from ..problem._noise import MULTIPLES
-from ..problem._study import Study
-from ._parameters import ENGINE
-from ._search import TrustRegionSearch
-from ._trial import Trial
+from ...problem._arrays import Array, Mask
+from ...problem._noise import MULTIPLES
+from ...problem._study import Study
+from .._parameters import ENGINE
+from .._search import TrustRegionSearch
+from .._trial import Trial
 
 PHASE = "noise check"
 SHORT, LONG = 0.01, 0.5  # of the noise floor. The long line is for a solver that prints too few digits to show a change

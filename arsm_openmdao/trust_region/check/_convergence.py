@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from ..problem._arrays import Array, Mask
-from ..problem._note import Note
-from ..problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
-from . import _evidence as evidence
-from . import _scales as scales
+from ...problem._arrays import Array, Mask
+from ...problem._note import Note
+from ...problem._termination import INFEASIBLE, MAXIMUM_ITERATIONS, NOT_CONFIRMED, UNBOUNDED, Stop, Termination
+from .. import _evidence as evidence
+from .. import _scales as scales
+from .._parameters import ENGINE
+from .._search import TrustRegionSearch
+from .._tolerance import Tolerance
+from .._trial import Trial
 from ._close_runs import measure_noise
 from ._criticality import LENGTHS
-from ._parameters import ENGINE
-from ._search import TrustRegionSearch
 from ._surface_bound import Forecast, SurfaceBound
-from ._tolerance import Tolerance
-from ._trial import Trial
 
 CHECK = "check"
 REACH = 0.25  # of the ranges: the least over which the model must predict no gain
@@ -71,7 +71,7 @@ class ConvergenceCheck:
 
     def _advance(self, trial: Trial, iteration: int, count: int) -> Termination | None:
         search, study, tolerance = self._search, self._study, self._tolerance_now(trial)
-        study.answer.evidence = evidence.unchecked(trial.offer)
+        study.answer.evidence = evidence.unchecked(trial.prediction)
         if study.space.is_runaway(trial.step.x):
             return UNBOUNDED
         noise = trial.noise * (study.noise.row is not None)
@@ -84,7 +84,7 @@ class ConvergenceCheck:
 
         worthwhile = max(tolerance / self._doubt, noise, min(self._formulation.resolution(trial), tolerance))
         step = self._shortest_step(trial, worthwhile)
-        is_due = trial.is_doubtful or self._offers(step, max(tolerance, noise) if step.is_repeat else worthwhile)
+        is_due = trial.is_doubtful or self._predicts(step, max(tolerance, noise) if step.is_repeat else worthwhile)
         if is_due and (self._doubt > FELL_SHORT or (step is trial and self._effort < 2 + search.x.size / 2)):
             self._take(step, iteration, count)
             return None
@@ -100,7 +100,7 @@ class ConvergenceCheck:
             return None
         # On a stiff model the subproblem's solver may stall in a wide region, and not in a narrow one.
         for radius in sorted({bound.lengths.min(initial=trial.radius), bound.lengths.max(initial=0.0)} - {0.0}):
-            if self._offers(short := search.widened(trial, 2 * radius), max(bound.height / 4, worthwhile)):
+            if self._predicts(short := search.widened(trial, 2 * radius), max(bound.height / 4, worthwhile)):
                 search.region.radius = short.radius
                 self._take(short, iteration, count)
                 return None
@@ -113,20 +113,20 @@ class ConvergenceCheck:
             return None
         if not trial.is_feasible or bound.hidden > bound.allowed or self._rests_on_a_jump(step):
             return self._give_up(step)
-        grounds = step.offer, max(tolerance, noise), self.is_limited_by_noise, step.step.is_cut, bound.hidden
+        grounds = step.prediction, max(tolerance, noise), self.is_limited_by_noise, step.step.is_cut, bound.hidden
         return replace(self._rule, evidence=evidence.confirmed(*grounds))
 
     def _shortest_step(self, trial: Trial, gain: float) -> Trial:
         """The shortest that predicts so much, or else the one over the whole reach."""
-        if trial.is_doubtful or self._offers(trial, gain):
+        if trial.is_doubtful or self._predicts(trial, gain):
             return trial
         widest = self._search.widened(trial, max(REACH, ENGINE.expansion * trial.radius))
-        while self._offers(widest, gain) and (radius := ENGINE.expansion * trial.radius) < widest.radius:
-            if self._offers(trial := self._search.widened(trial, radius), gain):
+        while self._predicts(widest, gain) and (radius := ENGINE.expansion * trial.radius) < widest.radius:
+            if self._predicts(trial := self._search.widened(trial, radius), gain):
                 return trial
         return widest
 
-    def _offers(self, trial: Trial, gain: float) -> bool:
+    def _predicts(self, trial: Trial, gain: float) -> bool:
         if not trial.is_feasible:
             before, after = trial.predicted_violations
             return bool(after < (1 - LEAST_RELIEF) * before)
@@ -230,12 +230,12 @@ class ConvergenceCheck:
         trial = self._search.ask()
         widest = self._search.widened(trial, max(REACH, ENGINE.expansion * trial.radius))
         tolerance = self._negligible(trial, self.tolerance.as_stated or self.tolerance)
-        if trial.is_feasible and not trial.problem.cuts and not self._offers(widest, tolerance / CAME_TRUE):
+        if trial.is_feasible and not trial.problem.cuts and not self._predicts(widest, tolerance / CAME_TRUE):
             surface_bound = self._bound(trial, tolerance)
             is_unproven = self._unproven(surface_bound, trial)
             if (hidden := surface_bound.bound.hidden) <= tolerance and not is_unproven.any():
-                return replace(self._rule, evidence=evidence.cut_short(widest.offer, hidden, tolerance))
-        return replace(cap, evidence=evidence.unchecked(widest.offer))
+                return replace(self._rule, evidence=evidence.cut_short(widest.prediction, hidden, tolerance))
+        return replace(cap, evidence=evidence.unchecked(widest.prediction))
 
     def _with_answer(self, termination: Termination) -> Termination:
         """The design that was checked is the answer, if the study would otherwise name a worse one."""
@@ -249,7 +249,7 @@ class ConvergenceCheck:
 
     def _give_up(self, trial: Trial) -> Termination | None:
         """A search that is stuck outside the limits starts again from the best feasible design, if there is one."""
-        search, grounds = self._search, evidence.unchecked(trial.offer)
+        search, grounds = self._search, evidence.unchecked(trial.prediction)
         rows = np.flatnonzero(self._formulation.are_feasible(np.arange(self._study.count)))
         if not rows.size:
             return replace(INFEASIBLE, evidence=grounds)

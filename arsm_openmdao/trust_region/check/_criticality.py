@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, qr
 from scipy.optimize import nnls
 
-from ..problem._arrays import Array, Indices, Mask
+from ...problem._arrays import Array, Indices, Mask
 
 LENGTHS = (1e-9, 0.1)  # of the ranges: the shortest level and the longest
 PARALLEL = 0.02  # radians: limits whose normals are closer count as one

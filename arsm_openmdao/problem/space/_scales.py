@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._arrays import Array, Mask
+from .._arrays import Array, Mask
 from ._space import Space
 
 WIDEST_RANGE = 50.0  # times a variable's typical size: bounds that lie further apart say nothing of its scale

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..methods._loop._settings import Scalarization
-from ..problem._arrays import Array
-from ..problem._statement import Statement, joined, labels_of, places_of
+from ...methods._loop._settings import Scalarization
+from ...problem._arrays import Array
+from ...problem._statement import Statement, joined, labels_of, places_of
 from ._options import Options
 
 PARETO_ONLY = ("pareto_sort", "desired_levels", "amga_options")

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from openmdao.core.driver import Driver
 
-from ..adapter import declared_options
+from ...adapter import declared_options
 
 Kind = TypeVar("Kind", bound=type[Driver])
 INDENT = "    "

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from ._arrays import Array, Indices, Mask
-from ._coordinates import NOT_TAKEN
-from ._inequalities import NO_LIMITS, Inequalities
+from .._arrays import Array, Indices, Mask
+from .._coordinates import NOT_TAKEN
+from .._inequalities import NO_LIMITS, Inequalities
 from ._projection import independent_rows, shortest_step
 
 BISECTIONS = 45

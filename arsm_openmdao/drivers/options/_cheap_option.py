@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..adapter import Adapter
-from ..adapter.cheap._structure import with_structure
-from ..adapter.decoupling._hint import loop_hints
-from ..adapter.decoupling._structure import decoupled
-from ..methods._decoupling._study import DecoupledStudy
-from ..problem._arrays import Array
-from ..problem._history import History
-from ..problem._statement import Table
-from ..problem._structure import Block
-from ..problem._task import Task
-from ..surfaces.local.composite._subspaces import spanning_variables
+from ...adapter import Adapter
+from ...adapter.cheap._structure import with_structure
+from ...adapter.decoupling._hint import loop_hints
+from ...adapter.decoupling._structure import decoupled
+from ...methods._decoupling._study import DecoupledStudy
+from ...problem._arrays import Array
+from ...problem._history import History
+from ...problem._statement import Table
+from ...problem._structure import Block
+from ...problem._task import Task
+from ...surfaces.local.composite._subspaces import spanning_variables
 from ._options import Options, declare_flag
 
 

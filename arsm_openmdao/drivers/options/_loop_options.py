@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ..methods._loop._settings import Settings
-from ..methods._pareto._amga import AmgaSettings
+from ...methods._loop._settings import Settings
+from ...methods._pareto._amga import AmgaSettings
 from ._cheap_option import declare_cheap
 from ._options import (
     NOT_NEGATIVE,

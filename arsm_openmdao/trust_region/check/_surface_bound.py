@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem._arrays import Array, Mask
-from ..problem._study import Study
-from ..surfaces.local.composite._subspaces import Subspace
+from ...problem._arrays import Array, Mask
+from ...problem._study import Study
+from ...surfaces.local.composite._subspaces import Subspace
+from .._geometry import admissibility
+from .._sites import Site
+from .._trial import Trial
 from ._criticality import ActiveSet, GainBound, Runs
-from ._geometry import admissibility
-from ._sites import Site
-from ._trial import Trial
 
 NEAR = 2e-3  # of the ranges: a limit or bound this near the design may hold it
 FLAT = 1e-9  # of a limit's size over the ranges: a flatter response is only rounding

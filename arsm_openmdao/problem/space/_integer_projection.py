@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ._arrays import Array
+from .._arrays import Array
 from ._space import Space
 
 LINEARIZATIONS = 5

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import minimize
 
-from ._arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 
 PROBE = 1e-3
 MARGIN = 1e-10  # keeps rounding from leaving the answer just outside an inequality

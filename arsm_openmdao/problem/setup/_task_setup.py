@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._arrays import Array, Mask
-from ._equalities import Equalities, kept_by_projection
-from ._inequalities import Inequalities
-from ._integer_projection import designs_on_levels
-from ._scales import with_first_guesses
-from ._space import InputConstraints, Space
-from ._statement import Statement, Variable, describe, joined, labels_of, places_of
-from ._task import Task, no_dependents
+from .._arrays import Array, Mask
+from .._inequalities import Inequalities
+from .._statement import Statement, Variable, describe, joined, labels_of, places_of
+from .._task import Task, no_dependents
+from ..space._equalities import Equalities, kept_by_projection
+from ..space._integer_projection import designs_on_levels
+from ..space._scales import with_first_guesses
+from ..space._space import InputConstraints, Space
 
 ROUNDING = 1e-12
 

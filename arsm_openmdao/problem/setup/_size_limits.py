@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ._statement import Statement, Variable
-from ._task import Task
+from .._statement import Statement, Variable
+from .._task import Task
 
 MOST_COUPLED_VARIABLES, MOST_VARIABLES = 150, 500
 MOST_SQP_VARIABLES = 5000  # its Hessian is dense

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from ._arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 from ._projection import DEPENDENT, independent_rows
 from ._space import Space
 

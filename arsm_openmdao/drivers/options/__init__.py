@@ -1,0 +1,1 @@
+"""The options that drivers declare, and their checks."""

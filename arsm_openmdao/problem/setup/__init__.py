@@ -1,0 +1,1 @@
+"""From the user's statement to a task, with the checks on the way."""
