@@ -35,9 +35,12 @@ class Window:
         address = path.resolve().as_uri()
         self.tab.set_default_timeout(PATIENCE)
         self.tab.on("pageerror", lambda error: self.faults.append(str(error)))
-        self.tab.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
-        self.tab.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
-        self.tab.on("request", lambda r: r.url == address or r.url.startswith("blob:") or self.faults.append(r.url))
+        self.tab.on("console", lambda line: self.faults.append(line.text) if line.type == "error" else None)
+        self.tab.on("dialog", lambda dialog: self.faults.append(dialog.message))
+        self.tab.on("dialog", lambda dialog: dialog.dismiss())
+        self.tab.on(
+            "request", lambda r: None if r.url == address or r.url.startswith("blob:") else self.faults.append(r.url)
+        )
         self.tab.goto(address)
         self.page = self.tab.frames[1] if frame else self.tab
         if self.page.locator("#data").count() and not self.faults:
