@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openmdao.api as om
@@ -21,7 +22,8 @@ RANK = MPI.COMM_WORLD.rank if MPI else 0
 class Part(om.ExplicitComponent):
     def __init__(self, function, act):
         super().__init__()
-        self.function, self.act, self.runs = function, act, 0
+        self.function, self.runs = function, 0
+        self.act = mock.Mock(side_effect=act, return_value=None)  # a test's faults are no part of the model's digest
 
     def setup(self):
         self.add_input("x", np.ones(2))
