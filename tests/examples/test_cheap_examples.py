@@ -8,8 +8,8 @@ from arsm_openmdao import ARSMDriver
 
 
 def test_the_truss_reaches_the_published_weight():
-    problem = worst_stress_truss.build_problem(ARSMDriver(cheap=["post"], number_of_evaluations=30, disp=False))
-    problem.run_driver()
+    problem = worst_stress_truss.build_problem(ARSMDriver(cheap=["post"], number_of_evaluations=60, disp=False))
+    assert problem.run_driver().success
     assert problem.get_val("weight") == pytest.approx(1593.2, rel=0.01)
     assert np.abs(problem.get_val("stress")).max() <= 25 * 1.005
 

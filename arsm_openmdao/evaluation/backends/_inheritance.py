@@ -83,6 +83,10 @@ def _new_like(pool: Any) -> Any:
             return ThreadPool(pool._processes, pool._initializer, pool._initargs)
         if kind is ProcessPoolExecutor:
             return ProcessPoolExecutor(pool._max_workers, pool._mp_context, pool._initializer, pool._initargs)
+        if kind is ThreadPoolExecutor and hasattr(pool, "_create_worker_context"):  # since Python 3.14
+            twin: Any = ThreadPoolExecutor(pool._max_workers)
+            twin._create_worker_context = pool._create_worker_context  # which holds the initializer
+            return twin
         if kind is ThreadPoolExecutor:
             return ThreadPoolExecutor(pool._max_workers, "", pool._initializer, pool._initargs)
     raise RuntimeError(

@@ -22,6 +22,7 @@ UNKNOWN = 1e3  # heights a level: the error of a slope that no run tells of
 MISS_MARGIN = 2.0  # times a forecast's miss: the error of each multiplier that went into it
 FEW_LIMITS = 4  # get a run each, which also measures their multipliers for the report
 INWARD = 0.2  # of a level: such a run, where no noise asks for more
+CLOSE = 0.1  # of a level: a fit may smooth over a run this near, and then has not learned its slope
 MOST_RUNS = 300  # the nearest, which are all that tell
 
 
@@ -71,6 +72,7 @@ class Runs:
     basis: Array
     offsets: Array
     forecasts: Sequence[tuple[Array, float]] = ()  # a run's move, and by how much the model missed it beforehand
+    residuals: Callable[[Indices], Array] | None = None  # by how much it misses these runs even now
 
 
 class GainBound:
@@ -220,10 +222,13 @@ class GainBound:
         # A run on other discrete levels lies outside these directions.
         is_along = np.linalg.norm(seen @ view.T - fit.offsets, axis=1) <= 0.1 * np.linalg.norm(fit.offsets, axis=1)
         rows = np.flatnonzero(is_along & (distances > 0) & (distances < UNKNOWN))
-        seen = seen[rows[np.argsort(distances[rows], kind="stable")[: max(MOST_RUNS, 2 * self.lengths.size)]]]
+        rows = rows[np.argsort(distances[rows], kind="stable")[: max(MOST_RUNS, 2 * self.lengths.size)]]
+        seen, unfitted = seen[rows], np.zeros(rows.size)
+        if fit.residuals and (is_close := distances[rows] < CLOSE).any():
+            unfitted[is_close] = (fit.residuals(rows[is_close]) / self.height) ** 2
         information = np.diag(np.clip(self._forecast_errors(number), 1e-3, UNKNOWN) ** -2.0)
         if len(seen):
-            information += seen.T @ cho_solve(cho_factor(self._kernel(seen)), seen)
+            information += seen.T @ cho_solve(cho_factor(self._kernel(seen) + np.diag(unfitted)), seen)
         visible = to_levels @ view
         return visible @ np.linalg.inv(information) @ visible.T
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ...problem._arrays import Array, Mask
+from ...problem._arrays import Array, Indices, Mask
 from ...problem._study import Study
 from ...surfaces.local.composite._subspaces import Subspace
 from .._geometry import admissibility
@@ -52,7 +53,7 @@ class SurfaceBound:
             whole = [Subspace(np.eye(self._x.size), self._move_to(site.designs))]
             subspaces = whole if site.subspaces is None else site.subspaces
             for subspace in subspaces if self._weights[site.columns].any() else ():
-                fits.append(Runs(*subspace, own))
+                fits.append(Runs(*subspace, own, partial(self._residuals, site) if site.subspaces is None else None))
                 self._sites.append(number)
         scatter = float(np.linalg.norm(self._weights * noise))
         self.bound = GainBound(
@@ -84,6 +85,13 @@ class SurfaceBound:
         """The variable whose free direction leads to the design, or -1."""
         levels = np.abs(np.linalg.lstsq(self.bound.active.directions * self.bound.lengths, self._move_to(design))[0])
         return int(self.bound.variables[np.argmax(levels)])
+
+    def _residuals(self, site: Site, rows: Indices) -> Array:
+        """Of the Lagrangian at some of the site's runs, less that at the nearest."""
+        rows = np.r_[np.argmin(self._scaling.distance(site.designs, self._x)), rows]
+        surface = self._problem.surface.select(site.columns)
+        misses = surface.transform.apply(site.values[rows]) - surface.transformed(site.designs[rows])
+        return np.nan_to_num((misses[1:] - misses[0]) @ self._weights[site.columns])
 
     def _find_active_set(self, is_feasible: bool) -> ActiveSet:
         """Sets the Lagrangian's weights too: of the responses, of the input constraints, and of the plain move."""
