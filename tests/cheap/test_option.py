@@ -30,6 +30,7 @@ def test_a_minimax_fit_reaches_the_linear_programs_optimum(kind):
     assert problem.get_val("f") == pytest.approx(best, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_sora_meets_a_target_on_a_maximum():
     parts = {
         "solver": Function(lambda x, load: load / x, {"x": [3.0, 3.0], "load": [2.0, 1.0]}, {"stress": 2}),
@@ -122,6 +123,7 @@ def test_a_failure_on_a_fitted_value_only_rules_that_trial_out(raises):
     assert problem.get_val("f") == pytest.approx(post(0.05), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_units_indices_and_a_cheap_group_with_its_own_solver():
     problem = om.Problem(driver=driver("post"), reports=False)
     model = problem.model

@@ -134,6 +134,7 @@ def test_the_papers_method_closes_in_on_an_expensive_constraint_that_is_no_quadr
 
 @every_plan
 @pytest.mark.filterwarnings("ignore:Run .* failed")
+@pytest.mark.slow
 def test_the_papers_method_survives_a_failing_region_while_maximizing_on_levels(sampling):
     def hill(x, _):
         return {"f": np.nan if x[0] < 1.2 else -((x[0] - 3) ** 2) - (x[1] - 2) ** 2}

@@ -66,6 +66,7 @@ def test_a_system_gives_the_dearer_member_the_larger_share_of_its_failures(capsy
     assert all(words in summary for words in ("Evidence: runs close", "95 % interval", "Shares in a system's"))
 
 
+@pytest.mark.slow
 def test_a_cheap_maximum_is_sampled_through_the_real_component():
     """A bar fails in tension, or in compression at four fifths of that."""
     driver = loaded(std=2.0, beta=1.5, options=SAMPLING | {"cheap": ["check"]})

@@ -7,6 +7,7 @@ import worst_stress_truss
 from arsm_openmdao import ARSMDriver
 
 
+@pytest.mark.slow
 def test_the_truss_reaches_the_published_weight():
     problem = worst_stress_truss.build_problem(ARSMDriver(cheap=["post"], number_of_evaluations=60, disp=False))
     assert problem.run_driver().success

@@ -66,6 +66,7 @@ def test_calculix_giving_up_is_a_failure_and_not_the_last_result(calculix, monke
         problem.run_model()
 
 
+@pytest.mark.slow
 def test_the_beam_is_sized_alike_by_one_worker_and_by_two(calculix):
     serial, parallel = (ibeam.build_problem(ARSMDriver(workers=workers, disp=False)) for workers in (1, 2))
     assert serial.run_driver().success
@@ -88,6 +89,7 @@ def test_xfoil_not_converging_is_a_failure_and_not_the_last_result(xfoil):
             run_once(problem, thickness=[0.1, 0.4, 0.4], camber=[0.0, 0.2, 0.0])
 
 
+@pytest.mark.slow
 def test_the_airfoil_improves_in_spite_of_failed_runs(xfoil):
     problem = airfoil.build_problem(ARSMDriver(number_of_evaluations=30, disp=False))
     with airfoil.x_display(), pytest.warns(RuntimeWarning, match="did not converge"):

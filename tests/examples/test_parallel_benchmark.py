@@ -7,6 +7,7 @@ from processes import needs_fork
 
 
 @needs_fork
+@pytest.mark.slow
 def test_the_quick_suite_has_a_row_for_each_way_to_run():
     text = parallel.run(quick=True)
     assert text.startswith("## Parallel runs") and text.count("| 0 and 0 |") == 6

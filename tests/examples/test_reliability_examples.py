@@ -17,6 +17,7 @@ def test_youn_and_choi_reaches_the_published_optimum_and_draws_it(need):
     assert Path(youn_choi.PICTURE).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_monte_carlo_bears_out_the_three_beams(capsys):
     import reliable_ibeam
 
@@ -28,6 +29,7 @@ def test_monte_carlo_bears_out_the_three_beams(capsys):
     assert "robust" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_monte_carlo_tells_the_two_masts_apart():
     import sampled_mast
 
@@ -36,6 +38,7 @@ def test_monte_carlo_tells_the_two_masts_apart():
     assert sampled == (True, pytest.approx(0.001, rel=0.12))
 
 
+@pytest.mark.slow
 def test_the_benchmark_of_true_probabilities_runs():
     assert "| two members | 3.0 | form |" in sampling.run(quick=True)
 

@@ -9,6 +9,7 @@ from arsm_openmdao import ARSMDriver, SQPDriver
 from benchmarks import sqp
 
 
+@pytest.mark.slow
 def test_the_automatic_step_reaches_the_optimum_of_a_solver_that_prints_seven_digits(need):
     need(program="ccx", install="apt-get install calculix-ccx")
     prob = calculix_ibeam.build_problem(SQPDriver(disp=False))

@@ -42,6 +42,7 @@ def test_each_function_has_its_published_optimum(case):
     assert case.name in WANG or np.abs(shares - 0.5).max() > 0.09
 
 
+@pytest.mark.slow
 def test_the_example_prints_its_table_rewrites_a_page_and_draws(capsys, need):
     need(module="matplotlib", install="pip install matplotlib")
     page = Path("page.md")

@@ -130,6 +130,7 @@ def test_the_page_never_overwrites_a_journal(capsys):
     assert JOURNAL.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_drivers_and_command_work_where_matplotlib_was_never_installed():
     script = f"""
 import sys

@@ -94,6 +94,7 @@ def test_a_large_problem_is_all_there_in_a_small_file():
     assert PATH.stat().st_size < 1e6
 
 
+@pytest.mark.slow
 def test_odd_names_and_failures_stay_text_here_and_in_a_browser(need, tmp_path):
     page = page_of(odd(), title=ODD_TEXTS[0])
     assert "script" not in page.tags
