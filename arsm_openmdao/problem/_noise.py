@@ -21,6 +21,8 @@ class Noise:
     def take(self, y: Array, row: int, length: float) -> None:
         """From the results at ``MULTIPLES`` of a short move. What a parabola leaves is noise (Moré and Wild, 2011)."""
         changes, powers = y - y[0], np.vander(MULTIPLES, 3)
-        scatter = np.linalg.norm(changes - powers @ np.linalg.lstsq(powers, changes)[0], axis=0) / np.sqrt(2)
+        scatter = np.linalg.norm(changes - powers @ np.linalg.lstsq(powers, changes, rcond=None)[0], axis=0) / np.sqrt(
+            2
+        )
         self.may_be_curvature = SMOOTH * scatter < np.ptp(changes, axis=0)
         self.ceiling, self.row, self.length = ALLOWANCE * scatter, row, length

@@ -75,7 +75,7 @@ class Neighbourhood:
         """The designs that test the curvature where the ``visited`` ones don't, and where the slope leads."""
         if not self._slopes.size:
             return []
-        offsets = np.linalg.lstsq(self._free, np.array([self.model.step_to(x) for x in visited]).T)[0].T
+        offsets = np.linalg.lstsq(self._free, np.array([self.model.step_to(x) for x in visited]).T, rcond=None)[0].T
         ways = self._unexplored(offsets) + (self._downhill(offsets) if goes_downhill else [])
         return [self.model.design(self._roomier_side(self._free @ way)) for way in ways]
 

@@ -203,7 +203,7 @@ class GainBound:
         """Per held direction, by the runs nearby that were made along it."""
         fit, errors = self._fits[number], np.full(self.lengths.size, np.inf)
         for move, miss in fit.forecasts:
-            seen = np.abs(np.linalg.lstsq(self._levels, move)[0])
+            seen = np.abs(np.linalg.lstsq(self._levels, move, rcond=None)[0])
             if seen.max() < STEADY:
                 error = MISS_MARGIN * max(abs(miss), self._noise) / self.height / np.maximum(seen, 1e-9)
                 errors = np.where(self._is_held & (seen > 0.3), np.minimum(errors, error), errors)

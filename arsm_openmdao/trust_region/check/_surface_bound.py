@@ -83,7 +83,9 @@ class SurfaceBound:
 
     def variable_moved_by(self, design: Array) -> int:
         """The variable whose free direction leads to the design, or -1."""
-        levels = np.abs(np.linalg.lstsq(self.bound.active.directions * self.bound.lengths, self._move_to(design))[0])
+        levels = np.abs(
+            np.linalg.lstsq(self.bound.active.directions * self.bound.lengths, self._move_to(design), rcond=None)[0]
+        )
         return int(self.bound.variables[np.argmax(levels)])
 
     def _residuals(self, site: Site, rows: Indices) -> Array:
